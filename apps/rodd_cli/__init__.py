@@ -1,0 +1,1 @@
+"""The `rodd` command: a file per subcommand."""

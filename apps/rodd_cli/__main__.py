@@ -1,0 +1,3 @@
+from rodd_cli.main import main
+
+main()

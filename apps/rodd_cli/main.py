@@ -1,0 +1,55 @@
+"""Entry point: finds the subcommand and turns expected failures into one line."""
+
+import importlib
+import os
+import sys
+
+import click
+
+# Imported on demand, so that one command never pays for, or fails on, another's imports.
+COMMANDS = {
+    "loopback": "Run several radios over simulated air in a GNU Radio flowgraph.",
+    "node": "Run a live node on an ADALM-PLUTO.",
+    "emulate": "Serve emulated Plutos joined by simulated air.",
+    "decode": "Decode a recording.",
+    "simulate": "Measure miss rates on the paper's network.",
+    "figures": "Draw the paper's figures.",
+    "grc": "Open GNU Radio Companion with the RODD blocks.",
+    "doctor": "Check the installation, or a radio.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"rodd_cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="gr-rodd")
+def cli() -> None:
+    """Radios that all talk and listen at once, by rapid on-off-division duplex."""
+
+
+def main() -> None:
+    # The matrices here are small; a BLAS thread pool only spins and takes a core from the radio.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        cli(prog_name="rodd")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"Error: {where}{error.strerror or error}")
+    except Exception as error:
+        from rodd.errors import RoddError
+
+        if not isinstance(error, RoddError):
+            raise
+        sys.exit(f"Error: {error}")

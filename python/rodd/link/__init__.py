@@ -1,0 +1,1 @@
+"""Bytes over frames: packets and KISS framing."""

@@ -1,0 +1,95 @@
+"""The frame parameters that all radios of a network share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rodd.errors import InputError, real_number, whole_number
+
+MAX_BITS = 16
+MAX_SLOTS = 30_000
+CODEBOOK_KINDS = ("structured", "independent")
+_MAX_INDEPENDENT_ENTRIES = 2**25
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A frame carries `bits` bits (l) in `slots` slots (M_s), of which a share `duty` (q) is on.
+
+    `codebook` is "structured", or "independent" for the paper's slot-by-slot draw.
+    """
+
+    bits: int = 10
+    slots: int = 450
+    duty: float = 0.0824
+    codebook: str = "structured"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bits", whole_number("bits", self.bits, 1, MAX_BITS))
+        object.__setattr__(self, "slots", whole_number("slots", self.slots, 2, MAX_SLOTS))
+        object.__setattr__(self, "duty", real_number("duty", self.duty, 0, 1))
+        if self.codebook not in CODEBOOK_KINDS:
+            raise InputError(f"codebook must be {' or '.join(CODEBOOK_KINDS)}, not {self.codebook!r}")
+        if not 1 <= self.weight < self.slots:
+            raise InputError(
+                f"duty {self.duty:g} gives {self.weight} on-slots in {self.slots} slots; "
+                "a frame needs at least one on-slot and one off-slot"
+            )
+        # A common sign is lost in the unknown gain, hence weight - 1.
+        spellings = (2 * -(-self.slots // self.weight)) ** min(self.weight, MAX_BITS + 1) // 2
+        if spellings < self.messages:
+            raise InputError(
+                f"{self.weight} on-slots in {self.slots} slots cannot spell {self.messages} messages; "
+                "use fewer bits, or more slots or duty"
+            )
+        if self.codebook == "independent" and self.messages * self.slots > _MAX_INDEPENDENT_ENTRIES:
+            raise InputError(
+                f"an independent codebook is limited to 2**bits x slots <= {_MAX_INDEPENDENT_ENTRIES:,}; "
+                "use the structured one"
+            )
+
+    @property
+    def messages(self) -> int:
+        return 1 << self.bits
+
+    @property
+    def weight(self) -> int:
+        """On-slots in a structured codeword."""
+        return int(self.duty * self.slots + 0.5)
+
+    @property
+    def key_fields(self) -> tuple[int, ...]:
+        """What identifies this profile in every hash on the air."""
+        if self.codebook == "structured":
+            return (0, self.bits, self.slots, self.weight)
+        return (1, self.bits, self.slots, int(self.duty * 2**32))
+
+    @classmethod
+    def parse(cls, text: str | Profile) -> Profile:
+        """Read `bench`, `dense`, or fields such as `bits=8,slots=200,duty=0.1`."""
+        if isinstance(text, Profile):
+            return text
+        if isinstance(text, str) and text.strip().lower() in _NAMED:
+            return _NAMED[text.strip().lower()]
+        try:
+            fields = dict(pair.split("=") for pair in "".join(text.split()).split(","))
+            bits, slots, duty = int(fields.pop("bits")), int(fields.pop("slots")), float(fields.pop("duty"))
+            codebook = fields.pop("codebook", "structured")
+            if fields:
+                raise KeyError
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(
+                f"unknown profile {text!r}; use {', '.join(_NAMED)}, or fields like bits=8,slots=200,duty=0.1"
+            ) from None
+        return cls(bits, slots, duty, codebook)
+
+    def __str__(self) -> str:
+        """The text that `parse` reads back."""
+        for name, profile in _NAMED.items():
+            if profile == self:
+                return name
+        kind = "" if self.codebook == "structured" else f",codebook={self.codebook}"
+        return f"bits={self.bits},slots={self.slots},duty={self.duty!r}{kind}"
+
+
+_NAMED = {"bench": Profile(10, 96, 1 / 6), "dense": Profile(10, 450, 0.0824)}

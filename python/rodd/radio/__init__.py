@@ -1,0 +1,1 @@
+"""Sources of real samples: the ADALM-PLUTO and recordings."""

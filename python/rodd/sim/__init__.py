@@ -1,0 +1,1 @@
+"""Simulated air: the channel, scenarios and the Pluto emulator."""
