@@ -1,0 +1,114 @@
+"""The public decoder: checks its input, then hands the frame to a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rodd.codebook import Codebook, CodeTable, check_addresses, table_of
+from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
+from rodd.errors import InputError, real_number, whole_number
+
+MAX_NEIGHBORS = 4096
+
+
+@dataclass(frozen=True)
+class DecodeResult:
+    """One entry a neighbour, in the order of the decoder's codebooks."""
+
+    messages: NDArray[np.int64]  # the best guess, present or not
+    confidence: NDArray[np.float64]  # the probability that the neighbour sent that message
+    gains: NDArray[np.complex128]  # at the centre of the frame, in the units of the input
+    present: NDArray[np.bool_]  # whether the neighbour sent anything
+    noise_variance: float  # per slot, of everything that no neighbour explains
+
+
+def stack_entries(tables: list[CodeTable]) -> NDArray[np.uint16]:
+    """[neighbour, pulse, pattern], padded to the longest codeword."""
+    pulses = max(len(table.entries) for table in tables)
+    shape = (len(tables), pulses, tables[0].entries.shape[1])
+    stacked = np.full(shape, 2 * tables[0].profile.slots, np.uint16)
+    for entries, table in zip(stacked, tables, strict=True):
+        entries[: len(table.entries)] = table.entries
+    return stacked
+
+
+class Decoder:
+    """Recovers every neighbour's message from the sum of their codewords.
+
+    Build it once for a set of neighbours. It keeps no state between frames, and threads may share it.
+    """
+
+    def __init__(self, books: Iterable[Codebook], *, rounds: int | None = None) -> None:
+        self.books = tuple(books)
+        if not all(isinstance(book, Codebook) for book in self.books):
+            raise InputError("books must be Codebook objects")
+        if len(self.books) > MAX_NEIGHBORS:
+            raise InputError(f"a decoder takes at most {MAX_NEIGHBORS} neighbours, not {len(self.books)}")
+        check_addresses(book.address for book in self.books)
+        if len({book.profile for book in self.books}) > 1:
+            raise InputError("all codebooks of a decoder must share one profile")
+        self._rounds = DEFAULT_ROUNDS if rounds is None else whole_number("rounds", rounds, 1, 1000)
+        tables = [table_of(book) for book in self.books]
+        self._entries = stack_entries(tables) if tables else np.zeros((0, 1, 1), np.uint16)
+        self._rows = tables[0].rows if tables else 1
+        self._slots = tables[0].profile.slots if tables else None
+        self._zeros = np.zeros(len(tables))
+        self._no_gains = np.zeros(len(tables), np.complex128)
+        self._unknown = np.full(len(tables), UNKNOWN)
+
+    def decode(
+        self,
+        received: ArrayLike,
+        erased: ArrayLike,
+        gains: ArrayLike | None = None,
+        *,
+        frequency_spread: float = 0.0,
+    ) -> DecodeResult:
+        """Decode one frame of any scale and unknown noise level.
+
+        `received` is complex[slots] and `erased` bool[slots]; a slot that is not finite counts as erased.
+        `gains` is complex[neighbours], if known. With `frequency_spread`, the expected size of the
+        neighbours' frequency offsets in cycles a slot, each one's offset is fitted too.
+        """
+        received = _vector("received", received, np.complex128, self._slots)
+        erased = _vector("erased", erased, np.bool_, len(received))
+        gain_variances = self._unknown if gains is None else self._zeros
+        if gains is None:
+            gains = self._no_gains
+        else:
+            gains = _vector("gains", gains, np.complex128, len(self.books))
+            if not np.isfinite(gains).all():
+                raise InputError("gains must be finite")
+        turn_variances = self._zeros
+        if frequency_spread:
+            spread = real_number("frequency_spread", frequency_spread, 0, 0.5)
+            turn_variances = self._zeros + (2 * math.pi * spread) ** 2
+        posterior = Posterior(
+            *propagate(
+                self._entries, self._rows, received, erased,
+                gains, gain_variances, self._zeros, turn_variances, self._rounds,
+            )
+        )  # fmt: skip
+        return DecodeResult(
+            posterior.messages,
+            posterior.confidence,
+            posterior.gains,
+            posterior.present,
+            posterior.noise_variance,
+        )
+
+
+def _vector(name: str, values: ArrayLike, dtype: type, length: int | None) -> NDArray:
+    try:
+        # One layout and flag set, so that the kernel is compiled once.
+        vector: NDArray = np.array(values, dtype)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+    if vector.ndim != 1 or length not in (None, len(vector)):
+        raise InputError(f"{name} must be a vector of length {length}, not of shape {vector.shape}")
+    return vector
