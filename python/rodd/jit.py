@@ -1,4 +1,4 @@
-"""The one set of Numba options that every kernel uses."""
+"""The Numba options that the kernels use."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -16,9 +16,13 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
-def finite_kernel(function: _Function) -> _Function:
-    """For loops whose input is known to be finite, which lets a maximum vectorise too."""
-    return cast(_Function, numba.njit(**{**_OPTIONS, "fastmath": True})(function))
+def loop_kernel(function: _Function) -> _Function:
+    """For hot loops over finite numbers that allocate nothing.
+
+    Counting references to their arrays would cost more than their arithmetic, and with NaN ruled out
+    a maximum vectorises too.
+    """
+    return cast(_Function, numba.njit(**{**_OPTIONS, "fastmath": True, "_nrt": False})(function))
 
 
 def inline_kernel(function: _Function) -> _Function:

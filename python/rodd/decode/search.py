@@ -5,13 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import finite_kernel, inline_kernel
+from rodd.jit import loop_kernel, inline_kernel
 
 Floats = NDArray[np.float32]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.
 
+_CANDIDATE_REACH = 4.6  # How far, in log-likelihood, a candidate may trail the best.
+_EVIDENCE_REACH = 8.0  # Codewords further behind than this add nothing to the evidence.
 
-@finite_kernel
+
+@loop_kernel
 def correlate(
     entries: NDArray[np.uint16],
     rows: int,
@@ -69,7 +72,7 @@ def _butterflies(source: Floats, target: Floats, half: np.uint64) -> None:
         target[index + index + Index(1)] = low - high
 
 
-@finite_kernel
+@loop_kernel
 def score(
     correlations: Floats,
     energy: Floats,
@@ -112,3 +115,41 @@ def likelihood_terms(energy: float, mean: complex, variance: float) -> tuple[flo
     if variance > 0:
         constant += math.log(shrink)
     return variance * shrink, 2 * shrink * mean, constant
+
+
+@loop_kernel
+def shortlist(
+    scores: Floats,
+    pattern_best: Floats,
+    rows: int,
+    best: float,
+    candidates: NDArray[np.int64],
+    chances: NDArray[np.float64],
+) -> tuple[int, float]:
+    """List the likeliest codewords, best first, with their likelihoods relative to the best.
+
+    Returns how many, and the summed relative likelihood of all codewords but the best.
+    """
+    count = 0
+    total = 0.0
+    floor = np.float32(best - _EVIDENCE_REACH)
+    least = math.exp(-_CANDIDATE_REACH)
+    for pattern in range(len(pattern_best)):
+        if pattern_best[pattern] < floor:
+            continue
+        for message in range(Index(pattern * rows), Index((pattern + 1) * rows)):
+            if scores[message] < floor:
+                continue
+            chance = math.exp(scores[message] - np.float32(best))
+            total += chance
+            if chance <= least:
+                continue
+            count = min(count + 1, len(candidates))
+            place = count - 1
+            while place > 0 and chances[place - 1] < chance:
+                candidates[place], chances[place] = candidates[place - 1], chances[place - 1]
+                place -= 1
+            candidates[place], chances[place] = message, chance
+            if count == len(candidates):
+                least = chances[count - 1]
+    return count, max(total - 1, 0.0)
