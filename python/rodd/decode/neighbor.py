@@ -12,10 +12,10 @@ from rodd.jit import inline_kernel, loop_kernel
 # Entries of a neighbour's belief. Gains are in the units of the slots' state.
 PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_TURN, PRIOR_TURN_VARIANCE = range(5)
 GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, TURN, TURN_VARIANCE = range(5, 10)
-CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH = range(10, 14)
-BELIEF_SIZE = 14
+CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT = range(10, 15)
+BELIEF_SIZE = 15
 
-_LEAST_CHANCE = 0.01
+_LEAST_CHANCE = 0.05
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.
 
 
@@ -106,7 +106,11 @@ def tell(
                 correlation, energy = _match(entries, pattern, row, belief[TURN], noise, state, shapes, weights)
             belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
             belief[GAIN_VARIANCE] = 1 / energy
-        whole = 0.0 if certain else _log_likelihood(correlation, energy, prior_gain, prior_variance)
+        whole = _log_likelihood(correlation, energy, prior_gain, prior_variance)
+        if rank == 0:
+            belief[FIT] = whole
+        if chances[rank] < _LEAST_CHANCE:
+            break
         turn_variance = belief[TURN_VARIANCE]
 
         for pulse in range(len(entries)):

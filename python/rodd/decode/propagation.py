@@ -14,13 +14,14 @@ from rodd.decode.neighbor import BEST_LOG_ODDS, CONFIDENCE, GAIN_IMAG, GAIN_REAL
 from rodd.decode.slots import EXCESS, HEARD, IMAG, REAL, VARIANCE, Complexes, Reals
 from rodd.jit import inline_kernel, kernel, loop_kernel
 
-DEFAULT_ROUNDS = 12
+DEFAULT_ROUNDS = 24
 UNKNOWN = -1.0  # As a gain's prior variance.
 
 _CANDIDATES = 8  # Codewords of one neighbour that speak to the slots.
 _CERTAIN = 7.0  # Log-odds past which the rivals of a codeword are dropped.
 _SETTLED = 14.0  # Log-odds past which a neighbour is refitted but not searched again.
 _CONVERGED = 0.1
+_LARGE_SHARE = 0.25  # Explaining this much of the noise lowers its level at once, not after the round.
 
 # A residual's power may reach this many variances before its slot is distrusted. Few at first, while
 # strong neighbours are still in the residual; more later, when the weak ones need their best slots.
@@ -135,7 +136,7 @@ def propagate(
         gains[k] = complex(beliefs[k, GAIN_REAL] * scale, beliefs[k, GAIN_IMAG] * scale)
         fitted = beliefs[k, neighbor.GAIN_VARIANCE] > 0
         needed = _PRESENT_LOG_ODDS if prior_gain_variances[k] < 0 else 0.0
-        present[k] = fitted and beliefs[k, SENT_LOG_ODDS] > needed
+        present[k] = beliefs[k, neighbor.FIT] > search.HOPELESS and beliefs[k, SENT_LOG_ODDS] > needed
         summary[0, k] = beliefs[k, CONFIDENCE]
         summary[1, k] = beliefs[k, neighbor.GAIN_VARIANCE] * scale**2 if fitted else np.inf
         summary[2, k], summary[3, k] = beliefs[k, neighbor.TURN], beliefs[k, neighbor.TURN_VARIANCE]
@@ -153,7 +154,12 @@ def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, 
         _strongest_first(work.order, work.beliefs)
         change = 0.0
         for k in work.order:
+            before = work.beliefs[k, STRENGTH]
             change = max(change, _visit(entries[k], rows, k, noise, outlier, work))
+            explained = (work.beliefs[k, STRENGTH] - before) * entries.shape[1]
+            if explained > _LARGE_SHARE * noise * work.state.shape[1]:
+                noise = slots.estimate_noise(work.state, noise)
+                slots.refresh(work.state, noise, outlier, work.weighted, work.precision)
         updated = slots.estimate_noise(work.state, noise)
         change = max(change, 0.5 * abs(updated - noise) / noise)
         noise = updated
@@ -216,7 +222,10 @@ def _visit(entries: NDArray[np.uint16], rows: int, k: int, noise: float, outlier
         slots.publish(state, slot, noise, work.weighted, work.precision)
 
     belief[STRENGTH] = (belief[GAIN_REAL] ** 2 + belief[GAIN_IMAG] ** 2) * belief[CONFIDENCE]
-    if work.chances[0] == 1:
+    if settled and belief[neighbor.FIT] < _SETTLED + math.log(len(work.scores)):
+        # What it had matched was another neighbour's signal, since removed.
+        belief[BEST_LOG_ODDS], change = 0.0, 1.0
+    elif work.chances[0] == 1:
         moved = (belief[GAIN_REAL] - previous.real) ** 2 + (belief[GAIN_IMAG] - previous.imag) ** 2
         change = max(change, 0.2 * moved / noise)
     return change

@@ -10,8 +10,9 @@ from rodd.jit import loop_kernel, inline_kernel
 Floats = NDArray[np.float32]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.
 
-_CANDIDATE_REACH = 4.6  # How far, in log-likelihood, a candidate may trail the best.
-_EVIDENCE_REACH = 8.0  # Codewords further behind than this add nothing to the evidence.
+_CANDIDATE_REACH = 3.0  # How far, in log-likelihood, a candidate may trail the best.
+HOPELESS = 2.5  # A best log-likelihood ratio below this is no sign of a signal.
+_EVIDENCE_REACH = 7.0  # Codewords further behind than this add nothing to the evidence.
 
 
 @loop_kernel
@@ -132,7 +133,9 @@ def shortlist(
     """
     count = 0
     total = 0.0
-    floor = np.float32(best - _EVIDENCE_REACH)
+    # With no codeword standing out, summing them all would be slow and would only say so.
+    hopeless = best < HOPELESS
+    floor = np.float32(best if hopeless else best - _EVIDENCE_REACH)
     least = math.exp(-_CANDIDATE_REACH)
     for pattern in range(len(pattern_best)):
         if pattern_best[pattern] < floor:
@@ -152,4 +155,4 @@ def shortlist(
             candidates[place], chances[place] = message, chance
             if count == len(candidates):
                 least = chances[count - 1]
-    return count, max(total - 1, 0.0)
+    return count, len(scores) - 1.0 if hopeless else max(total - 1, 0.0)

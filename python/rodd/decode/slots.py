@@ -24,7 +24,7 @@ _NOISE_FLOOR = 1e-14  # Of the strongest slot; keeps noiseless input inside floa
 
 @kernel
 def load(received: Complexes, erased: NDArray[np.bool_], state: Reals) -> tuple[float, float]:
-    """Copy the usable slots in, scaled to a peak of 1. Returns the scale and a first noise level."""
+    """Copy the usable slots in, scaled to a peak of 1. Returns the scale and their mean power."""
     scale = 0.0
     for slot in range(len(received)):
         value = received[slot]
@@ -34,27 +34,13 @@ def load(received: Complexes, erased: NDArray[np.bool_], state: Reals) -> tuple[
             scale = max(scale, abs(value.real), abs(value.imag))
     if scale < 1e-150:
         return 0.0, 1.0
+    power, heard = 0.0, 0.0
     for slot in range(len(received)):
         state[REAL, slot] /= scale
         state[IMAG, slot] /= scale
-    # Sparse signals leave many slots to the noise alone, so a low quantile is near its level.
-    return scale, 1.5 * _low_quantile(state)
-
-
-@loop_kernel
-def _low_quantile(state: Reals) -> float:
-    """The power that a fifth of the heard slots stay under, by bisection, which vectorises."""
-    heard = 0.0
-    for slot in range(state.shape[1]):
+        power += state[REAL, slot] ** 2 + state[IMAG, slot] ** 2
         heard += state[HEARD, slot]
-    low, high = _NOISE_FLOOR, 2.0
-    for _ in range(7):
-        middle = math.sqrt(low * high)
-        below = 0.0
-        for slot in range(state.shape[1]):
-            below += state[HEARD, slot] * (state[REAL, slot] ** 2 + state[IMAG, slot] ** 2 < middle)
-        low, high = (low, middle) if 5 * below > heard else (middle, high)
-    return math.sqrt(low * high)
+    return scale, power / heard
 
 
 @inline_kernel
