@@ -1,0 +1,188 @@
+"""One simulated radio, from its transmit buffer to its antenna and back to its receive samples."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.jit import loop_kernel
+from rodd.sim.scenario import Radio, pick
+
+NOISE_LEVEL = 1e-3  # RMS, of full scale: two steps of the 12-bit converter.
+HISTORY = 256  # Transmit samples kept behind the present, for link delays and filters.
+LOOKAHEAD = 16  # And ahead of it, for the filters' other half.
+
+_LEVELS = 2048
+_SPUR = 10 ** (-45 / 20)  # LO leakage and IQ image.
+_DC_OFFSET = 0.01
+# Phase noise at 915 MHz; it grows in proportion to the carrier.
+_REFERENCE_CARRIER = 915e6
+_JITTER_RMS = math.radians(0.5)  # of each synthesiser
+_JITTER_BANDWIDTH = 20e3
+_JITTER_HOLD = 4  # samples a draw
+_LINEWIDTH = 0.02  # Hz, of the crystal's random walk
+_DRIFT_LIMIT_PPM = 25.0
+
+
+class Hardware:
+    """Index n of the converters' clock is both a transmit and a receive sample; `ticks` is the present."""
+
+    def __init__(
+        self, radio: Radio, sample_rate: float, carrier: float, ideal: bool, buffered: bool, rng: np.random.Generator
+    ) -> None:
+        self._rng = rng
+        self._ideal = ideal
+        flaws = 0.0 if ideal else 1.0
+        self.start = flaws * pick(radio.start, rng)
+        self.ppm = flaws * pick(radio.ppm, rng)
+        self._drift = flaws * radio.drift * rng.choice((-1, 1))
+        latency = pick(radio.latency, rng)
+        self.latency = (0.005 if ideal else latency) if buffered else 0.0
+        self.echo_db = pick(radio.echo_db, rng)
+        self.converter_delay = flaws * rng.uniform(0, 8)  # samples by which the transmit side lags
+        self.leakage, self._transmit_image, self._receive_image, dc_phasor = (
+            flaws * _SPUR * np.exp(2j * np.pi * rng.random(4))
+        )
+        self._dc_offset = dc_phasor * _DC_OFFSET / _SPUR
+
+        self.on = False
+        self.sample_rate = sample_rate
+        self.transmit_carrier = self.receive_carrier = carrier
+        self.transmit_gain = self.receive_gain = 1.0
+        self.transmit_phase = self.receive_phase = 0.0
+        self.ticks = flaws * rng.random()
+        self.silence_owed = 0  # Zeros that an underrun puts before the queued samples.
+        self.loss_owed = 0  # Receive samples that an overflow drops.
+
+        self._depth = round(self.latency * sample_rate)
+        self._queue: deque[NDArray[np.complex64]] = deque([np.zeros(self._depth, np.complex64)])
+        self._queued = self._depth
+        self._jitter = np.zeros(2)
+        # What left the converter: [real or imaginary, tick - first_tick].
+        self.antenna = np.zeros((2, HISTORY + LOOKAHEAD), np.float32)
+        self.first_tick = -HISTORY
+        self._next_tick = LOOKAHEAD
+
+    @property
+    def true_rate(self) -> float:
+        return self.sample_rate * (1 + self.ppm * 1e-6)
+
+    def _due(self, duration: float) -> int:
+        return max(math.ceil(self.ticks + self.true_rate * duration) + LOOKAHEAD - self._next_tick, 0)
+
+    def wanted(self, duration: float) -> int:
+        taken = max(self._due(duration) - self.silence_owed, 0)
+        return max(taken + self._depth - self._queued, 0) if self.on else 0
+
+    def push(self, samples: NDArray[np.complex64]) -> None:
+        self._queue.append(samples)
+        self._queued += len(samples)
+
+    def radiate(self, duration: float) -> None:
+        """Move the samples due in the next `duration` seconds from the buffer to the antenna."""
+        due = self._due(duration)
+        samples = np.zeros(due, np.complex64)
+        filled = min(self.silence_owed, due)
+        self.silence_owed -= filled
+        while self.on and filled < due and self._queue:
+            head = self._queue.popleft()
+            count = min(len(head), due - filled)
+            samples[filled : filled + count] = head[:count]
+            if count < len(head):
+                self._queue.appendleft(head[count:])
+            filled += count
+            self._queued -= count
+        np.nan_to_num(samples, copy=False)
+
+        kept = HISTORY + LOOKAHEAD
+        antenna = np.empty((2, kept + due), np.float32)
+        antenna[:, :kept] = self.antenna[:, -kept:]
+        if self._ideal:
+            antenna[0, kept:], antenna[1, kept:] = samples.real, samples.imag
+        else:
+            jitter = self._phase_jitter(0, due, self.transmit_carrier)
+            _to_antenna(samples, self._transmit_image, jitter, antenna[0, kept:], antenna[1, kept:])
+        self.antenna = antenna
+        self.first_tick = self._next_tick - kept
+        self._next_tick += due
+
+    def digitise(self, air: NDArray[np.float32]) -> NDArray[np.complex64]:
+        """Turn `air[real or imaginary, sample]`, in units of the noise, into what the host is handed."""
+        count = air.shape[1]
+        noise = self._rng.standard_normal((2, count), np.float32)
+        air += noise * np.float32(math.sqrt(0.5))
+        air *= np.float32(NOISE_LEVEL * self.receive_gain)
+        samples = np.empty(count, np.complex64)
+        if self._ideal:
+            samples.real, samples.imag = air
+        else:
+            jitter = self._phase_jitter(1, count, self.receive_carrier)
+            _to_host(air[0], air[1], self._receive_image, self._dc_offset, jitter, samples)
+        lost = min(self.loss_owed, count)
+        self.loss_owed -= lost
+        return samples[lost:]
+
+    def carrier_errors(self, duration: float) -> tuple[float, float]:
+        """How far, in Hz, the transmit and receive carriers are off during the next `duration` seconds."""
+        walk = math.sqrt(_LINEWIDTH / (2 * math.pi * duration)) / _REFERENCE_CARRIER
+        error = self.ppm * 1e-6 + (0.0 if self._ideal else walk * self._rng.standard_normal())
+        return self.transmit_carrier * error, self.receive_carrier * error
+
+    def advance(self, duration: float, transmit_offset: float, receive_offset: float) -> None:
+        self.ticks += self.true_rate * duration
+        self.transmit_phase = (self.transmit_phase + transmit_offset * duration) % 1
+        self.receive_phase = (self.receive_phase + receive_offset * duration) % 1
+        if abs(self.ppm) > _DRIFT_LIMIT_PPM and self.ppm * self._drift > 0:
+            self._drift = -self._drift
+        self.ppm += self._drift * duration
+
+    def _phase_jitter(self, side: int, count: int, carrier: float) -> NDArray[np.float32]:
+        memory = math.exp(-2 * math.pi * _JITTER_BANDWIDTH * _JITTER_HOLD / self.sample_rate)
+        step = _JITTER_RMS * carrier / _REFERENCE_CARRIER * math.sqrt(1 - memory**2)
+        phases = self._rng.standard_normal(count // _JITTER_HOLD + 1, np.float32)
+        self._jitter[side] = _low_pass(phases, step, memory, self._jitter[side])
+        return np.repeat(phases, _JITTER_HOLD)
+
+
+@loop_kernel
+def _low_pass(values: NDArray[np.float32], step: float, memory: float, state: float) -> float:
+    for index in range(len(values)):
+        state = memory * state + step * values[index]
+        values[index] = state
+    return state
+
+
+@loop_kernel
+def _quantise(value: np.float32) -> np.float32:
+    levels = np.float32(_LEVELS)
+    return min(max(np.rint(value * levels), -levels), levels - np.float32(1)) / levels
+
+
+@loop_kernel
+def _to_antenna(
+    samples: NDArray[np.complex64],
+    image: complex,
+    jitter: NDArray[np.float32],
+    real: NDArray[np.float32],
+    imag: NDArray[np.float32],
+) -> None:
+    for index in range(len(samples)):
+        value = complex(_quantise(samples[index].real), _quantise(samples[index].imag))
+        value = (value + image * value.conjugate()) * complex(1 - jitter[index] ** 2 / 2, jitter[index])
+        real[index], imag[index] = value.real, value.imag
+
+
+@loop_kernel
+def _to_host(
+    real: NDArray[np.float32],
+    imag: NDArray[np.float32],
+    image: complex,
+    dc_offset: complex,
+    jitter: NDArray[np.float32],
+    samples: NDArray[np.complex64],
+) -> None:
+    for index in range(len(samples)):
+        value = complex(real[index], imag[index]) * complex(1 - jitter[index] ** 2 / 2, jitter[index])
+        value += image * value.conjugate() + dc_offset
+        samples[index] = complex(_quantise(np.float32(value.real)), _quantise(np.float32(value.imag)))

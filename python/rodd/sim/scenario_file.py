@@ -1,0 +1,122 @@
+"""Scenario files: TOML in, a checked Scenario out."""
+
+from __future__ import annotations
+
+import codecs
+import dataclasses
+import difflib
+import sys
+from pathlib import Path
+from typing import Any
+
+from rodd.errors import InputError
+from rodd.sim.scenario import MAX_RADIOS, Event, Link, Radio, Scenario, full_mesh
+from rodd.units import parse_number
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+SCENARIO_VERSION = 1
+MAX_FILE_BYTES = 1_000_000
+
+_SHIPPED = Path(__file__).with_name("scenarios")
+_TABLES = {"radio": Radio, "link": Link, "event": Event}
+_SETTINGS = ("profile", "sample_rate", "carrier", "duration", "ideal")
+_TEXT_KEYS = ("profile", "type")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped_scenarios() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+def load_scenario(name: str | Path) -> Scenario:
+    """Read a shipped scenario by its name, or a file by its path."""
+    path = _SHIPPED / f"{name}.toml" if name in shipped_scenarios() else Path(name)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot read scenario {str(name)!r}: {error.strerror}; "
+            f"give a TOML file or one of {', '.join(shipped_scenarios())}"
+        ) from None
+    try:
+        return parse_scenario(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_scenario(data: bytes) -> Scenario:
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"a scenario file is limited to {MAX_FILE_BYTES:,} bytes")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
+    # Every key and value is ASCII, so a legacy code page can only touch comments.
+    text = data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+    version = document.pop("version", SCENARIO_VERSION)
+    if version != SCENARIO_VERSION:
+        raise InputError(f"version is {version!r}, but this gr-rodd reads version {SCENARIO_VERSION}")
+    _check_keys(document, [*_SETTINGS, *_TABLES, "mesh_snr_db"])
+    radios, links, events = (_read_tables(name, document.pop(name, [])) for name in _TABLES)
+    if not 1 <= len(radios) <= MAX_RADIOS:
+        raise InputError(f"radio: a scenario needs 1 to {MAX_RADIOS} [[radio]] tables, not {len(radios)}")
+    settings = {key: _numbers(key, value) for key, value in document.items()}
+    if "mesh_snr_db" in settings:
+        addresses = sorted({radio.address for radio in radios})
+        try:
+            mesh = full_mesh(addresses, settings.pop("mesh_snr_db"))
+        except InputError as error:
+            raise InputError(f"mesh_{error}") from None
+        given = {link.between for link in links}
+        links += tuple(link for link in mesh if link.between not in given)
+    return Scenario(radios, links, events, **settings)
+
+
+def _read_tables(name: str, tables: object) -> tuple[Any, ...]:
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"{name} must be written as [[{name}]] tables")
+    fields = dataclasses.fields(_TABLES[name])
+    items = []
+    for number, table in enumerate(tables, 1):
+        try:
+            _check_keys(table, [field.name for field in fields])
+            for field in fields:
+                if field.default is dataclasses.MISSING and field.name not in table:
+                    raise InputError(f"{field.name} is missing")
+            items.append(_TABLES[name](**{key: _numbers(key, value) for key, value in table.items()}))
+        except InputError as error:
+            raise InputError(f"{name} {number}: {error}") from None
+    return tuple(items)
+
+
+def _check_keys(table: dict[str, Any], known: list[str]) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, 1)
+            hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+            raise InputError(f"unknown key {key!r}; {hint}")
+
+
+def _numbers(key: str, value: Any) -> Any:
+    """Let numbers be written as on the command line: "915M"."""
+    if isinstance(value, list):
+        return [item if isinstance(item, list) else _numbers(key, item) for item in value]
+    if not isinstance(value, str) or key in (*_TEXT_KEYS, "ideal"):
+        return value
+    try:
+        number = parse_number(value)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return int(number) if number.is_integer() else number
