@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.codebook import Codebook, CodeTable, check_addresses, table_of
+from rodd.decode import algorithm1
 from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
 from rodd.errors import InputError, real_number, whole_number
 
 MAX_NEIGHBORS = 4096
+ALGORITHMS = ("bp", "algorithm1")
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,15 @@ class Decoder:
     """Recovers every neighbour's message from the sum of their codewords.
 
     Build it once for a set of neighbours. It keeps no state between frames, and threads may share it.
+    `algorithm` is "bp", or "algorithm1" for the paper's slower and less accurate decoder.
     """
 
-    def __init__(self, books: Iterable[Codebook], *, rounds: int | None = None) -> None:
+    def __init__(
+        self, books: Iterable[Codebook], *, rounds: int | None = None, algorithm: str = "bp"
+    ) -> None:
+        if algorithm not in ALGORITHMS:
+            raise InputError(f"algorithm must be {' or '.join(ALGORITHMS)}, not {algorithm!r}")
+        self.algorithm = algorithm
         self.books = tuple(books)
         if not all(isinstance(book, Codebook) for book in self.books):
             raise InputError("books must be Codebook objects")
@@ -52,7 +60,8 @@ class Decoder:
         check_addresses(book.address for book in self.books)
         if len({book.profile for book in self.books}) > 1:
             raise InputError("all codebooks of a decoder must share one profile")
-        self._rounds = DEFAULT_ROUNDS if rounds is None else whole_number("rounds", rounds, 1, 1000)
+        default_rounds = DEFAULT_ROUNDS if algorithm == "bp" else algorithm1.DEFAULT_ROUNDS
+        self._rounds = default_rounds if rounds is None else whole_number("rounds", rounds, 1, 1000)
         tables = [table_of(book) for book in self.books]
         self._entries = stack_entries(tables) if tables else np.zeros((0, 1, 1), np.uint16)
         self._rows = tables[0].rows if tables else 1
@@ -60,6 +69,9 @@ class Decoder:
         self._zeros = np.zeros(len(tables))
         self._no_gains = np.zeros(len(tables), np.complex128)
         self._unknown = np.full(len(tables), UNKNOWN)
+        self._algorithm1 = None
+        if tables and algorithm == "algorithm1":
+            self._algorithm1 = algorithm1.Algorithm1(tables, self._rounds)
 
     def decode(
         self,
@@ -68,15 +80,30 @@ class Decoder:
         gains: ArrayLike | None = None,
         *,
         frequency_spread: float = 0.0,
+        noise_variance: float | None = None,
+        weakest_gain: float | None = None,
+        path_loss_exponent: float | None = None,
     ) -> DecodeResult:
         """Decode one frame of any scale and unknown noise level.
 
         `received` is complex[slots] and `erased` bool[slots]; a slot that is not finite counts as erased.
         `gains` is complex[neighbours], if known. With `frequency_spread`, the expected size of the
         neighbours' frequency offsets in cycles a slot, each one's offset is fitted too.
+
+        Algorithm 1 takes no `gains` and fits no offsets. The last three arguments are for it alone: the
+        noise in a slot, and the two parameters of its prior on the gains. Left out, the exponent is 4, the
+        weakest gain follows from the median busy slot, and each round's noise is its measured residual.
         """
         received = _vector("received", received, np.complex128, self._slots)
         erased = _vector("erased", erased, np.bool_, len(received))
+        if self.algorithm == "algorithm1":
+            if gains is not None:
+                raise InputError("algorithm1 cannot use known gains; use bp")
+            if self._algorithm1:
+                prior = noise_variance, weakest_gain, path_loss_exponent
+                return DecodeResult(*self._algorithm1.decode(received, erased, *prior))
+        elif not (noise_variance is None and weakest_gain is None and path_loss_exponent is None):
+            raise InputError("noise_variance, weakest_gain and path_loss_exponent are for algorithm1 only")
         gain_variances = self._unknown if gains is None else self._zeros
         if gains is None:
             gains = self._no_gains

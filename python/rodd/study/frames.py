@@ -1,0 +1,80 @@
+"""One RODD frame on the paper's network, as a sample of its nodes receive it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+
+from rodd.codebook import Codebook, table_of
+from rodd.profile import Profile
+from rodd.study.network import Network
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What one node has to decode, then the truth, with one entry a neighbour."""
+
+    books: list[Codebook]
+    received: NDArray[np.complex128]
+    erased: NDArray[np.bool_]
+    messages: NDArray[np.int64]
+    gains: NDArray[np.complex128]
+    words: NDArray[np.int8]
+
+
+@functools.lru_cache(maxsize=2)
+def _library(profile: Profile) -> Callable[[int], Codebook]:
+    """Codebooks by address, kept between networks because they cost more to draw than to decode."""
+    return functools.cache(lambda address: Codebook(address, profile))
+
+
+def draw_receptions(
+    network: Network, profile: Profile, rng: np.random.Generator, receivers: int
+) -> Iterator[Reception]:
+    """Draw a network in which every node sends; yields those of `receivers` nodes that have a neighbour."""
+    gains = network.draw_gains(rng, receivers)
+    neighbors = network.are_neighbors(np.abs(gains) ** 2)
+    messages = rng.integers(profile.messages, size=gains.shape[1])
+    books, words = _draw_words(profile, messages, neighbors.any(axis=0), rng)
+    # A sparse product, unlike BLAS, adds in the same order on every machine and thread count.
+    received = (csr_matrix(words.T) @ gains.T).T + complex_noise(rng, (len(gains), profile.slots))
+    for receiver, row in enumerate(neighbors):
+        senders = np.flatnonzero(row)
+        if len(senders):
+            erased = words[receiver] != 0
+            yield Reception(
+                [books[sender] for sender in senders],
+                np.where(erased, 0, received[receiver]),
+                erased,
+                messages[senders],
+                gains[receiver, senders],
+                words[senders],
+            )
+
+
+def complex_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
+    """Circular Gaussian noise of unit variance."""
+    return rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(np.complex128)[..., 0]
+
+
+def _draw_words(
+    profile: Profile, messages: NDArray[np.int64], decoded: NDArray[np.bool_], rng: np.random.Generator
+) -> tuple[dict[int, Codebook], NDArray[np.int8]]:
+    """The nodes' codebooks, and the codeword that each node sends."""
+    words = np.zeros((len(messages), profile.slots), np.int8)
+    owners = np.arange(len(messages))
+    if profile.codebook == "independent":
+        # Its codewords are independent, so a node that nobody here decodes needs only the one it sends.
+        owners = np.flatnonzero(decoded)
+        draws = rng.random((len(messages) - len(owners), profile.slots), np.float32)
+        words[~decoded] = (draws < profile.duty).astype(np.int8) - 2 * (draws < profile.duty / 2)
+    book_at = _library(profile)
+    books = {int(node): book_at(index + 1) for index, node in enumerate(owners)}
+    for node, book in books.items():
+        words[node] = table_of(book).codewords(messages[node : node + 1])[0]
+    return books, words
