@@ -81,12 +81,11 @@ class Algorithm1:
             noise, max(mean_degree - 1, 1.0), 1 / profile.messages,
             survival_table(tail), tail, self._rounds,
         )  # fmt: skip
-        means, sums, degrees = (array.reshape(neighbors, -1) for array in (means, sums, degrees))
-        messages = np.abs(means).argmax(axis=1)
+        messages = np.abs(means).reshape(neighbors, -1).argmax(axis=1)
 
         # The paper stops at the messages. The rest comes from the same final observations.
         chosen = np.arange(neighbors), messages
-        degrees = np.maximum(degrees, 1)
+        sums, degrees = sums.reshape(neighbors, -1), np.maximum(degrees, 1).reshape(neighbors, -1)
         scores = np.abs(sums) ** 2 / (degrees * variance)
         silence = math.log(profile.messages) + _PRESENT_LOG_ODDS
         top = np.maximum(scores.max(axis=1), silence)

@@ -41,7 +41,7 @@ def _survival(level: float, survival: Reals, tail: float) -> float:
 def tabulate(spread: float, sparsity: float, survival: Reals, tail: float, table: Reals) -> None:
     """Fill `table[point]` with the mean and variance of X given X + W, and the step of each to the next.
 
-    W has standard deviation `spread`, in units of the weakest gain. Point n is for X + W = n x spread / STEPS.
+    W has standard deviation `spread`, in units of the weakest gain. Point n is X + W = n x spread / STEPS.
     """
     step = spread / STEPS
     masses = np.empty(POINTS + 2 * _REACH)  # Of the cells around -_REACH x step, and onwards.
@@ -57,10 +57,10 @@ def tabulate(spread: float, sparsity: float, survival: Reals, tail: float, table
         total, first, second = 1e-300, 0.0, 0.0
         nearby = masses[point:]
         for index in range(2 * _REACH + 1):
-            weight, cell = nearby[index] * _BELL[index], float(point + index - _REACH)
+            weight, value = nearby[index] * _BELL[index], float(point + index - _REACH)
             total += weight
-            first += weight * cell
-            second += weight * cell * cell
+            first += weight * value
+            second += weight * value * value
         table[point, 0] = step * first / total
         table[point, 1] = step * step * max(second / total - (first / total) ** 2, 0.0)
     for point in range(POINTS - 1):

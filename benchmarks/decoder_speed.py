@@ -1,0 +1,145 @@
+"""Times the decoder beside scikit-learn's orthogonal matching pursuit, then its scaling and memory.
+
+Run: .venv/bin/python benchmarks/decoder_speed.py
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.linear_model import orthogonal_mp
+from threadpoolctl import threadpool_limits
+
+from rodd import Codebook, Decoder, Profile
+from rodd.codebook import table_of
+from rodd.study.frames import Reception, draw_receptions
+from rodd.study.network import Network
+from rodd.study.statistics import clustered_interval
+
+Result = TypeVar("Result")
+
+NETWORK = Network()
+NEIGHBORS = 11
+BLOCK = 10  # Frames that one side decodes before the other takes its turn.
+
+
+def frames(network: Network, profile: Profile, neighbors: range, count: int, seed: int) -> list[Reception]:
+    """The first `count` receptions whose number of neighbours is in the range."""
+
+    def every() -> Iterator[Reception]:
+        for index in itertools.count():
+            yield from draw_receptions(network, profile, np.random.default_rng([index, seed]), 20)
+
+    return list(itertools.islice((frame for frame in every() if len(frame.books) in neighbors), count))
+
+
+def timed(call: Callable[[], Result]) -> tuple[float, Result]:
+    """CPU time, which other load on the machine disturbs less than wall time."""
+    start = time.thread_time()
+    result = call()
+    return time.thread_time() - start, result
+
+
+def run_ours(frame: Reception) -> tuple[float, NDArray[np.int64]]:
+    seconds, result = timed(partial(Decoder(frame.books).decode, frame.received, frame.erased))
+    return seconds, result.messages
+
+
+def run_peer(frame: Reception) -> tuple[float, NDArray[np.int64]]:
+    """Only the call is timed: the dictionary is built, normalised and laid out beforehand."""
+    heard, neighbors = ~frame.erased, len(frame.books)
+    messages = np.arange(frame.books[0].profile.messages)
+    atoms = np.vstack([table_of(book).codewords(messages)[:, heard] for book in frame.books]).astype(float)
+    norms = np.maximum(np.linalg.norm(atoms, axis=1), 1)
+    dictionary = np.asfortranarray((atoms / norms[:, None]).T)
+    targets = np.column_stack([frame.received[heard].real, frame.received[heard].imag])
+    seconds, weights = timed(partial(orthogonal_mp, dictionary, targets, n_nonzero_coefs=2 * neighbors))
+    return seconds, np.square(weights).sum(axis=1).reshape(neighbors, -1).argmax(axis=1)
+
+
+def compare(bits: int, slots: int, target: int, count: int, seed: int) -> None:
+    chosen = frames(
+        NETWORK, Profile(bits, slots, NETWORK.duty), range(NEIGHBORS - 1, NEIGHBORS + 2), count, seed
+    )
+    sides = {"gr-rodd": run_ours, "orthogonal_mp": run_peer}
+    seconds: dict[str, list[float]] = {name: [] for name in sides}
+    misses: dict[str, list[int]] = {name: [] for name in sides}
+    for run in sides.values():
+        run(chosen[0])  # Compiles, or loads what was compiled.
+    for start, (name, run) in itertools.product(range(0, count, BLOCK), sides.items()):
+        for frame in chosen[start : start + BLOCK]:
+            taken, messages = run(frame)
+            seconds[name].append(taken)
+            misses[name].append(int((messages != frame.messages).sum()))
+    links = [len(frame.books) for frame in chosen]
+    print(f"{bits} bits, {slots} slots: {count} frames with {np.mean(links):.1f} neighbours on average")
+    for name in sides:
+        low, high = clustered_interval(misses[name], links)
+        print(
+            f"  {name:14} median {np.median(seconds[name]) * 1e3:8.3f} ms   missed {sum(misses[name])} of "
+            f"{sum(links)}, {sum(misses[name]) / sum(links):.2%} ({low:.2%} to {high:.2%})"
+        )
+    ratio = np.median(seconds["orthogonal_mp"]) / np.median(seconds["gr-rodd"])
+    print(f"  speed ratio {ratio:.0f}x (target: at least {target}x)")
+
+
+def scaling(bits: int, slots: int, count: int, seed: int) -> None:
+    """Ten times the nodes and slots. At the same duty, codewords have ten times the pulses too."""
+    crowd = Network(nodes=10 * NETWORK.nodes)
+    cases = ((NETWORK, 1, NETWORK.duty), (crowd, 10, NETWORK.duty), (crowd, 10, crowd.duty))
+    sets = [
+        frames(network, Profile(bits, size * slots, duty), range(10 * size, 12 * size + 1), count, seed)
+        for network, size, duty in cases
+    ]
+    each = [[run_ours(frame)[0] / len(frame.books) for frame in group] for group in zip(*sets, strict=True)]
+    small, same_duty, papers_duty = np.median(each, axis=0)
+    print(
+        f"{bits} bits, ten times the neighbours and slots: time a neighbour {same_duty / small:.1f}x at the same "
+        f"duty, {papers_duty / small:.1f}x at 1/(c+1) (target: at most 15x)"
+    )
+
+
+def memory(seed: int) -> None:
+    """Numba takes its arrays from Python's allocator, so tracemalloc sees the kernels' too."""
+    profile = Profile(10, 450, NETWORK.duty)
+    (frame,) = frames(NETWORK, profile, range(NEIGHBORS, NEIGHBORS + 1), 1, seed)
+    tracemalloc.start()
+    decoder = Decoder(Codebook(book.address, profile) for book in frame.books)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.reset_peak()
+    decoder.decode(frame.received, frame.erased)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    print(
+        f"10 bits, {NEIGHBORS} neighbours: holds {held / 1e6:.2f} MB with its codebooks, "
+        f"{peak / 1e6:.2f} MB while decoding (target: under 5 MB)"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=200, help="at 10 bits; five times as many at 5 bits")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    if arguments.frames < 1 or arguments.seed < 0:
+        parser.error("--frames must be positive and --seed not negative")
+    warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
+    with threadpool_limits(1):
+        compare(10, 450, 200, arguments.frames, arguments.seed)
+        compare(5, 280, 50, 5 * arguments.frames, arguments.seed)
+        scaling(10, 450, min(arguments.frames, 30), arguments.seed)
+        scaling(5, 280, min(arguments.frames, 30), arguments.seed)
+        memory(arguments.seed)
+
+
+if __name__ == "__main__":
+    main()
