@@ -1,0 +1,52 @@
+"""Moves samples between the emulated radios and the channel model, at the pace of the air."""
+
+import asyncio
+import time
+
+from rodd.sim.channel import Channel
+from rodd.sim.emulator.pluto import EmulatedPluto
+
+_NAP = 0.008  # seconds; waking for every step would cost more than the step
+_IDLE_NAP = 0.02
+
+
+class Clock:
+    """Never runs ahead of the wall clock. It waits up to `patience` seconds for a client that is behind."""
+
+    def __init__(self, channel: Channel, plutos: list[EmulatedPluto], patience: float) -> None:
+        self.worst_lag = 0.0  # seconds behind the wall clock; only a clock without patience makes them up
+        self._channel = channel
+        self._plutos = plutos
+        self._patience = patience
+
+    async def run(self) -> None:
+        due = time.monotonic()
+        while True:
+            if self._idle():
+                await asyncio.sleep(_IDLE_NAP)
+                due = time.monotonic()
+                continue
+            await self.step()
+            due += self._channel.step_duration
+            lag = time.monotonic() - due
+            if self._patience:
+                due += max(lag - 4 * _NAP, 0)
+            else:
+                self.worst_lag = max(self.worst_lag, lag)
+            await asyncio.sleep(0 if lag > 0 else _NAP - lag)
+
+    async def step(self) -> None:
+        for pluto in self._plutos:
+            pluto.apply_settings()
+        for index, pluto in enumerate(self._plutos):
+            if count := self._channel.wanted(index):
+                self._channel.push(index, await pluto.transmit(count, self._patience))
+        for pluto, samples in zip(self._plutos, self._channel.step(), strict=True):
+            await pluto.receive(samples, self._patience)
+
+    def _idle(self) -> bool:
+        if any(pluto.streaming for pluto in self._plutos):
+            return False
+        # Once a scenario has begun, time must pass for a radio that has left to come back.
+        present = [pluto.hardware.on for pluto in self._plutos]
+        return all(present) or (any(present) and self._channel.time == 0)

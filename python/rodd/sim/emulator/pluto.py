@@ -1,0 +1,161 @@
+"""One emulated Pluto: the transceiver and the two streaming cores, over a radio of the channel model."""
+
+import errno
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.radio import pluto_facts as facts
+from rodd.sim.emulator.buffers import ReceiveBuffer, TransmitBuffer
+from rodd.sim.emulator.tones import Tones
+from rodd.sim.emulator.transceiver import Transceiver
+from rodd.sim.emulator.tree import Attribute, Channel, Device, context_xml, refusal
+from rodd.sim.hardware import Hardware
+
+MODEL = "Emulated PlutoSDR (gr-rodd)"
+
+_MAX_BUFFERED_SAMPLES = 1 << 25
+_FPGA_DIVIDER = 8
+_Buffer = TypeVar("_Buffer", ReceiveBuffer, TransmitBuffer)
+
+
+class Core(Generic[_Buffer]):
+    """One direction's streaming device: its buffer, when a client has opened one, and its status register."""
+
+    def __init__(self, kind: type[_Buffer], flag: int) -> None:
+        self.buffer: _Buffer | None = None
+        self.buffer_count = facts.KERNEL_BUFFERS
+        self.losses = 0  # Runs of lost samples, which a real radio does not count.
+        self._kind: type[_Buffer] = kind
+        self._flag = flag
+        self._status = 0
+        self._losing = False
+        self._register = 0
+
+    def open(self, size: int, cyclic: bool) -> _Buffer:
+        if self.buffer is not None:
+            raise refusal(errno.EBUSY)
+        if size * self.buffer_count > _MAX_BUFFERED_SAMPLES:
+            raise refusal(errno.ENOMEM)
+        self.buffer = self._kind(size, self.buffer_count, cyclic)
+        return self.buffer
+
+    def close(self) -> None:
+        if self.buffer is not None:
+            self.buffer.close()
+        self.buffer = None
+
+    def note(self, lost: bool) -> None:
+        self._status |= self._flag * lost
+        self.losses += lost and not self._losing
+        self._losing = lost
+
+    def registers(self) -> dict[str, Attribute]:
+        return {"direct_reg_access": Attribute(self._read_register, self._write_register)}
+
+    def _read_register(self) -> str:
+        return f"0x{self._status if self._register == facts.STATUS_REGISTER else 0:X}"
+
+    def _write_register(self, text: str) -> None:
+        self._register, *value = (int(word, 0) for word in text.split())
+        if value and self._register == facts.STATUS_REGISTER:
+            self._status &= ~value[0]
+
+
+class EmulatedPluto:
+    def __init__(self, number: int, hardware: Hardware) -> None:
+        self.hardware = hardware
+        self.receiver = Core(ReceiveBuffer, facts.OVERFLOW)
+        self.transmitter = Core(TransmitBuffer, facts.UNDERRUN)
+        self._transceiver = Transceiver()
+        self._tones = Tones()
+        self._divider = 1
+        self._idle_rate = hardware.sample_rate
+
+        receive = self._stream_channels(False, "le:S12/16>>0")
+        transmit = self._stream_channels(True, "le:S16/16>>0") + self._tones.channels()
+        self.devices = [
+            self._transceiver.device(),
+            Device("iio:device2", facts.TRANSMITTER, transmit, {}, self.transmitter.registers()),
+            Device("iio:device3", facts.RECEIVER, receive, {}, self.receiver.registers()),
+        ]
+        identity = {"hw_model": MODEL, "hw_serial": f"emulated-{number}", "fw_version": "emulated"}
+        self.xml = context_xml(MODEL, identity, self.devices)
+
+    @property
+    def streaming(self) -> bool:
+        # gr-iio opens its transmit buffer long before it sets the rate or sends anything.
+        sending = self.transmitter.buffer is not None and self.transmitter.buffer.started
+        return sending or self.receiver.buffer is not None
+
+    def device(self, name: str) -> Device:
+        for device in self.devices:
+            if name in (device.id, device.name):
+                return device
+        raise refusal(errno.ENODEV)
+
+    def core(self, name: str) -> Core[ReceiveBuffer] | Core[TransmitBuffer]:
+        device = self.device(name)
+        if device.name == facts.PHY:
+            raise refusal()
+        return self.receiver if device.name == facts.RECEIVER else self.transmitter
+
+    def apply_settings(self) -> None:
+        """Hand the client's settings to the channel model, between two of its steps."""
+        chip, hardware = self._transceiver, self.hardware
+        # A radio that nobody uses is not worth simulating at its power-on rate of 30.72 MS/s.
+        hardware.sample_rate = self._stream_rate() if self.streaming else self._idle_rate
+        hardware.transmit_carrier = chip.transmit_carrier.value
+        hardware.receive_carrier = chip.receive_carrier.value
+        transmit_db = chip.transmit_gain.value - facts.DEFAULT_TRANSMIT_GAIN
+        receive_db = chip.receive_gain.value - facts.DEFAULT_RECEIVE_GAIN
+        hardware.transmit_gain = 0.0 if chip.transmit_off.value else 10 ** (transmit_db / 20)
+        hardware.receive_gain = 0.0 if chip.receive_off.value else 10 ** (receive_db / 20)
+        # A scenario's underruns and overflows raise the flags too.
+        if self.hardware.silence_owed:
+            self.transmitter.note(lost=True)
+        if self.hardware.loss_owed:
+            self.receiver.note(lost=True)
+
+    async def transmit(self, count: int, patience: float) -> NDArray[np.complex64]:
+        buffer = self.transmitter.buffer
+        if buffer is None:
+            return self._tones.generate(count, self.hardware.sample_rate)
+        words = np.zeros((count, 2), np.int16)
+        if count:
+            self.transmitter.note(lost=not await buffer.drain(words, patience))
+        top_bits = (words & np.int16(-16)).astype(np.float32)
+        return (top_bits / np.float32(facts.TRANSMIT_SCALE)).view(np.complex64).ravel()
+
+    async def receive(self, samples: NDArray[np.complex64], patience: float) -> None:
+        buffer = self.receiver.buffer
+        if buffer is None or not len(samples):
+            return
+        parts = samples.view(np.float32)
+        if self._transceiver.gain_mode.value != "manual":
+            self._transceiver.control_gain(float(np.abs(parts).max()))
+        scale = facts.RECEIVE_SCALE
+        words = np.rint(parts * scale).clip(-scale, scale - 1).astype(np.int16).reshape(-1, 2)
+        self.receiver.note(lost=not await buffer.fill(words, patience))
+
+    def _stream_channels(self, output: bool, sample_format: str) -> list[Channel]:
+        attributes = {
+            "sampling_frequency": Attribute(lambda: int(self._stream_rate()), self._set_divider, shared=True),
+            "sampling_frequency_available": Attribute(
+                lambda: " ".join(map(str, self._dividers())), shared=True
+            ),
+        }
+        return [Channel(f"voltage{part}", output, attributes, "", sample_format) for part in (0, 1)]
+
+    def _stream_rate(self) -> float:
+        return self._transceiver.sample_rate.value / self._divider
+
+    def _dividers(self) -> dict[int, int]:
+        rate = int(self._transceiver.sample_rate.value)
+        return {rate: 1, rate // _FPGA_DIVIDER: _FPGA_DIVIDER}
+
+    def _set_divider(self, text: str) -> None:
+        if int(text) not in self._dividers():
+            raise refusal()
+        self._divider = self._dividers()[int(text)]

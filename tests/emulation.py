@@ -1,0 +1,99 @@
+"""Runs `rodd` commands as a user would, and the emulator on free loopback ports.
+
+with Emulation("--radios", "2", "--ppm", "20,-20") as emulator:
+    with Command(*RODD, "node", "--uri", emulator.uris[0], "--freq", "915M", "--address", "1") as node:
+        node.type("hello")
+        node.expect("a regular expression")
+"""
+
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+RODD = (sys.executable, "-m", "rodd_cli")
+# Only a failing test waits this long: a first run compiles kernels, perhaps on a busy machine.
+TIMEOUT = 240
+
+
+class Command:
+    """A process whose stdout and stderr are gathered, as they come, in `lines`."""
+
+    def __init__(self, *arguments, **options):
+        self.lines = []
+        self._seen = 0
+        self._ended = False
+        self._changed = threading.Condition()
+        self.process = subprocess.Popen(
+            [str(argument) for argument in arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            **options,
+        )
+        self._reader = threading.Thread(target=self._gather, daemon=True)
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop(signal.SIGKILL)
+
+    @property
+    def output(self):
+        return "\n".join(self.lines)
+
+    def type(self, line):
+        self.process.stdin.write(line + "\n")
+        self.process.stdin.flush()
+
+    def expect(self, pattern, timeout=TIMEOUT):
+        """The match in the first line, after the one last expected, that has the pattern."""
+        deadline = time.monotonic() + timeout
+        with self._changed:
+            while True:
+                while self._seen < len(self.lines):
+                    self._seen += 1
+                    if match := re.search(pattern, self.lines[self._seen - 1]):
+                        return match
+                if self._ended or not self._changed.wait(deadline - time.monotonic()):
+                    raise AssertionError(f"{self.process.args} never printed {pattern!r}:\n{self.output}")
+
+    def wait(self):
+        """The exit status, once all the output is in."""
+        status = self.process.wait(TIMEOUT)
+        self._reader.join(TIMEOUT)
+        return status
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.wait()
+
+    def _gather(self):
+        with self.process.stdout as output:
+            for line in output:
+                with self._changed:
+                    self.lines.append(line.rstrip("\n"))
+                    self._changed.notify_all()
+        with self._changed:
+            self._ended = True
+            self._changed.notify_all()
+
+
+class Emulation(Command):
+    """`rodd emulate` with these options, ready at `uris`. An earlier one's `port` restarts it."""
+
+    def __init__(self, *options, port=0):
+        super().__init__(*RODD, "emulate", "--port", port, *options)
+        try:
+            self.expect("^Ready")
+        except BaseException:
+            self.stop(signal.SIGKILL)
+            raise
+        self.uris = re.findall(r"^radio \d+ +(ip:127\.0\.0\.1:\d+)", self.output, re.MULTILINE)
+        self.port = int(self.uris[0].rpartition(":")[2])
