@@ -3,8 +3,20 @@
 from rodd.codebook import Codebook
 from rodd.decode.decoder import Decoder, DecodeResult
 from rodd.errors import InputError, QueueFullError, RoddError
+from rodd.link.packets import Packet
+from rodd.node import Node
 from rodd.profile import Profile
 
 __version__ = "0.1.0"
 
-__all__ = ["Codebook", "DecodeResult", "Decoder", "InputError", "Profile", "QueueFullError", "RoddError"]
+__all__ = [
+    "Codebook",
+    "DecodeResult",
+    "Decoder",
+    "InputError",
+    "Node",
+    "Packet",
+    "Profile",
+    "QueueFullError",
+    "RoddError",
+]

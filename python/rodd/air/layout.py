@@ -72,8 +72,8 @@ def layout_of(profile: Profile) -> Layout:
 
 
 def _quiet_place(group: int) -> int:
-    # Never last in its group, so that two quiet superframes are never back to back.
-    return draw(_SCHEDULE_KEY, 2 * group) % (QUIET_PERIOD - 1)
+    # Never near the end of its group, so that a short packet cannot meet two of them.
+    return draw(_SCHEDULE_KEY, 2 * group) % (QUIET_PERIOD - 3)
 
 
 def is_quiet(counter: int) -> bool:

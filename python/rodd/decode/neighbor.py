@@ -103,7 +103,9 @@ def tell(
         if rank == 0 and energy > 0:
             if belief[PRIOR_TURN_VARIANCE] > 0 and chances[0] > 0.9:
                 pivot = _fit_turn(entries[:, pattern], shapes, weights, state, correlation / energy, belief)
-                correlation, energy = _match(entries, pattern, row, belief[TURN], noise, state, shapes, weights)
+                correlation, energy = _match(
+                    entries, pattern, row, belief[TURN], noise, state, shapes, weights
+                )
             belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
             belief[GAIN_VARIANCE] = 1 / energy
         whole = _log_likelihood(correlation, energy, prior_gain, prior_variance)

@@ -112,7 +112,9 @@ def propagate(
     scale, noise = slots.load(received, erased, state)
     for k in range(neighbors):
         beliefs[k, neighbor.TURN] = beliefs[k, neighbor.PRIOR_TURN] = prior_turns[k]
-        beliefs[k, neighbor.TURN_VARIANCE] = beliefs[k, neighbor.PRIOR_TURN_VARIANCE] = prior_turn_variances[k]
+        beliefs[k, neighbor.TURN_VARIANCE] = beliefs[k, neighbor.PRIOR_TURN_VARIANCE] = prior_turn_variances[
+            k
+        ]
         if scale > 0:
             # A gain 120 dB above everything heard is as good as any larger, and stays inside float32.
             gain = prior_gains[k] / max(scale, abs(prior_gains[k]) * 1e-6)
@@ -180,7 +182,9 @@ def _strongest_first(order: NDArray[np.int64], beliefs: Reals) -> None:
 
 
 @inline_kernel
-def _visit(entries: NDArray[np.uint16], rows: int, k: int, noise: float, outlier: float, work: _Work) -> float:
+def _visit(
+    entries: NDArray[np.uint16], rows: int, k: int, noise: float, outlier: float, work: _Work
+) -> float:
     """Take back what neighbour k said, and let it speak again. Returns how much its belief moved."""
     state, belief, told, told_slots = work.state, work.beliefs[k], work.told[k], work.told_slots[k]
     retracted = work.retracted[: work.told_count[k]]
@@ -243,7 +247,14 @@ def _search(entries: NDArray[np.uint16], rows: int, noise: float, belief: Reals,
         entries, rows, work.weighted, work.precision, belief[neighbor.TURN], work.correlations, energy
     )
     best = search.score(
-        work.correlations[result], energy, patterns, rows, prior_gain, prior_variance, work.scores, pattern_best
+        work.correlations[result],
+        energy,
+        patterns,
+        rows,
+        prior_gain,
+        prior_variance,
+        work.scores,
+        pattern_best,
     )
     count, rivals = search.shortlist(work.scores, pattern_best, rows, best, work.candidates, work.chances)
 

@@ -69,7 +69,11 @@ def publish(
 
 @loop_kernel
 def refresh(
-    state: Reals, noise: float, outlier: float, weighted: NDArray[np.complex64], precision: NDArray[np.float32]
+    state: Reals,
+    noise: float,
+    outlier: float,
+    weighted: NDArray[np.complex64],
+    precision: NDArray[np.float32],
 ) -> None:
     for slot in range(state.shape[1]):
         reassess(state, slot, noise, outlier)

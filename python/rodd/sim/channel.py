@@ -98,7 +98,9 @@ class Channel:
             if not (sender.on and self.connected[index, source]) or abs(shifts[source]) > rate / 2:
                 continue
             delay = min(self._delays[index, source] * sender.true_rate, HISTORY - 2 * LOOKAHEAD)
-            position = sender.ticks - sender.first_tick + wait * sender.true_rate - delay - sender.converter_delay
+            position = (
+                sender.ticks - sender.first_tick + wait * sender.true_rate - delay - sender.converter_delay
+            )
             cycles = sender.transmit_phase - radio.receive_phase + shifts[source] * wait
             factor = sender.transmit_gain * np.exp(2j * math.pi * cycles)
             add_path(

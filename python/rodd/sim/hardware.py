@@ -29,7 +29,13 @@ class Hardware:
     """Index n of the converters' clock is both a transmit and a receive sample; `ticks` is the present."""
 
     def __init__(
-        self, radio: Radio, sample_rate: float, carrier: float, ideal: bool, buffered: bool, rng: np.random.Generator
+        self,
+        radio: Radio,
+        sample_rate: float,
+        carrier: float,
+        ideal: bool,
+        buffered: bool,
+        rng: np.random.Generator,
     ) -> None:
         self._rng = rng
         self._ideal = ideal

@@ -32,7 +32,9 @@ class Fading:
     def __init__(self, radios: int, ideal: bool, rng: np.random.Generator) -> None:
         shape = (radios, radios, 1 + _SCATTERERS)
         upper = np.triu(np.ones((radios, radios), bool))[:, :, None]
-        phases, angles = (np.where(upper, x, x.transpose(1, 0, 2)) for x in rng.uniform(0, 2 * np.pi, (2, *shape)))
+        phases, angles = (
+            np.where(upper, x, x.transpose(1, 0, 2)) for x in rng.uniform(0, 2 * np.pi, (2, *shape))
+        )
         scattered = 0.0 if ideal else 1 / (1 + _RICE_FACTOR)
         amplitudes = np.sqrt([1 - scattered] + [scattered / _SCATTERERS] * _SCATTERERS)
         self._terms = amplitudes * np.exp(1j * phases)
@@ -80,7 +82,12 @@ def add_path(
         for index in range(length):
             real[index], imag[index] = leakage.real, leakage.imag
         for tap in range(0, _TAPS if sounding else 0, 4):
-            a, b, c, d = taps[fraction, tap], taps[fraction, tap + 1], taps[fraction, tap + 2], taps[fraction, tap + 3]
+            a, b, c, d = (
+                taps[fraction, tap],
+                taps[fraction, tap + 1],
+                taps[fraction, tap + 2],
+                taps[fraction, tap + 3],
+            )
             for row, target in ((0, real), (1, imag)):
                 source = antenna[row, origin + np.uint64(tap) :]
                 for index in range(length):

@@ -31,7 +31,9 @@ def _check_spread(owner: object, name: str, lowest: float, highest: float) -> No
     if not isinstance(value, list | tuple):
         object.__setattr__(owner, name, real_number(name, value, lowest, highest))
     elif len(value) == 2:
-        object.__setattr__(owner, name, tuple(sorted(real_number(name, end, lowest, highest) for end in value)))
+        object.__setattr__(
+            owner, name, tuple(sorted(real_number(name, end, lowest, highest) for end in value))
+        )
     else:
         raise InputError(f"{name} must be a number or a range [low, high], not {value!r}")
 
@@ -84,7 +86,9 @@ class Event:
     def __post_init__(self) -> None:
         real_number("time", self.time, 0, MAX_DURATION)
         if self.type not in RADIO_EVENTS + LINK_EVENTS:
-            raise InputError(f"type must be one of {', '.join(RADIO_EVENTS + LINK_EVENTS)}, not {self.type!r}")
+            raise InputError(
+                f"type must be one of {', '.join(RADIO_EVENTS + LINK_EVENTS)}, not {self.type!r}"
+            )
         needed = {"between" if self.type in LINK_EVENTS else "radio"}
         if self.type in ("underrun", "overflow"):
             needed.add("duration")

@@ -1,0 +1,76 @@
+"""When a radio may send what: probe, listen, announce itself, and only then data."""
+
+import math
+
+from rodd.air.control import Mode
+
+_BEACONS_TO_LISTEN = 3  # Long enough to hear a radio that already has this address.
+_BEACONS_BEFORE_DATA = 6  # Long enough for the neighbours to learn this one.
+_TWIN_HITS = 2
+_TWIN_SECONDS = 2.0
+_MISSING_ECHO_SECONDS = 3.0
+
+
+class Participation:
+    def __init__(self, send_alone: bool) -> None:
+        self._send_alone = send_alone
+        self.transmits = False
+        self._mode = Mode.PROBE
+        self._probing_since = math.inf
+        self._echo_lost_at = -math.inf
+        self._beacons_listened = self._beacons_sent = self._twin_hits = 0
+        self._twin_heard_at = -math.inf
+
+    def transmitter_seen(self, now: float) -> None:
+        if not self.transmits:
+            self.transmits, self._probing_since = True, now
+
+    def joined(self) -> None:
+        self._beacons_listened = self._beacons_sent = 0
+        self._mode = min(self._mode, Mode.BEACON)
+
+    def founded(self) -> None:
+        self._beacons_listened = _BEACONS_TO_LISTEN
+
+    def listened(self, heard_own_address: bool, now: float) -> None:
+        """One beacon frame went by in which this radio was silent."""
+        self._beacons_listened += not heard_own_address
+        if heard_own_address:
+            self._twin_hits = self._twin_hits + 1 if now < self._twin_heard_at + _TWIN_SECONDS else 1
+            self._twin_heard_at = now
+
+    def checked_echo(self, agrees: bool) -> None:
+        self._beacons_sent += agrees
+
+    def echo_in_doubt(self, now: float) -> bool:
+        """Own pulses may be anywhere in the samples, unerased. A lasting lack of echo is harmless."""
+        return self._mode == Mode.PROBE and now < self._echo_lost_at + _MISSING_ECHO_SECONDS
+
+    def advance(self, has_echo: bool, has_clock: bool, hears: bool, heard_lately: bool, now: float) -> Mode:
+        if not has_echo:
+            if self._mode != Mode.PROBE:
+                self._probing_since = self._echo_lost_at = now
+            self._mode, self._beacons_sent = Mode.PROBE, 0
+        elif not has_clock or self._beacons_listened < _BEACONS_TO_LISTEN or self._has_twin(now):
+            self._mode, self._beacons_sent = Mode.SILENT, 0
+        else:
+            audience = self._send_alone or (heard_lately if self._mode == Mode.DATA else hears)
+            self._mode = Mode.DATA if audience and self._beacons_sent >= _BEACONS_BEFORE_DATA else Mode.BEACON
+        return self._mode
+
+    def warnings(self, address: int | None, now: float) -> list[str]:
+        warnings = []
+        if self._has_twin(now):
+            warnings.append(
+                f"duplicate address {address}: another radio is using it, so this one stays silent; "
+                "give it another address"
+            )
+        if self._mode == Mode.PROBE and now > self._probing_since + _MISSING_ECHO_SECONDS:
+            warnings.append(
+                "no echo: this radio cannot hear its own signal, so it cannot send; "
+                "raise the transmit or receive gain, or couple its two ports more closely"
+            )
+        return warnings
+
+    def _has_twin(self, now: float) -> bool:
+        return self._twin_hits >= _TWIN_HITS and now < self._twin_heard_at + _TWIN_SECONDS

@@ -1,0 +1,274 @@
+"""Samples in; superframes of slot values, erasures and neighbours out, and a plan for the transmitter."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rodd.air import scan
+from rodd.air.agreement import Agreement, Standing
+from rodd.air.beacon import Beacons, find_beacons, measure_beacons
+from rodd.air.burst import PROBE_SPACING, sync_code
+from rodd.air.clock import Clock
+from rodd.air.control import Mode, Plan, Sent
+from rodd.air.echo import Echo
+from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS, check_radio_settings, is_quiet, layout_of
+from rodd.air.neighbors import FORGET_SECONDS, MAX_NEIGHBORS, NeighborTable, Track
+from rodd.air.participation import Participation
+from rodd.air.pulse import SLOT_GAIN_DB, matched_filter
+from rodd.air.status import Neighbor, Status
+from rodd.air.stream import BLOCK, Stream
+from rodd.air.superframe import Superframe
+from rodd.codebook import check_address, check_addresses
+from rodd.errors import InputError
+from rodd.profile import Profile
+
+_FRESH_SUPERFRAMES = 6
+_HOLD_SECONDS = 3.0  # Lock outlasts the last neighbour by this, which covers its underrun and return.
+_OWN_ADDRESS_SCORE = 14.0
+_TOO_STRONG = 0.7
+
+
+class Receiver:
+    """`address` is None for a radio that only listens; `neighbors` is None to discover them.
+
+    Give it every report of the Transmitter with `note_sent`, and give the Transmitter its `plan`.
+    """
+
+    def __init__(
+        self,
+        address: int | None,
+        profile: Profile | str = "bench",
+        sample_rate: float = 1e6,
+        carrier: float = 915e6,
+        neighbors: Iterable[int] | None = None,
+        *,
+        send_alone: bool = False,
+    ) -> None:
+        self.address = None if address is None else check_address(address)
+        self.layout = layout = layout_of(Profile.parse(profile))
+        check_radio_settings(sample_rate, carrier)
+        self._sample_rate = float(sample_rate)
+        self._turn_per_hz = 2 * math.pi * SLOT_SAMPLES / sample_rate
+        self._table = NeighborTable(self._fixed(neighbors), layout.beacon.slots**-2.0, self._turn_per_hz)
+        self._scanner = scan.SyncScanner(sync_code(layout.profile), sample_rate, carrier)
+        self._agreement = Agreement(layout, sample_rate, carrier)
+        self._stream = Stream(max(3 * layout.samples, SYNC_SLOTS * PROBE_SPACING * SLOT_SAMPLES) + 3 * BLOCK)
+        self._part = Participation(send_alone)
+        self._echo: Echo | None = None
+        self._seed = 0
+        self._clock: Clock | None = None  # Stated at the next superframe to be processed.
+        self._epoch = 0
+        self.plan = Plan()
+
+    def note_sent(self, sent: Sent) -> None:
+        if self._echo:
+            self._part.transmitter_seen(self._now)
+            self._echo.note(sent, self._stream.end)
+
+    def receive(self, samples: ArrayLike) -> list[Superframe]:
+        """Any number of samples; returns the superframes that they complete and that can be trusted."""
+        superframes = []
+        for _ in self._stream.extend(samples):
+            self._search()
+            while self._clock and self._is_complete(self._clock):
+                if superframe := self._process(self._clock):
+                    superframes.append(superframe)
+            self._update_plan()
+        return superframes
+
+    @property
+    def locked(self) -> bool:
+        if self._part.transmits:
+            return self.plan.mode == Mode.DATA
+        return bool(self._table.heard_since(self._now - _HOLD_SECONDS))
+
+    def status(self) -> Status:
+        tracks = sorted(self._table.heard_since(self._now - FORGET_SECONDS), key=lambda track: track.address)
+        neighbors = tuple(Neighbor(t.address, _snr_db(t), self._frequency_offset(t), t.gain) for t in tracks)
+        warnings = self._part.warnings(self.address, self._now) + [
+            f"radio {track.address} is strong enough to clip: lower the receive gain or its transmit gain"
+            for track in tracks
+            if track.power > _TOO_STRONG**2 and self._stream.clipping > 0.001
+        ]
+        status = Status(self._state(bool(tracks)), neighbors, tuple(warnings), clipping=self._stream.clipping)
+        if not self._echo:
+            return status
+        level = None if self._echo.offset is None else self._echo.amplitude
+        return replace(status, echo_offset=self._echo.offset, echo_level=level, echo_losses=self._echo.losses)
+
+    def _state(self, has_neighbors: bool) -> str:
+        if self.locked:
+            return "locked"
+        if self._part.transmits and self.plan.mode == Mode.PROBE:
+            return "probing"
+        if has_neighbors:
+            return "joining"
+        return "alone" if self.plan.mode == Mode.BEACON else "searching"
+
+    def _fixed(self, neighbors: Iterable[int] | None) -> list[int] | None:
+        if neighbors is None:
+            return None
+        if not isinstance(neighbors, Iterable):
+            raise InputError(f"neighbors must be a list of addresses or None, not {neighbors!r}")
+        fixed = check_addresses(neighbors)
+        if self.address in fixed:
+            raise InputError(f"duplicate address {self.address}: a radio is not its own neighbour")
+        if len(fixed) > MAX_NEIGHBORS:
+            raise InputError(f"a radio follows at most {MAX_NEIGHBORS} neighbours, not {len(fixed)}")
+        return fixed
+
+    @property
+    def _now(self) -> float:
+        return self._stream.end / self._sample_rate
+
+    def _fresh_neighbors(self) -> int:
+        return len(
+            self._table.heard_since(self._now - _FRESH_SUPERFRAMES * self.layout.samples / self._sample_rate)
+        )
+
+    def _search(self) -> None:
+        """Look through the newest block for the own probe, and for the sync burst of any network."""
+        stream = self._stream
+        if self._echo:
+            self._echo.search(stream)
+        elif self.address is not None:
+            # Receiver noise tells apart even radios that were set up alike, and keeps a replay repeatable.
+            self._seed = zlib.crc32(stream.samples[-BLOCK:].tobytes(), self.address)
+            self._echo = Echo(self.address, self._seed, self.layout)
+
+        first = len(stream.samples) - BLOCK - self._scanner.code.samples - scan.MARGIN
+        for burst in self._scanner.scan(stream.samples, first, BLOCK):
+            had_neighbors = bool(self._table.heard_since(self._now - _HOLD_SECONDS))
+            standing = Standing(self.plan.mode >= Mode.BEACON, self._fresh_neighbors() > 0, had_neighbors)
+            burst = replace(burst, start=burst.start + stream.first)
+            if clock := self._agreement.consider(burst, self._clock, standing):
+                self._jump(clock)
+                self._part.joined()
+
+        echo_found = self._echo is not None and self._echo.offset is not None
+        if self._clock is None and echo_found and stream.end > self._patience():
+            self._jump(Clock(0, float(stream.end)))
+            self._part.founded()
+
+    def _patience(self) -> float:
+        """Samples to listen for a network before starting one; it differs, so that few start together."""
+        return (6 + self._seed % 1024 / 128) * self.layout.samples
+
+    def _jump(self, clock: Clock) -> None:
+        self._clock = clock
+        self._epoch += 1
+        self._table.clear()
+
+    def _is_complete(self, clock: Clock) -> bool:
+        surplus = self._stream.end - (clock.start + self.layout.slots * clock.slot_length)
+        # Between blocks of a flowgraph, the transmitter's report can be overtaken by its own samples.
+        late_report = self._echo is not None and self._echo.awaits(clock) and self.plan.mode >= Mode.BEACON
+        return surplus >= (self.layout.samples if late_report else 0)
+
+    def _process(self, clock: Clock) -> Superframe | None:
+        layout, table = self.layout, self._table
+        if is_quiet(clock.counter):
+            self._clock = clock.at(clock.counter + 1, layout)
+            return None
+        start = clock.start - self._stream.first
+        values, slopes = matched_filter(
+            self._stream.samples, start, clock.slot_length, clock.frequency, layout.slots
+        )
+        erased, sent = self._echo.erasures(clock) if self._echo else (np.zeros(layout.slots, bool), None)
+        beacon = slice(layout.beacon_start, None)
+
+        tracks = list(table.tracks.values())
+        beacons = self._measure(clock.counter, values[beacon], slopes[beacon], erased[beacon], sent is None)
+        table.update(beacons, self._now)
+        echo_agrees = True
+        if self._echo and sent:
+            echo_agrees = self._echo.check(sent, clock, beacons.residual, beacons.residual_slopes)
+            self._part.checked_echo(echo_agrees)
+
+        seen = [index for index, track in enumerate(tracks) if track.seen and track.confirmed]
+        trusted = [index for index, track in enumerate(tracks) if track.trusted and track.confirmed]
+        superframe = None
+        if echo_agrees and not self._part.echo_in_doubt(self._now) and set(seen) & set(trusted):
+            superframe = self._superframe(clock, values, erased, beacons, tracks, trusted)
+
+        sending = self.plan.mode >= Mode.BEACON
+        if not sending:
+            # Until it sends, a radio may follow addresses it is not yet sure of, and from further off.
+            seen = [
+                index for index, track in enumerate(tracks) if track.seen and beacons.scores[index] > 14
+            ] or seen
+        self._clock = self._agreement.steer(clock, beacons, seen, sending, not self._part.transmits)
+        table.retune(2 * math.pi * SLOT_SAMPLES * (self._clock.frequency - clock.frequency))
+        table.prune(self._now)
+        if table.discovers:
+            found = find_beacons(
+                layout, clock.counter, beacons.residual, erased[beacon], table.new_turn_variance
+            )
+            table.propose({address: score for address, score in found.items() if address != self.address})
+        return superframe
+
+    def _measure(
+        self, counter: int, values: NDArray, slopes: NDArray, erased: NDArray, silent: bool
+    ) -> Beacons:
+        """Fit the tracked addresses' beacons and, while this radio is silent, its own address too."""
+        addresses = list(self._table.tracks)
+        turns, variances = self._table.turn_priors()
+        if silent and self.address is not None:
+            addresses.append(self.address)
+            turns, variances = np.append(turns, 0.0), np.append(variances, self._table.new_turn_variance)
+        beacons = measure_beacons(self.layout, counter, values, slopes, erased, addresses, turns, variances)
+        # Until its probe is heard, a radio cannot tell a twin from what its own buffers still hold.
+        if silent and self._echo and (self._echo.offset is not None or not self._part.transmits):
+            self._part.listened(beacons.scores[-1] > _OWN_ADDRESS_SCORE, self._now)
+        return beacons
+
+    def _superframe(
+        self,
+        clock: Clock,
+        values: NDArray,
+        erased: NDArray,
+        beacons: Beacons,
+        tracks: list[Track],
+        chosen: list[int],
+    ) -> Superframe:
+        layout = self.layout
+        chosen = sorted(
+            (i for i in chosen if math.isfinite(beacons.gain_variances[i])), key=lambda i: tracks[i].address
+        )
+        data, shape = slice(SYNC_SLOTS, layout.beacon_start), (layout.frames, layout.profile.slots)
+        return Superframe(
+            first_frame=layout.first_frame(clock.counter),
+            start=clock.start,
+            values=values[data].reshape(shape),
+            erased=erased[data].reshape(shape),
+            addresses=np.array([tracks[index].address for index in chosen], np.int64),
+            gains=beacons.gains[chosen],
+            gain_variances=beacons.gain_variances[chosen],
+            turns=beacons.turns[chosen],
+            turn_variances=beacons.turn_variances[chosen],
+            snr_db=np.array([_snr_db(tracks[index]) for index in chosen]),
+            frequency_offsets=np.array([self._frequency_offset(tracks[index]) for index in chosen]),
+        )
+
+    def _frequency_offset(self, track: Track) -> float:
+        network = self._clock.frequency * self._sample_rate if self._clock else 0.0
+        return network + track.turn / self._turn_per_hz
+
+    def _update_plan(self) -> None:
+        if not self._echo:
+            return
+        offset, fresh = self._echo.offset, self._fresh_neighbors()
+        held = bool(self._table.heard_since(self._now - _HOLD_SECONDS))
+        mode = self._part.advance(offset is not None, self._clock is not None, fresh > 0, held, self._now)
+        clock = self._clock.delayed(-offset) if self._clock and offset is not None else self.plan.clock
+        self.plan = Plan(mode, clock, self._epoch, fresh, self._seed)
+
+
+def _snr_db(track: Track) -> float:
+    return 10 * math.log10(track.power / track.noise_variance + 1e-9) - SLOT_GAIN_DB

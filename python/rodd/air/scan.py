@@ -1,0 +1,166 @@
+"""Searching a stream for bursts, in time and in frequency."""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from rodd.air.burst import PREAMBLE_SLOTS, Burst, BurstCode
+from rodd.air.layout import SLOT_SAMPLES
+from rodd.air.pulse import SHIFT, add_pulses, envelope
+from rodd.jit import kernel, loop_kernel
+
+MARGIN = 32  # Samples needed before the first position searched, and after a burst at the last.
+
+_STEP = 4  # Samples between the positions tried.
+_SYNC_SCORE = 12.5  # Noise passes a few times a second, and is then refused by BurstCode.read.
+_PROBE_SCORE = 16.0
+_TRIES = 3  # A block.
+_SEARCH_PPM = 65e-6  # Two crystals of 25 ppm, and some to spare.
+_SHIFTS = np.arange(-8, 9, _STEP)
+_FREQUENCY_BINS = 4096
+
+
+class SyncScanner:
+    """Finds sync bursts at any frequency that two crystals can differ by."""
+
+    def __init__(self, code: BurstCode, sample_rate: float, carrier: float) -> None:
+        self.code = code
+        # One matched filter serves about a slot rate of frequencies.
+        each_side = min(max(math.ceil(_SEARCH_PPM * carrier / sample_rate * SLOT_SAMPLES - 0.5), 1), 3)
+        self._filters = np.arange(-each_side, each_side + 1) / SLOT_SAMPLES
+        self._changes = (code.preamble[1:] * code.preamble[:-1]).astype(np.float32)
+        waveform = np.zeros(PREAMBLE_SLOTS * SLOT_SAMPLES, np.complex64)
+        add_pulses(waveform, code.preamble, SLOT_SAMPLES / 2, float(SLOT_SAMPLES), 0.0, 0.0)
+        self._template = waveform.conj()
+        frequencies = scipy.fft.fftfreq(_FREQUENCY_BINS)
+        self._bins = np.flatnonzero(np.abs(frequencies) <= (each_side + 0.75) / SLOT_SAMPLES)
+        self._frequencies = frequencies[self._bins]
+
+    def scan(self, samples: NDArray[np.complex64], first: int, count: int) -> list[Burst]:
+        """The bursts that start in `samples[first : first + count]`."""
+        scores = _scores(samples, first, count // _STEP, self._filters, self._changes, 1, True)
+        found = (self._examine(samples, first + offset) for offset in _peaks(scores, _SYNC_SCORE))
+        return [burst for burst in found if burst]
+
+    def _examine(self, samples: NDArray[np.complex64], start: int) -> Burst | None:
+        begin = start - SLOT_SAMPLES // 2 + _SHIFTS[0]
+        stretch = samples[begin : begin + len(self._template) + _SHIFTS[-1] - _SHIFTS[0]]
+        sizes = np.abs(stretch)
+        limit = 3 * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + np.float32(1e-30)
+        limited = stretch / np.maximum(sizes, limit)
+        windows = np.lib.stride_tricks.sliding_window_view(limited, len(self._template))[::_STEP]
+        spectra = np.abs(scipy.fft.fft(windows * self._template, _FREQUENCY_BINS)[:, self._bins])
+        shift, frequency = np.unravel_index(np.argmax(spectra), spectra.shape)
+        return self.code.read(samples, float(start + _SHIFTS[shift]), float(self._frequencies[frequency]))
+
+
+def scan_for_probe(code: BurstCode, samples: NDArray[np.complex64], first: int, count: int) -> Burst | None:
+    """A radio's own probe, which one crystal keeps on frequency."""
+    signs = code.preamble.astype(np.float32)
+    scores = _scores(samples, first, count // _STEP, np.zeros(1), signs, code.spacing, False)
+    found = (code.read(samples, float(first + offset), 0.0) for offset in _peaks(scores, _PROBE_SCORE))
+    return next((burst for burst in found if burst), None)
+
+
+def _peaks(scores: NDArray[np.float32], threshold: float) -> list[int]:
+    """Sample offsets of the highest separate peaks, in order of time."""
+    offsets: list[int] = []
+    reach = 2 * SLOT_SAMPLES // _STEP
+    while len(offsets) < _TRIES and scores[peak := int(scores.argmax())] > threshold:
+        offsets.append(peak * _STEP)
+        scores[max(peak - reach, 0) : peak + reach] = 0
+    return sorted(offsets)
+
+
+@kernel
+def _scores(
+    samples: NDArray[np.complex64],
+    first: int,
+    positions: int,
+    frequencies: NDArray[np.float64],
+    signs: NDArray[np.float32],
+    spacing: int,
+    differential: bool,
+) -> NDArray[np.float32]:
+    """How well the slots' phases match `signs` from each position, at the best of the frequencies.
+
+    Only phases count, so a stronger signal spoils the slots it covers and no more, and the threshold
+    needs no noise level. `differential` compares each slot with the next, which any frequency survives.
+    """
+    lag = spacing * SLOT_SAMPLES // _STEP
+    span = positions + len(signs) * lag
+    # Split by sample phase, so that every loop below runs over contiguous floats.
+    split = np.empty((2, _STEP, span + SLOT_SAMPLES // _STEP), np.float32)
+    begin = first - SLOT_SAMPLES // 2
+    for index in range(split.shape[2]):
+        for phase in range(_STEP):
+            value = samples[np.uint64(begin + index * _STEP + phase)]
+            split[0, phase, index], split[1, phase, index] = value.real, value.imag
+
+    best = np.zeros(positions, np.float32)
+    slots, products = np.empty((2, span), np.float32), np.empty((2, span), np.float32)
+    sums = np.empty((2, positions), np.float32)
+    for frequency in frequencies:
+        slots[:] = 0
+        for tap in range(1, SLOT_SAMPLES):
+            weight = envelope(tap - SLOT_SAMPLES / 2) * np.exp(-2j * np.pi * (SHIFT + frequency) * tap)
+            real, imag = split[0, tap % _STEP, tap // _STEP :], split[1, tap % _STEP, tap // _STEP :]
+            _accumulate(slots[0], np.float32(weight.real), real, np.float32(-weight.imag), imag)
+            _accumulate(slots[1], np.float32(weight.real), imag, np.float32(weight.imag), real)
+        _keep_phase(slots[0], slots[1])
+        terms = slots
+        if differential:
+            _times_conjugate(products[0], products[1], slots[0, lag:], slots[1, lag:], slots[0], slots[1])
+            terms = products
+        else:
+            _remove_carrier(slots[0], slots[1], SHIFT + frequency)
+        sums[:] = 0
+        for part in range(2):
+            for k in range(0, len(signs), 2):
+                # An odd last sign is paired with itself at no weight.
+                other = min(k + 1, len(signs) - 1)
+                weight = signs[other] * np.float32(other - k)
+                _accumulate(sums[part], signs[k], terms[part, k * lag :], weight, terms[part, other * lag :])
+        for index in range(positions):
+            best[index] = max(
+                best[index], (sums[0, index] ** 2 + sums[1, index] ** 2) / np.float32(len(signs))
+            )
+    return best
+
+
+Floats = NDArray[np.float32]
+
+
+@loop_kernel
+def _accumulate(
+    total: Floats, weight: np.float32, values: Floats, other_weight: np.float32, others: Floats
+) -> None:
+    for index in range(len(total)):
+        total[index] += weight * values[index] + other_weight * others[index]
+
+
+@loop_kernel
+def _keep_phase(real: Floats, imag: Floats) -> None:
+    for index in range(len(real)):
+        scale = np.float32(1) / np.sqrt(real[index] ** 2 + imag[index] ** 2 + np.float32(1e-30))
+        real[index] *= scale
+        imag[index] *= scale
+
+
+@loop_kernel
+def _times_conjugate(real: Floats, imag: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> None:
+    """(a + jb)(c - jd), as far as a reaches."""
+    for index in range(len(a)):
+        real[index] = a[index] * c[index] + b[index] * d[index]
+        imag[index] = b[index] * c[index] - a[index] * d[index]
+
+
+@loop_kernel
+def _remove_carrier(real: Floats, imag: Floats, cycles: float) -> None:
+    step, phasor = np.exp(-2j * np.pi * cycles * _STEP), 1 + 0j
+    for index in range(len(real)):
+        value = complex(real[index], imag[index]) * phasor
+        real[index], imag[index] = value.real, value.imag
+        phasor *= step

@@ -1,0 +1,28 @@
+"""What a radio can say about itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Neighbor:
+    address: int
+    snr_db: float  # a full-scale signal over the noise in one sample; a slot gathers 7.5 dB more
+    frequency_offset: float  # Hz, from this radio's tuning
+    gain: complex  # of a full-scale pulse
+    delivery_rate: float | None = None  # share of its recent packets that arrived
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str  # "searching", "probing", "joining", "alone" or "locked"
+    neighbors: tuple[Neighbor, ...] = ()
+    warnings: tuple[str, ...] = ()  # those that hold now, each with what to do about it
+    echo_offset: float | None = None  # receive index less transmit index; None while not found
+    echo_level: float | None = None  # amplitude of the own echo, full scale 1.0
+    echo_losses: int = 0  # how often it had to be found again, as after an underrun or overflow
+    clipping: float = 0.0  # recent share of samples at full scale; the own echo may clip without harm
+    queued: int = 0  # packets waiting to be sent
+
+    @property
+    def locked(self) -> bool:
+        return self.state == "locked"

@@ -1,0 +1,44 @@
+"""What the receiver hands to the decoder, and the decoder to the link: a superframe at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+MIN_CONFIDENCE = 0.9  # Below this a message is not reported, and the packet layer takes it as erased.
+
+
+@dataclass(frozen=True)
+class Superframe:
+    """The data frames of one superframe, and the neighbours whose closing beacon vouches for them."""
+
+    first_frame: int  # network-wide number
+    start: float  # receive sample index
+    values: NDArray[np.complex128]  # [frame, slot]; a full-scale pulse is 1
+    erased: NDArray[np.bool_]  # [frame, slot]
+    # One entry a neighbour, measured at the centre of the beacon frame:
+    addresses: NDArray[np.int64]
+    gains: NDArray[np.complex128]
+    gain_variances: NDArray[np.float64]
+    turns: NDArray[np.float64]  # residual frequency, radians a slot
+    turn_variances: NDArray[np.float64]
+    snr_db: NDArray[np.float64]
+    frequency_offsets: NDArray[np.float64]  # Hz, from this radio's tuning
+
+
+@dataclass(frozen=True)
+class Decoded:
+    first_frame: int
+    start: float
+    # One entry a neighbour:
+    addresses: NDArray[np.int64]
+    snr_db: NDArray[np.float64]
+    frequency_offsets: NDArray[np.float64]
+    # [neighbour, frame]:
+    messages: NDArray[np.int64]
+    confidence: NDArray[np.float64]  # 0 where the neighbour was silent
+    gains: NDArray[np.complex128]
+
+    @property
+    def reported(self) -> NDArray[np.bool_]:
+        return self.confidence >= MIN_CONFIDENCE

@@ -1,0 +1,124 @@
+"""Decoding a superframe's data frames while following each neighbour's gain and frequency.
+
+A Kalman filter per neighbour starts at the closing beacon and runs backwards through the frames.
+Its prediction is the decoder's prior, and each decoded frame is its next measurement.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.air.layout import layout_of
+from rodd.air.superframe import Decoded, Superframe
+from rodd.codebook import Codebook, table_of
+from rodd.decode.decoder import Decoder, DecodeResult, stack_entries
+from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
+from rodd.jit import kernel
+from rodd.profile import Profile
+
+Reals = NDArray[np.float64]
+
+_AMPLITUDE, _PHASE, _TURN, _AMPLITUDE_VAR, _PHASE_VAR, _COVARIANCE, _TURN_VAR = range(7)
+_WALK = 2e-6  # Variance that fading and phase noise add to the phase, and relative amplitude, in a slot.
+_GAIN_DOUBT = 0.01  # Of the power: the prior never claims more, so each frame refits its own gain.
+_TURN_DOUBT = (2e-4) ** 2
+_USABLE_CONFIDENCE = 0.7
+
+
+class SuperframeDecoder:
+    """Keeps nothing between superframes but codebooks. `algorithm` is as for Decoder; only "bp" tracks."""
+
+    def __init__(self, profile: Profile | str = "bench", algorithm: str = "bp") -> None:
+        self.layout = layout_of(Profile.parse(profile))
+        self._algorithm = algorithm
+        Decoder([], algorithm=algorithm)  # Refuses an unknown name now, not in mid-stream.
+        self._book = functools.lru_cache(maxsize=128)(
+            functools.partial(Codebook, profile=self.layout.profile)
+        )
+
+    def decode(self, superframe: Superframe) -> Decoded:
+        shape = (len(superframe.addresses), len(superframe.values))
+        decoded = Decoded(
+            superframe.first_frame, superframe.start,
+            superframe.addresses, superframe.snr_db, superframe.frequency_offsets,
+            np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, complex),
+        )  # fmt: skip
+        books = [self._book(address) for address in superframe.addresses.tolist()]
+        if not books:
+            return decoded
+        results = (
+            self._tracked(superframe, books)
+            if self._algorithm == "bp"
+            else self._untracked(superframe, books)
+        )
+        for frame, result in results:
+            decoded.messages[:, frame] = result.messages
+            decoded.confidence[:, frame] = result.confidence * result.present
+            decoded.gains[:, frame] = result.gains
+        return decoded
+
+    def _untracked(self, superframe: Superframe, books: list[Codebook]) -> Iterator[tuple[int, DecodeResult]]:
+        decoder = Decoder(books, algorithm=self._algorithm)
+        return enumerate(map(decoder.decode, superframe.values, superframe.erased))
+
+    def _tracked(self, superframe: Superframe, books: list[Codebook]) -> Iterator[tuple[int, Posterior]]:
+        tables = [table_of(book) for book in books]
+        entries = stack_entries(tables)
+        power = np.abs(superframe.gains) ** 2
+        state = np.zeros((len(books), 7))
+        state[:, _AMPLITUDE], state[:, _PHASE] = np.sqrt(power), np.angle(superframe.gains)
+        state[:, _AMPLITUDE_VAR] = superframe.gain_variances / 2
+        state[:, _PHASE_VAR] = np.minimum(superframe.gain_variances / (2 * power + 1e-300), 10)
+        state[:, _TURN], state[:, _TURN_VAR] = superframe.turns, superframe.turn_variances
+
+        slots = self.layout.profile.slots
+        step = -(self.layout.beacon.slots + slots) / 2
+        for frame in reversed(range(len(superframe.values))):
+            priors = _predict(state, step)
+            values, erased = superframe.values[frame], superframe.erased[frame]
+            result = Posterior(*propagate(entries, tables[0].rows, values, erased, *priors, DEFAULT_ROUNDS))
+            _correct(state, result.gains, result.gain_variances, result.confidence)
+            yield frame, result
+            step = -float(slots)
+
+
+@kernel
+def _predict(state: Reals, step: float) -> tuple[NDArray[np.complex128], Reals, Reals, Reals]:
+    """Move every filter on by `step` slots; returns the priors that `propagate` takes."""
+    count = len(state)
+    gains = np.empty(count, np.complex128)
+    variances, turns, turn_variances = np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        own = state[k]
+        power = own[_AMPLITUDE] ** 2
+        own[_PHASE] += step * own[_TURN]
+        own[_PHASE_VAR] += step * (2 * own[_COVARIANCE] + step * own[_TURN_VAR]) + _WALK * abs(step)
+        own[_COVARIANCE] += step * own[_TURN_VAR]
+        own[_AMPLITUDE_VAR] += _WALK * abs(step) * power
+        gains[k] = own[_AMPLITUDE] * np.exp(complex(-own[_PHASE_VAR] / 2, own[_PHASE]))
+        variances[k] = own[_AMPLITUDE_VAR] + power * (1 - math.exp(-own[_PHASE_VAR]) + _GAIN_DOUBT)
+        turns[k], turn_variances[k] = own[_TURN], own[_TURN_VAR] + _TURN_DOUBT
+    return gains, variances, turns, turn_variances
+
+
+@kernel
+def _correct(state: Reals, gains: NDArray[np.complex128], variances: Reals, confidence: Reals) -> None:
+    for k in range(len(state)):
+        if confidence[k] < _USABLE_CONFIDENCE or not math.isfinite(variances[k]):
+            continue
+        own = state[k]
+        relative = gains[k] * np.exp(-1j * own[_PHASE])
+        surprise = math.atan2(relative.imag, relative.real)
+        total = own[_PHASE_VAR] + variances[k] / (2 * own[_AMPLITUDE] * abs(relative) + 1e-300)
+        phase_gain, turn_gain = own[_PHASE_VAR] / total, own[_COVARIANCE] / total
+        own[_PHASE] += phase_gain * surprise
+        own[_TURN] += turn_gain * surprise
+        own[_TURN_VAR] = max(own[_TURN_VAR] - turn_gain * own[_COVARIANCE], 0.0)
+        own[_COVARIANCE] *= 1 - phase_gain
+        own[_PHASE_VAR] *= 1 - phase_gain
+        amplitude_gain = own[_AMPLITUDE_VAR] / (own[_AMPLITUDE_VAR] + variances[k] / 2)
+        own[_AMPLITUDE] += amplitude_gain * (abs(relative) - own[_AMPLITUDE])
+        own[_AMPLITUDE_VAR] *= 1 - amplitude_gain

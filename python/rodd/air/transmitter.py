@@ -1,0 +1,176 @@
+"""Messages in, samples out, on the clock that the receiver's plan gives."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.air.beacon import beacon_messages, beacon_table
+from rodd.air.burst import PROBE_SPACING, probe_code, sync_code
+from rodd.air.clock import Clock
+from rodd.air.control import NO_MESSAGE, Mode, Plan, Sent
+from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS, has_sparse_sync, is_quiet, layout_of
+from rodd.air.pulse import SHIFT, add_pulses
+from rodd.air.queue import MessageQueue
+from rodd.codebook import Codebook, table_of
+from rodd.errors import whole_number
+from rodd.hashing import Purpose, draw, make_key
+from rodd.profile import Profile
+
+MAX_COUNT = 1 << 27  # A gigabyte of samples.
+
+_LEAD = 2 * SLOT_SAMPLES  # Samples before its first slot at which a part is decided.
+_PROBE_GAP = 64 * SLOT_SAMPLES
+_EAGER_PROBES = 60  # After these, the echo is probably missing, and the channel is left to others.
+_PATIENT_PROBE_GAP = 150_000
+_LONE_SYNC_CHANCE = (
+    0.75  # A lone radio sometimes listens instead, in case another's burst hides under its own.
+)
+_LEAD_IN_SUPERFRAMES = 12
+_MAX_REPORTS = 4096
+
+
+@dataclass
+class _Run:
+    """A superframe or probe on the air. Symbols are filled in just before they are needed."""
+
+    sent: Sent
+    phase: float
+    epoch: int
+    parts_decided: int = 0
+
+
+class Transmitter:
+    """Silent until `plan` is set by a Receiver, unless `standalone`: then it keeps its own time.
+
+    `reports` collects what was sent, for that Receiver.
+    """
+
+    def __init__(self, address: int, profile: Profile | str = "bench", *, standalone: bool = False) -> None:
+        book = Codebook(address, profile)
+        self.address = book.address
+        self.layout = layout_of(book.profile)
+        self._table = table_of(book)
+        self._sync = sync_code(book.profile)
+        self.queue = MessageQueue(book.profile)
+        self.reports: deque[Sent] = deque(maxlen=_MAX_REPORTS)
+        self.plan = Plan(Mode.DATA, Clock(0, float(_LEAD))) if standalone else Plan()
+        # With nobody to say when listeners have found it, a standalone radio gives them time.
+        self._first_data = _LEAD_IN_SUPERFRAMES if standalone else None
+        self.position = 0  # The index of the next sample.
+        self.frame_starts: list[
+            tuple[int, int, int]
+        ] = []  # Of the last call: (sample, frame number, message).
+        self._runs: deque[_Run] = deque()
+        self._open: _Run | None = None
+        self._free_from = 0.0
+        self._probes = self._probes_in_a_row = 0
+
+    def transmit(self, count: int) -> NDArray[np.complex64]:
+        """The next `count` samples, full scale 1.0."""
+        samples = np.zeros(whole_number("count", count, 0, MAX_COUNT), np.complex64)
+        end = self.position + count
+        plan = self.plan
+        self.frame_starts = [start for start in self.frame_starts if start[0] >= self.position]
+        if plan.mode != Mode.PROBE:
+            self._probes_in_a_row = 0
+        if self._open and (plan.mode < Mode.BEACON or plan.epoch != self._open.epoch):
+            self._close(self._part_start(self._open))
+            self.queue.rewind()
+        while self._decide_next(plan, end):
+            pass
+        for run in self._runs:
+            clock = run.sent.clock
+            add_pulses(
+                samples,
+                run.sent.symbols,
+                clock.start - self.position,
+                clock.slot_length,
+                clock.frequency,
+                run.phase,
+            )
+        while self._runs and self._runs[0].sent.end < end:
+            self._runs.popleft()
+        self.position = end
+        return samples
+
+    def _decide_next(self, plan: Plan, end: int) -> bool:
+        """Settle the next part, if it starts before `end`."""
+        if self._open:
+            if self._part_start(self._open) - _LEAD >= end:
+                return False
+            self._fill_part(self._open, plan)
+            return True
+        earliest = max(self._free_from, self.position + SLOT_SAMPLES)
+        if plan.mode == Mode.PROBE and earliest - _LEAD < end:
+            self._start_probe(plan, float(earliest))
+            return True
+        if plan.mode >= Mode.BEACON:
+            clock = plan.clock.first_from(earliest, self.layout)
+            if clock.start - _LEAD < end:
+                self._start_superframe(plan, clock)
+                return True
+        return False
+
+    def _start_probe(self, plan: Plan, start: float) -> None:
+        symbols = np.zeros(SYNC_SLOTS * PROBE_SPACING, np.int8)
+        symbols[::PROBE_SPACING] = probe_code(self.address, plan.seed).symbols(self._probes)
+        sent = Sent(Clock(self._probes, start), symbols, np.zeros(0, np.int64))
+        self._runs.append(_Run(sent, SHIFT * start % 1, plan.epoch))
+        self.reports.append(sent)
+        self._probes += 1
+        self._probes_in_a_row += 1
+        self._free_from = sent.end + (
+            _PROBE_GAP if self._probes_in_a_row < _EAGER_PROBES else _PATIENT_PROBE_GAP
+        )
+
+    def _start_superframe(self, plan: Plan, clock: Clock) -> None:
+        layout = self.layout
+        word = draw(make_key(Purpose.PRIVATE, self.address, plan.seed), clock.counter)
+        sent = Sent(clock, np.zeros(layout.slots, np.int8), np.full(layout.frames, NO_MESSAGE))
+        # A random phase keeps two radios' sync bursts from cancelling twice running.
+        self._open = _Run(sent, (word >> 32) / 2**32, plan.epoch)
+        self._runs.append(self._open)
+        if is_quiet(clock.counter):
+            self._close(sent.end)
+            return
+        chance = 1.0 if plan.neighbors else _LONE_SYNC_CHANCE
+        if has_sparse_sync(clock.counter):
+            chance = 1 / (plan.neighbors + 2)
+        if not is_quiet(clock.counter - 1) and (word & 0xFFFFFFFF) < chance * 2**32:
+            sent.symbols[:SYNC_SLOTS] = self._sync.symbols(clock.counter, alone=not plan.neighbors)
+
+    def _part_start(self, run: _Run) -> float:
+        slot = SYNC_SLOTS + run.parts_decided * self.layout.profile.slots
+        return run.sent.clock.start + slot * run.sent.clock.slot_length
+
+    def _fill_part(self, run: _Run, plan: Plan) -> None:
+        layout, sent, frame = self.layout, run.sent, run.parts_decided
+        counter = sent.clock.counter
+        if frame == layout.frames:
+            message = beacon_messages(np.array([self.address]), counter)
+            sent.symbols[layout.beacon_start :] = beacon_table(layout).codewords(message)[0]
+            self._close(sent.end)
+            return
+        if plan.mode != Mode.DATA:
+            self.queue.rewind()
+        elif self._first_data is None or counter >= self._first_data:
+            sent.messages[frame] = self.queue.take()
+        if sent.messages[frame] != NO_MESSAGE:
+            first = SYNC_SLOTS + frame * layout.profile.slots
+            sent.symbols[first : first + layout.profile.slots] = self._table.codewords(
+                sent.messages[frame : frame + 1]
+            )
+        edge = round(self._part_start(run) - SLOT_SAMPLES / 2)
+        self.frame_starts.append((edge, layout.first_frame(counter) + frame, int(sent.messages[frame])))
+        run.parts_decided += 1
+
+    def _close(self, end: float) -> None:
+        assert self._open is not None
+        self.reports.append(self._open.sent)
+        self._open = None
+        # Room for the next superframe to come a little early.
+        self._free_from = end - SLOT_SAMPLES / 2
