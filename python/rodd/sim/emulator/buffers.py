@@ -13,6 +13,8 @@ Words = NDArray[np.int16]  # [sample, I or Q]
 class Buffer:
     """`count` blocks of `size` samples. The client moves whole blocks, and the clock any amount."""
 
+    _awaited = False  # Whether the clock waits for this client.
+
     def __init__(self, size: int, count: int, cyclic: bool = False) -> None:
         self.size = size
         self.cyclic = cyclic
@@ -20,7 +22,6 @@ class Buffer:
         self.started = False
         self._count = count
         self._position = 0  # in the block that the converter is at
-        self._awaited = False
         self._closed = False
         self._change: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
@@ -58,6 +59,7 @@ class Buffer:
 
 
 class ReceiveBuffer(Buffer):
+    _awaited = True  # It fills from the moment it is opened.
     _filling: Words
 
     def pop(self) -> Words:

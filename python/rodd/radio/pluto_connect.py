@@ -1,0 +1,98 @@
+"""From a URI to a libiio context, with a cause and a fix for each way that can fail."""
+
+import ctypes.util
+import errno
+import hashlib
+import importlib
+import re
+import socket
+import sys
+from typing import Any
+
+from rodd.errors import InputError, RoddError
+from rodd.radio import pluto_facts as facts
+
+# No bare "ip:": libiio would search the network, and we would transmit on whichever radio answered first.
+_URI = re.compile(
+    r"ip:(?:(?:\w[\w.-]*|\[[\w:%.]+\])(?::(?P<port>[1-9]\d{0,4}))?|[\da-fA-F]*:[\da-fA-F]*:[\w:%.]+)"
+    r"|usb:(?:\d+\.\d+(?:\.\d+)?)?|local:",
+    re.ASCII,
+)
+_MAX_URI_LENGTH = 300
+_HINTS = {
+    errno.ECONNREFUSED: "check the address and port, and that the radio or `rodd emulate` is running",
+    errno.EACCES: "install the udev rules for the Pluto, or use its ip: address",
+    errno.EBUSY: "another program has it open",
+    errno.ENOSYS: "this libiio was built without that kind of connection",
+}
+_GENERAL_HINT = "check the cable and the URI; `iio_info -s` lists the radios in reach"
+
+
+class RadioError(RoddError):
+    """The radio cannot be reached, or has stopped answering. Trying again may help."""
+
+
+def check_uri(uri: str) -> str:
+    match = _URI.fullmatch(uri) if len(uri) <= _MAX_URI_LENGTH else None
+    if match is None or int(match["port"] or 0) > 65_535:
+        raise InputError(
+            f"{uri[:_MAX_URI_LENGTH]!r} is not a radio's URI; write it like ip:192.168.2.1, "
+            "ip:127.0.0.1:30431 or usb:1.2.5"
+        )
+    return uri
+
+
+def load_libraries() -> tuple[Any, Any]:
+    """The modules `iio` and `adi`. Imported late, so that all but the radio works without libiio."""
+    try:
+        return importlib.import_module("iio"), importlib.import_module("adi")
+    except (ImportError, OSError, AttributeError, TypeError) as error:
+        if ctypes.util.find_library("iio") is None:
+            message = "libiio is not installed; on Debian or Ubuntu run: sudo apt install libiio0"
+        elif isinstance(error, ModuleNotFoundError):
+            message = f"the Python module {error.name} is missing; run: pip install pyadi-iio 'pylibiio<1'"
+        else:
+            message = f"pylibiio does not fit this libiio ({error}); run: pip install 'pylibiio<1'"
+        raise RoddError(message) from None
+
+
+def connect(uri: str) -> Any:
+    """The context of the Pluto at this URI."""
+    check_uri(uri)
+    iio, _ = load_libraries()
+    try:
+        # pyadi-iio would open it too, but reports every failure as "No device found".
+        context = iio.Context(uri)
+    except OSError as error:
+        hint = _HINTS.get(error.errno or 0, _GENERAL_HINT)
+        raise RadioError(f"no radio at {uri}: {describe(error)}; {hint}") from None
+    for name in (facts.PHY, facts.RECEIVER, facts.TRANSMITTER):
+        if context.find_device(name) is None:
+            raise RoddError(f"the device at {uri} is not an ADALM-PLUTO: it has no {name}")
+    return context
+
+
+def describe(error: OSError) -> str:
+    if error.errno == errno.EPIPE:
+        return "the connection closed"
+    # A failed name look-up leaves a resolver's code, or nothing, in errno.
+    return str(error.strerror).lower() if error.errno in errno.errorcode else "not found"
+
+
+def claim(uri: str) -> socket.socket | None:
+    """Keep other rodd commands on this computer off the radio until the result is closed.
+
+    A Pluto's daemon lets two clients in, and each would retune or silence the other.
+    """
+    if sys.platform != "linux":
+        return None
+    # A name in Linux's abstract namespace leaves no file, and is freed however the process ends.
+    lock = socket.socket(socket.AF_UNIX)
+    try:
+        lock.bind(f"\0gr-rodd {hashlib.sha256(uri.encode()).hexdigest()}")
+    except OSError as error:
+        lock.close()
+        if error.errno != errno.EADDRINUSE:
+            return None
+        raise RoddError(f"another rodd command is using {uri}; stop it, or give another radio") from None
+    return lock

@@ -1,0 +1,275 @@
+"""The emulator, through the clients that users have."""
+
+import errno
+import re
+import socket
+import subprocess
+import sys
+import time
+
+import adi
+import numpy as np
+import pytest
+
+from emulation import RODD, TIMEOUT, Command, Emulation
+from rodd.radio import pluto_facts as facts
+
+BLOCK = 16384
+TONE = 2**14 * np.exp(2j * np.pi * 0.1 * np.arange(1000))  # half of full scale, at a tenth of the rate
+
+FLOWGRAPH = """
+import os, sys
+import numpy as np
+from gnuradio import analog, blocks, gr, iio
+
+sink = iio.fmcomms2_sink_fc32(sys.argv[1], [True, True], 16384, False)
+source = iio.fmcomms2_source_fc32(sys.argv[2], [True, True], 16384)
+for block in sink, source:
+    block.set_len_tag_key("")
+    block.set_frequency(915e6)
+    block.set_samplerate(1_000_000)
+    block.set_filter_params("Auto", "", 0, 0)
+sink.set_bandwidth(1_000_000)
+sink.set_attenuation(0, 30)
+source.set_gain_mode(0, "manual")
+source.set_gain(0, 40)
+for switch in source.set_quadrature, source.set_rfdc, source.set_bbdc:
+    switch(True)
+send, listen, heard = gr.top_block(), gr.top_block(), blocks.vector_sink_c()
+send.connect(analog.sig_source_c(1e6, analog.GR_COS_WAVE, 1e5, 0.5), sink)
+listen.connect(source, blocks.head(8, 500_000), heard)
+send.start()
+listen.run()
+np.save(sys.argv[3], heard.data()[-16384:])
+os._exit(0)  # gr-iio can hang in its destructors.
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start an emulator, and return it with a tuned pyadi-iio client for each radio."""
+    emulators, clients = [], []
+
+    def start(*options, scenario=None):
+        if scenario:
+            (tmp_path / "air.toml").write_text(scenario)
+            options += ("--scenario", tmp_path / "air.toml")
+        emulators.append(emulator := Emulation(*options))
+        clients.extend(tuned(uri) for uri in emulator.uris)
+        return emulator, *clients
+
+    yield start
+    for client in clients:
+        client.rx_destroy_buffer()
+        client.tx_destroy_buffer()
+    for emulator in emulators:
+        assert emulator.stop() == 0
+        assert "Traceback" not in emulator.output
+
+
+def tuned(uri):
+    sdr = adi.Pluto(uri)
+    sdr.sample_rate = 1_000_000
+    sdr.rx_lo = sdr.tx_lo = 915_000_000
+    sdr.gain_control_mode_chan0 = "manual"
+    sdr.rx_hardwaregain_chan0 = facts.DEFAULT_RECEIVE_GAIN
+    sdr.tx_hardwaregain_chan0 = facts.DEFAULT_TRANSMIT_GAIN
+    sdr.rx_buffer_size = BLOCK
+    return sdr
+
+
+def fresh(sdr):
+    sdr.rx_destroy_buffer()
+    sdr.rx()
+    samples = sdr.rx()
+    sdr.rx_destroy_buffer()
+    return samples
+
+
+def strongest_tone(samples, rate=1e6):
+    """Its frequency, and its power in dB over the noise in one sample."""
+    power = np.abs(np.fft.fft((samples - samples.mean()) * np.hanning(len(samples)))) ** 2
+    peak = int(power.argmax())
+    noise = np.median(power) / np.log(2) * len(samples)
+    tone = power.take(range(peak - 4, peak + 5), mode="wrap").sum()
+    return np.fft.fftfreq(len(samples), 1 / rate)[peak], 10 * np.log10(tone / noise)
+
+
+def flag(sdr, device, mask):
+    return bool(sdr.ctx.find_device(device).reg_read(facts.STATUS_REGISTER) & mask)
+
+
+def until(condition):
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_iio_info_reads_every_attribute(start):
+    emulator, *_ = start("--radios", 3)
+    assert [int(uri.rpartition(":")[2]) - emulator.port for uri in emulator.uris] == [0, 1, 2]
+    run = subprocess.run(
+        ["iio_info", "-u", emulator.uris[2]], capture_output=True, text=True, timeout=TIMEOUT
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "ERROR" not in run.stdout
+    for expected in (facts.PHY, facts.RECEIVER, facts.TRANSMITTER, "frequency value: 915000000"):
+        assert expected in run.stdout
+
+
+def test_gnu_radios_pluto_blocks_carry_a_tone_between_two_crystals(tmp_path):
+    with (
+        Emulation("--ppm", "20,-20", "--snr", 30) as emulator,
+        Command(sys.executable, "-c", FLOWGRAPH, *emulator.uris, tmp_path / "heard.npy") as flowgraph,
+    ):
+        assert flowgraph.wait() == 0, flowgraph.output
+    assert not re.search("warn|error", flowgraph.output, re.IGNORECASE), flowgraph.output
+    frequency, snr = strongest_tone(np.load(tmp_path / "heard.npy"))
+    assert frequency == pytest.approx(100e3 + 40e-6 * 915e6, abs=150)
+    assert snr == pytest.approx(30 - 6, abs=5)  # The link fades.
+
+
+def test_tuning_rate_and_gains_are_honoured(start):
+    scenario = "ideal = true\nmesh_snr_db = 30\n[[radio]]\naddress = 1\n[[radio]]\naddress = 2\n"
+    _, sender, listener = start(scenario=scenario)
+    sender.tx_cyclic_buffer = True
+    sender.tx(TONE)
+    heard = fresh(listener)
+    assert strongest_tone(heard) == (pytest.approx(100e3, abs=61), pytest.approx(30 - 6, abs=0.7))
+
+    sender.tx_hardwaregain_chan0 = facts.DEFAULT_TRANSMIT_GAIN - 10
+    listener.rx_lo = 915_050_000
+    assert strongest_tone(fresh(listener)) == (pytest.approx(50e3, abs=61), pytest.approx(14, abs=0.7))
+
+    listener.sample_rate = 2_000_000
+    assert strongest_tone(fresh(listener), 2e6)[0] == pytest.approx(50e3, abs=122)
+
+    sender.tx_hardwaregain_chan0 = facts.DEFAULT_TRANSMIT_GAIN
+    listener.rx_hardwaregain_chan0 = facts.DEFAULT_RECEIVE_GAIN + 20
+    assert fresh(listener).std() == pytest.approx(10 * heard.std(), rel=0.03)
+
+    listener.rx_lo = 920_000_000
+    assert strongest_tone(fresh(listener))[1] < -20
+
+
+def test_the_converters_have_twelve_bits(start):
+    _, sdr = start("--radios", 1, "--echo", 90)
+    sdr.tx_cyclic_buffer = True
+    sdr.tx(TONE)
+    clipped = fresh(sdr).real
+    assert (clipped.min(), clipped.max()) == (-2048, 2047)
+    for level, audible in ((15, False), (16, True)):
+        sdr.tx_destroy_buffer()
+        sdr.tx(level * (np.arange(1000) % 10 < 5) + 0j)
+        frequency, snr = strongest_tone(fresh(sdr))
+        assert (abs(abs(frequency) - 100e3) < 100 and snr > 0) == audible
+
+
+def test_it_refuses_what_the_radio_refuses(start):
+    _, sdr = start("--radios", 1)
+    phy = sdr.ctx.find_device(facts.PHY)
+    receive, transmit = phy.find_channel("voltage0", False).attrs, phy.find_channel("voltage0", True).attrs
+    for attribute, value in (
+        (phy.find_channel("RX_LO", True).attrs["frequency"], "324999999"),
+        (phy.find_channel("TX_LO", True).attrs["frequency"], "3800000001"),
+        (phy.find_channel("TX_LO", True).attrs["frequency"], "915e6"),
+        (phy.find_channel("out").attrs["voltage_filter_fir_en"], "0"),
+        (receive["sampling_frequency"], "520000"),
+        (receive["hardwaregain"], "74"),
+        (receive["gain_control_mode"], "automatic"),
+        (transmit["hardwaregain"], "0.25"),
+        (transmit["hardwaregain"], "nan"),
+    ):
+        before = attribute.value
+        with pytest.raises(OSError, match="Invalid argument"):
+            attribute.value = value
+        assert attribute.value == before
+
+    sdr.gain_control_mode_chan0 = "slow_attack"
+    with pytest.raises(OSError, match="not supported"):
+        receive["hardwaregain"].value = "10"
+    fresh(sdr)
+    assert sdr.rx_hardwaregain_chan0 > facts.DEFAULT_RECEIVE_GAIN
+
+
+def test_in_real_time_a_slow_client_underruns_and_overflows(start):
+    _, sdr = start("--radios", 1, "--real-time")
+    sdr.tx(np.zeros(BLOCK, complex))
+    sdr.rx()
+    until(lambda: flag(sdr, facts.TRANSMITTER, facts.UNDERRUN) and flag(sdr, facts.RECEIVER, facts.OVERFLOW))
+    sdr.tx_destroy_buffer()
+    sdr.ctx.find_device(facts.TRANSMITTER).reg_write(facts.STATUS_REGISTER, facts.UNDERRUN)
+    assert not flag(sdr, facts.TRANSMITTER, facts.UNDERRUN)
+
+
+def test_by_default_the_clock_waits_and_no_sample_is_lost(start):
+    _, sdr = start(scenario="ideal = true\n[[radio]]\naddress = 1\necho_db = 50\n")
+    sdr.tx_cyclic_buffer = True
+    sdr.tx(2**14 * np.exp(2j * np.pi * np.arange(997) / 997))
+    blocks = [sdr.rx()]
+    time.sleep(0.5)  # Eight times what the buffers hold.
+    blocks += [sdr.rx() for _ in range(8)]
+    samples = np.concatenate(blocks[1:])
+    assert not flag(sdr, facts.RECEIVER, facts.OVERFLOW)
+    assert np.abs(samples[997:] - samples[:-997]).max() < 0.1 * np.abs(samples).mean()
+
+
+def test_a_client_outlasts_its_time_out_while_the_clock_waits_for_another(start):
+    _, stalled, patient = start()
+    patient.ctx.set_timeout(3000)
+    stalled.tx(np.zeros(BLOCK, complex))
+    for _ in range(3):
+        assert len(patient.rx()) == BLOCK
+    assert flag(stalled, facts.TRANSMITTER, facts.UNDERRUN)
+
+
+def test_a_scenario_underruns_a_radio_and_unplugs_it(start):
+    events = (
+        '[[event]]\ntime = 0\ntype = "join"\nradio = 1\n'
+        '[[event]]\ntime = 0.05\ntype = "underrun"\nradio = 1\nduration = 0.01\n'
+        '[[event]]\ntime = 0.5\ntype = "leave"\nradio = 1\n'
+    )
+    _, sdr = start(scenario="[[radio]]\naddress = 1\n" + events)
+    for _ in range(6):
+        sdr.rx()
+    assert flag(sdr, facts.TRANSMITTER, facts.UNDERRUN)
+    with pytest.raises(OSError):
+        for _ in range(40):
+            sdr.rx()
+
+
+def test_bad_commands_get_an_errno_and_the_emulator_goes_on(start):
+    emulator, sdr = start("--radios", 1)
+    cases = {
+        b"NONSENSE \xff": errno.EINVAL,
+        b"READ nothing name": errno.ENODEV,
+        b"READ ad9361-phy INPUT voltage0 nothing": errno.ENOENT,
+        b"READBUF cf-ad9361-lpc 4096": errno.EBADF,
+        b"OPEN cf-ad9361-lpc 0 00000003": errno.EINVAL,
+        b"OPEN cf-ad9361-lpc 4000000000 00000003": errno.ENOMEM,
+        b"WRITE ad9361-phy filter_fir_config -1": errno.EINVAL,
+        b"WRITE ad9361-phy filter_fir_config 99999999": errno.EFBIG,
+    }
+    with socket.create_connection(("127.0.0.1", emulator.port), TIMEOUT) as client:
+        client.sendall(b"".join(line + b"\r\n" for line in cases))
+        assert [-int(line) for line in client.makefile("rb")] == list(cases.values())
+    # A client that vanishes gives its buffer back.
+    with socket.create_connection(("127.0.0.1", emulator.port), TIMEOUT) as client:
+        client.sendall(b"OPEN cf-ad9361-lpc 4096 00000003\r\n")
+        assert client.recv(2) == b"0\n"
+    assert len(sdr.rx()) == BLOCK
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(["--ppm", "1,2,3"], "one for each of 2 radios"), ([], "already in use; choose another with --port")],
+)
+def test_bad_options_give_one_line(options, cause):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        Command(*RODD, "emulate", "--port", taken.getsockname()[1], *options) as command,
+    ):
+        assert command.wait() == 1
+    assert len(command.lines) == 1
+    assert cause in command.output
