@@ -1,0 +1,227 @@
+"""Joins radios to the standard streams, the screen and the KISS ports."""
+
+from __future__ import annotations
+
+import asyncio
+import concurrent.futures
+import contextlib
+import functools
+import ipaddress
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from rodd.errors import RoddError
+from rodd.link.packet_format import MAX_PAYLOAD
+from rodd.link.packets import Packet
+from rodd_cli.frontend.kiss_server import KissServer, endpoint, listen
+from rodd_cli.frontend.lines import LineEditor, LineSplitter, read_chunks
+from rodd_cli.frontend.options import LOOPBACK
+from rodd_cli.frontend.outlet import Descriptor, Outlet
+from rodd_cli.frontend.radio import Radio, Sender, name_of
+from rodd_cli.frontend.screen import Screen, find_terminal
+from rodd_cli.frontend.text import escape, printable
+from rodd_cli.frontend.warning_log import WarningLog
+
+_STATUS_SECONDS = 0.25
+_PATIENCE_SECONDS = 2.0
+_MAX_HANDED_OVER = 4096  # packets on their way to the KISS servers
+
+
+class FrontEnd:
+    """Chat, KISS and the live table for some radios, on threads of its own, for the length of a `with`.
+
+    Lines on stdin are broadcast by the first radio, unless `chat` is false or it has no address. Packets
+    are printed on stdout as "SOURCE: text", or with several radios as "SOURCE -> RECEIVER: text". Notices,
+    the radios' warnings and the "rodd" logger go to stderr. Radio i serves KISS on `kiss_port` + i; with 0
+    each takes a free port, and with None there is no KISS. Entering raises InputError if a port is taken,
+    so enter before keying a transmitter. `streams` replaces the descriptors of stdin, stdout and stderr.
+
+    `deliver` and `notice` may be called from any thread, and never wait or raise. The front end handles no
+    signals and never ends the run: turn SIGTERM into leaving the `with`, which puts the terminal back.
+    """
+
+    def __init__(
+        self,
+        radios: Sequence[Radio],
+        kiss_port: int | None = None,
+        kiss_bind: str = LOOPBACK,
+        *,
+        chat: bool = True,
+        streams: tuple[int, int, int] = (0, 1, 2),
+    ) -> None:
+        self._radios = list(radios)
+        self._kiss_port, self._kiss_bind = kiss_port, kiss_bind
+        self._senders = [Sender(radio) for radio in radios]
+        self._servers: list[KissServer] = []
+        self._room = threading.Semaphore(_MAX_HANDED_OVER)
+        self._overrun = False
+        self._stopping = threading.Event()
+        self._warnings = WarningLog(self.notice)
+
+        self._stdin, stdout, stderr = streams
+        # If Python started without stdin, descriptor 0 is by now some other file.
+        has_stdin = self._stdin != 0 or sys.__stdin__ is not None
+        self._chat = chat and has_stdin and self._radios[0].address is not None
+        terminal = find_terminal(stdout, stderr)
+        self._typing = self._chat and terminal is not None and os.isatty(self._stdin)
+        self._screen = None if terminal is None else Screen(terminal, self._stdin if self._typing else None)
+        self._stdout = Outlet("stdout", self._writer(stdout), self.notice)
+        self._stderr = Outlet("stderr", self._writer(stderr))
+
+        self.kiss_ports: list[int] = []
+        """Each radio's port, once entered."""
+        self.input_ended = threading.Event()
+        """Set once stdin has ended and its last line is in the radio's queue, or if it is not read at all."""
+        self.output_closed = self._stdout.broken
+        """Set once stdout cannot be written, as after `| head`."""
+
+    def deliver(self, index: int, packet: Packet) -> None:
+        """Hand over a packet that `radios[index]` received."""
+        receiver = f" -> {self._radios[index].address}" if len(self._radios) > 1 else ""
+        self._stdout.put(f"{packet.source}{receiver}: {escape(packet.payload)}")
+        if not self._servers:
+            return
+        if self._room.acquire(blocking=False):
+            with contextlib.suppress(RuntimeError):  # The loop has closed.
+                self._loop.call_soon_threadsafe(self._broadcast, index, packet.payload)
+        elif not self._overrun:
+            self._overrun = True
+            self.notice("KISS is not keeping up; dropping packets until it does")
+
+    def notice(self, text: str) -> None:
+        """Tell the user one line, on stderr."""
+        self._stderr.put(printable(text))
+
+    def __enter__(self) -> FrontEnd:
+        with contextlib.ExitStack() as stack:
+            if self._kiss_port is not None:
+                self._open_ports(self._kiss_port, stack)
+            for part in (self._screen, self._stderr, self._stdout):
+                if part:
+                    part.start()
+                    stack.callback(part.close)
+            self._take_logger(stack)
+            self._start_threads(stack)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _writer(self, stream: int) -> Callable[[str], None]:
+        return (self._screen if self._screen and os.isatty(stream) else Descriptor(stream)).write_line
+
+    def _label(self, index: int) -> str:
+        return f"{name_of(self._radios[index])}: " if len(self._radios) > 1 else ""
+
+    def _notice_about(self, index: int, text: str) -> None:
+        self.notice(self._label(index) + text)
+
+    def _open_ports(self, first: int, stack: contextlib.ExitStack) -> None:
+        for index, sender in enumerate(self._senders):
+            listener = stack.enter_context(listen(self._kiss_bind, first and first + index))
+            host, port = listener.getsockname()[:2]
+            self.kiss_ports.append(port)
+            self._servers.append(KissServer(listener, sender, functools.partial(self._notice_about, index)))
+            self.notice(f"{name_of(self._radios[index])}: KISS on {endpoint(host, port)}")
+        if not ipaddress.ip_address(host).is_loopback:
+            self.notice("warning: KISS has no password, so whoever can reach this machine can transmit")
+
+    def _take_logger(self, stack: contextlib.ExitStack) -> None:
+        # Any other handler would repeat the warning, and write it from the radio's thread.
+        logger = logging.getLogger("rodd")
+        stack.callback(setattr, logger, "propagate", logger.propagate)
+        stack.callback(logger.removeHandler, self._warnings)
+        logger.addHandler(self._warnings)
+        logger.propagate = False
+
+    def _start_threads(self, stack: contextlib.ExitStack) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._stop_serving = asyncio.Event()
+        serving = threading.Thread(target=self._run_loop, name="front end", daemon=True)
+        serving.start()
+        stack.callback(serving.join, _PATIENCE_SECONDS)
+        stack.callback(self._loop.call_soon_threadsafe, self._stop_serving.set)
+        stack.callback(self._stopping.set)
+        if self._chat:
+            threading.Thread(target=self._read_input, name="stdin", daemon=True).start()
+        else:
+            self.input_ended.set()
+
+    def _run_loop(self) -> None:
+        with contextlib.closing(self._loop):
+            self._loop.run_until_complete(self._serve())
+
+    async def _serve(self) -> None:
+        jobs = [self._watch(), *(server.serve() for server in self._servers)]
+        tasks = {asyncio.create_task(job) for job in jobs}
+        await self._stop_serving.wait()
+        self._report_unsent()
+        while tasks := asyncio.all_tasks() - {asyncio.current_task()}:  # type: ignore[arg-type]
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+        self._poll(final=True)
+
+    async def _watch(self) -> None:
+        while True:
+            self._poll()
+            await asyncio.sleep(_STATUS_SECONDS)
+
+    def _poll(self, final: bool = False) -> None:
+        snapshot = [(radio.address, radio.status()) for radio in self._radios]
+        holding = [
+            (self._label(index), text)
+            for index, (_, status) in enumerate(snapshot)
+            for text in status.warnings
+        ]
+        self._warnings.update(time.monotonic(), holding, final)
+        if self._screen:
+            self._screen.show_status(snapshot)
+
+    def _report_unsent(self) -> None:
+        for index, sender in enumerate(self._senders):
+            if sender.used and (unsent := self._radios[index].status().queued + sender.waiting):
+                self._notice_about(index, f"stopping; packets still waiting to be sent: {unsent}")
+
+    def _broadcast(self, index: int, payload: bytes) -> None:
+        self._room.release()
+        self._overrun = False
+        self._servers[index].broadcast(payload)
+
+    def _read_input(self) -> None:
+        cutter = LineEditor() if self._typing else LineSplitter()
+        screen = self._screen if self._typing else None
+        number = 0
+        try:
+            for chunk in read_chunks(self._stdin, self._stopping):
+                lines = cutter.feed(chunk)
+                if screen:
+                    screen.show_typed(None if cutter.ended else cutter.line)
+                for line in lines:
+                    number += 1
+                    self._send_line(line, "line" if screen else f"line {number}")
+                if cutter.ended:
+                    self.input_ended.set()
+                    return
+        except OSError as error:
+            self.notice(f"cannot read stdin ({error.strerror}); still receiving")
+            self.input_ended.set()
+        except concurrent.futures.CancelledError:
+            pass  # The front end has stopped.
+
+    def _send_line(self, line: bytes, name: str) -> None:
+        if len(line) > MAX_PAYLOAD:
+            self.notice(f"{name} not sent: it is longer than the {MAX_PAYLOAD} bytes that a packet holds")
+        elif line and not self._stopping.is_set():
+            try:
+                asyncio.run_coroutine_threadsafe(self._senders[0].send(line), self._loop).result()
+            except RoddError as error:
+                self.notice(f"{name} not sent: {error}")
+            else:
+                if self._typing:
+                    self.notice(f"> {line.decode('utf-8', 'replace')}")

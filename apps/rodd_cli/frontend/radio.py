@@ -1,0 +1,53 @@
+"""What the front end needs of a radio, and how its senders take turns."""
+
+import asyncio
+from typing import Protocol
+
+from rodd.air.status import Status
+from rodd.errors import QueueFullError
+
+_RETRY_SECONDS = 0.02
+
+
+class Radio(Protocol):
+    """A rodd.Node fits. The front end calls both methods from one thread of its own; neither should wait."""
+
+    @property
+    def address(self) -> int | None:
+        """None for a radio that only listens."""
+
+    def send(self, payload: bytes, /) -> None:
+        """Queue a packet, or raise QueueFullError and queue nothing. Other RoddErrors refuse it for good."""
+
+    def status(self) -> Status: ...
+
+
+def name_of(radio: Radio) -> str:
+    return "listener" if radio.address is None else f"radio {radio.address}"
+
+
+class Sender:
+    """Waits for room in a radio's queue, in order of arrival, or short packets would starve long ones."""
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+        self._turn = asyncio.Lock()
+        self.used = False
+        self.waiting = 0
+
+    async def send(self, payload: bytes) -> None:
+        self.waiting += 1
+        try:
+            async with self._turn:
+                while not self._offer(payload):
+                    await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            self.waiting -= 1
+
+    def _offer(self, payload: bytes) -> bool:
+        self.used = True
+        try:
+            self._radio.send(payload)
+        except QueueFullError:
+            return False
+        return True

@@ -1,0 +1,38 @@
+"""The live table's content."""
+
+from collections.abc import Sequence
+
+from rich.table import Table
+from rich.text import Text
+
+from rodd.air.status import Neighbor, Status
+
+Snapshot = Sequence[tuple[int | None, Status]]  # each radio's address and status
+
+_HEADINGS = ("radio", "state", "queued", "hears", "SNR dB", "offset Hz", "delivered")
+
+
+def status_table(snapshot: Snapshot, most_rows: int) -> Table:
+    """A row for each neighbour of each radio, and a count of those that do not fit."""
+    table = Table(box=None, header_style="reverse", padding=(0, 1))
+    for heading in _HEADINGS:
+        table.add_column(heading, justify="left" if heading == "state" else "right", no_wrap=True)
+    rows = [row for address, status in snapshot for row in _rows(address, status)]
+    shown = len(rows) if len(rows) <= most_rows else max(most_rows - 1, 1)
+    for row in rows[:shown]:
+        table.add_row(*row)
+    if shown < len(rows):
+        table.add_row("", f"+{len(rows) - shown} rows")
+    return table
+
+
+def _rows(address: int | None, status: Status) -> list[tuple[str | Text, ...]]:
+    state = Text(status.state, "green" if status.locked else "yellow")
+    radio = ("-" if address is None else str(address), state, str(status.queued))
+    heard = [_cells(one) for one in sorted(status.neighbors, key=lambda one: one.address)] or [("nobody",)]
+    return [(*radio, *heard[0]), *(("", "", "", *cells) for cells in heard[1:])]
+
+
+def _cells(neighbor: Neighbor) -> tuple[str, ...]:
+    delivered = "-" if neighbor.delivery_rate is None else f"{neighbor.delivery_rate:.0%}"
+    return str(neighbor.address), f"{neighbor.snr_db:.1f}", f"{neighbor.frequency_offset:+.0f}", delivered

@@ -1,0 +1,22 @@
+"""Bytes from the air as text that is safe on a terminal."""
+
+_SHORT = {"\t": r"\t", "\n": r"\n", "\r": r"\r"}
+_STRAY_BYTES = range(0xDC80, 0xDD00)  # where surrogateescape puts them
+
+
+def escape(payload: bytes) -> str:
+    """One line of printable characters. Different payloads never look like the same escape."""
+    return printable(payload.decode("utf-8", "surrogateescape").replace("\\", "\\\\"))
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(map(_spell, text))
+
+
+def _spell(character: str) -> str:
+    if character.isprintable():
+        return character
+    code = ord(character)
+    if code < 0x80 or code in _STRAY_BYTES:
+        return _SHORT.get(character, f"\\x{code & 0xFF:02x}")
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
