@@ -1,0 +1,46 @@
+"""The names and metadata of our own SigMF recordings (docs/recordings.md)."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import rodd
+from rodd.profile import Profile
+
+META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+EXTENSION = "rodd"
+VERSION = 1  # The extension's major version. Fields that an older reader may ignore do not raise it.
+
+
+def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """(metadata, data) of the recording that has this meta, data or base name."""
+    name = os.fspath(path)
+    base = next((name.removesuffix(end) for end in (META, DATA, ARCHIVE) if name.endswith(end)), name)
+    return Path(base + META), Path(base + DATA)
+
+
+def global_fields(
+    datatype: str, sample_rate: float, carrier: float, profile: Profile, address: int | None, hardware: str
+) -> dict[str, Any]:
+    fields = {
+        "core:version": "1.2.0",
+        "core:datatype": datatype,
+        "core:sample_rate": sample_rate,
+        "core:recorder": f"gr-rodd {rodd.__version__}",
+        "core:hw": hardware or None,
+        "core:extensions": [{"name": EXTENSION, "version": f"{VERSION}.0.0", "optional": True}],
+        # In full, not by name, so that a file says what it holds.
+        "rodd:profile": {
+            "bits": profile.bits,
+            "slots": profile.slots,
+            "duty": profile.duty,
+            "codebook": profile.codebook,
+        },
+        # Apart from the core's, which a tool that resamples or retunes the file will change.
+        "rodd:sample_rate": sample_rate,
+        "rodd:carrier": carrier,
+        "rodd:address": address,
+    }
+    return {key: value for key, value in fields.items() if value is not None}
