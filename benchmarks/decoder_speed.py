@@ -103,8 +103,8 @@ def scaling(bits: int, slots: int, count: int, seed: int) -> None:
     each = [[run_ours(frame)[0] / len(frame.books) for frame in group] for group in zip(*sets, strict=True)]
     small, same_duty, papers_duty = np.median(each, axis=0)
     print(
-        f"{bits} bits, ten times the neighbours and slots: time a neighbour {same_duty / small:.1f}x at the same "
-        f"duty, {papers_duty / small:.1f}x at 1/(c+1) (target: at most 15x)"
+        f"{bits} bits, ten times the neighbours and slots: time a neighbour {same_duty / small:.1f}x "
+        f"at the same duty, {papers_duty / small:.1f}x at 1/(c+1) (target: at most 15x)"
     )
 
 

@@ -74,8 +74,10 @@ def plan_figures(quick: bool, seed: int) -> dict[str, list[list[Curve]]]:
         "miss-rate-5-bits": against_length(5),
         "miss-rate-10-bits": against_length(10),
         "snr": [both_decoders(bits, snr=range(50, 71, 5)) for bits in PAPER_SLOTS],
-        # The paper changes nothing but the count, so the duty stays that of 1,000 nodes.
-        "density": [both_decoders(5, nodes=range(500, 1501, 250), duty=[Network().duty])],
+        # The paper does not say whether the duty follows the density, so both are drawn.
+        "density": [
+            both_decoders(5, nodes=range(500, 1501, 250), duty=[duty]) for duty in (None, Network().duty)
+        ],
     }
 
 

@@ -93,9 +93,13 @@ def _snr(panels: Panels, results: Results) -> Figure:
 
 
 def _density(panels: Panels, results: Results) -> Figure:
-    figure, (axes,) = _frame(
+    figure, all_axes = _frame(
         f"Miss rate against density, 5 bits in {PAPER_SLOTS[5]} slots", panels, results, "nodes"
     )
-    axes.set_xticks(range(500, 1501, 250))
-    _mark_reported(axes, [500, 1000, 1500], [0.001, 0.01, 0.07])
+    for axes, title in zip(
+        all_axes, ("duty 1/(c+1) at each density", "duty held at that of 1,000 nodes"), strict=True
+    ):
+        axes.set_title(title, fontsize="medium")
+        axes.set(xticks=range(500, 1501, 250), ylim=(1e-5, 1))
+        _mark_reported(axes, [500, 1000, 1500], [0.001, 0.01, 0.07])
     return _legend_below(figure, 3)

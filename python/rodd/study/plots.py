@@ -32,6 +32,7 @@ _AXIS_LABELS = {
     "threshold": "neighbour threshold",
     "sinr_threshold": "SINR threshold",
 }
+_NO_MISS = "no miss seen: upper limit"
 _LOWEST_RATE = 1e-6
 DPI = 110
 
@@ -54,6 +55,8 @@ def draw_curve(axes: Axes, rows: Sequence[Row], along: str, note: str = "", **st
     if rows[0]["links"] is not None:
         axes.vlines(x[seen], low[seen], high[seen], color=style["color"], linewidth=1)
         axes.plot(x[~seen], high[~seen], "v", color=style["color"], markerfacecolor="none")
+        if not seen.all() and _NO_MISS not in axes.get_legend_handles_labels()[1]:
+            axes.plot([], [], "v", color="0.3", markerfacecolor="none", label=_NO_MISS)
 
 
 def finish_axes(axes: Axes, along: str) -> None:

@@ -30,7 +30,7 @@ def clustered_interval(
 
     It is Wilson's interval at the number of independent tries that would scatter as the clusters do,
     widened for the scatter being itself an estimate. A short run can miss the rare large bursts altogether,
-    so the upper end also allows for one unseen burst of `burst` errors.
+    so for the upper end the scatter also includes one unseen burst of `burst` errors.
     """
     count, total, clusters = sum(counts), sum(totals), len(totals)
     if total == 0 or clusters < 2:
@@ -39,9 +39,10 @@ def clustered_interval(
     scatter = np.square(np.subtract(counts, rate * np.asarray(totals))).sum() * clusters / (clusters - 1)
     widening = float(stdtrit(clusters - 1, (1 + level) / 2) / ndtri((1 + level) / 2)) ** 2
 
-    def interval(errors: float, variance: float) -> tuple[float, float]:
-        independent = errors * (1 - errors / total)
-        inflation = widening * max(variance / independent if independent else burst, 1.0)
-        return wilson_interval(errors / inflation, total / inflation, level)
+    def interval(unseen: float) -> tuple[float, float]:
+        independent = count * (1 - rate) + unseen
+        inflation = widening * max((scatter + unseen**2) / independent if independent else burst, 1.0)
+        return wilson_interval(count / inflation, total / inflation, level)
 
-    return interval(count, scatter)[0], interval(min(count + burst, total), scatter + burst**2)[1]
+    (low, high), (_, cautious_high) = interval(0), interval(burst)
+    return low, max(high, cautious_high)

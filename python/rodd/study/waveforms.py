@@ -42,7 +42,8 @@ def draw_waveforms(seed: int) -> Figure:
         for symbol in symbols[erased]:
             pair[1].axvspan(symbol - 0.5, symbol + 0.5, color="#f6d9c4", linewidth=0, zorder=0)
         pair[0].set_ylabel("amplitude")
-        pair[1].set_ylabel("over the noise")
+        pair[1].set_yscale("symlog", linthresh=10, linscale=2)
+        pair[1].set_ylabel("amplitude / noise")
     panels[-1].set(xlabel="symbol", xlim=(-1, _FRAMES * _SLOTS))
     return figure
 
@@ -62,5 +63,6 @@ def _rodd_signals(network: Network, rng: np.random.Generator) -> NDArray[np.int8
 def _aloha_signals(network: Network, rng: np.random.Generator) -> NDArray[np.complex128]:
     """[node, symbol] of Gaussian packets."""
     sending = np.array(list(aloha_senders(network.nodes, network.duty, _PACKETS, rng))).T
+    sending[0, rng.integers(_PACKETS)] = True  # So that the picture always has a packet to show.
     on = np.repeat(sending, _PACKET_SYMBOLS, axis=1)
     return on * complex_noise(rng, on.shape)

@@ -13,9 +13,11 @@ from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
     Executor,
+    Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from typing import Any
 
 import rodd
 from rodd.errors import InputError, RoddError, whole_number
@@ -44,11 +46,24 @@ def _local(count: int | None) -> Iterator[tuple[Executor, int]]:
         executor = ThreadPoolExecutor(1)
     else:
         # Forking is unsafe here: the progress bar has a thread.
-        executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+        executor = _Pool(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield executor, count
     finally:
         executor.shutdown(cancel_futures=True)
+
+
+class _Pool(ProcessPoolExecutor):
+    """Workers start inside `submit` and inherit its signal mask, so Ctrl-C spares them while they import."""
+
+    def submit(self, /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*args, **kwargs)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start_worker() -> None:
@@ -68,10 +83,15 @@ def _start_worker() -> None:
 def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise RoddError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
-    if not address.strip():
-        raise InputError("the scheduler's address is empty; write it like tcp://127.0.0.1:8786")
+    try:
+        host, port = get_address_host_port(address.strip())
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
+        raise InputError(f"{address!r} is not a scheduler's address; write it like tcp://127.0.0.1:8786")
     try:
         client = Client(address.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,0 +1,78 @@
+"""The miss rates that docs/paper.md stands on, from a seed that nothing was tuned on."""
+
+import numpy as np
+import pytest
+
+from rodd import Codebook, Decoder, Profile
+from rodd.codebook import table_of
+from rodd.study import trials
+from rodd.study.frames import draw_receptions
+from rodd.study.network import Network
+from rodd.study.points import make_point
+from rodd.study.single_user import decode_alone
+from rodd.study.sweep import run_sweep
+
+
+def measure(scheme, **settings):
+    return run_sweep([make_point(scheme, seed=2012, **settings)], workers=1)[0]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "settings", "target"),
+    [
+        ("rodd", {"bits": 5, "slots": 240}, 0.01),
+        ("rodd", {"bits": 10, "slots": 340}, 0.01),
+        ("rodd-known-gains", {"bits": 5, "slots": 185}, 0.01),
+        ("rodd-known-gains", {"bits": 10, "slots": 285}, 0.01),
+        ("rodd", {"bits": 5, "slots": 280, "codebook": "independent"}, 0.0065),
+    ],
+)
+def test_default_decoder_meets_its_targets_with_honest_confidence(scheme, settings, target):
+    row = measure(scheme, **settings)
+    assert row["links"] >= 50_000 and 0 < row["miss_rate"] <= target
+    assert row["confident"] > 0.9 * row["links"] and row["confident_wrong"] <= 0.01 * row["confident"]
+
+
+def test_algorithm1_misses_about_what_the_paper_reports():
+    assert 0.007 < measure("algorithm1", min_links=10_000)["miss_rate"] < 0.017
+
+
+def test_a_neighbour_90_db_up_does_not_cost_the_others_their_frame():
+    network, rng = Network(), np.random.default_rng(2012)
+    profile = Profile(10, 340, network.duty)
+    loud = Codebook(5000, profile)
+    before = after = 0
+    for frame in draw_receptions(network, profile, rng, 500):
+        message = int(rng.integers(profile.messages))
+        swamped = frame.received + 10**4.5 * np.exp(2j * np.pi * rng.random()) * loud.codeword(message)
+        *others, own = Decoder([*frame.books, loud]).decode(swamped, frame.erased).messages
+        assert own == message
+        after += np.sum(others != frame.messages)
+        before += np.sum(Decoder(frame.books).decode(frame.received, frame.erased).messages != frame.messages)
+    assert after <= 1.25 * before
+
+
+@pytest.mark.parametrize("kind", ["structured", "independent"])
+def test_single_user_picks_the_nearest_codeword(kind):
+    profile = Profile(5, 60, 0.1, kind)
+    for frame in draw_receptions(Network(), profile, np.random.default_rng(0), 10):
+        rest = frame.received - frame.gains @ frame.words
+        for book, gain, word, guess in zip(
+            frame.books, frame.gains, frame.words, decode_alone(frame), strict=True
+        ):
+            errors = rest + gain * (word - table_of(book).codewords(np.arange(32)))
+            distances = np.linalg.norm(errors[:, ~frame.erased], axis=1)
+            assert distances[guess] == pytest.approx(distances.min())
+
+
+def test_the_default_decoder_is_given_only_the_frame(monkeypatch):
+    extras = []
+
+    class Watched(Decoder):
+        def decode(self, received, erased, gains=None, **keywords):
+            extras.append((gains, keywords))
+            return super().decode(received, erased, gains, **keywords)
+
+    monkeypatch.setattr(trials, "Decoder", Watched)
+    trials.run_trial(make_point("rodd", min_links=1000), 0)
+    assert extras and all(extra == (None, {}) for extra in extras)
