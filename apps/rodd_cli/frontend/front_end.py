@@ -14,11 +14,9 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from rodd.errors import RoddError
-from rodd.link.packet_format import MAX_PAYLOAD
 from rodd.link.packets import Packet
+from rodd_cli.frontend.chat import send_lines
 from rodd_cli.frontend.kiss_server import KissServer, endpoint, listen
-from rodd_cli.frontend.lines import LineEditor, LineSplitter, read_chunks
 from rodd_cli.frontend.options import LOOPBACK
 from rodd_cli.frontend.outlet import Descriptor, Outlet
 from rodd_cli.frontend.radio import Radio, Sender, name_of
@@ -142,15 +140,17 @@ class FrontEnd:
     def _start_threads(self, stack: contextlib.ExitStack) -> None:
         self._loop = asyncio.new_event_loop()
         self._stop_serving = asyncio.Event()
-        serving = threading.Thread(target=self._run_loop, name="front end", daemon=True)
-        serving.start()
-        stack.callback(serving.join, _PATIENCE_SECONDS)
-        stack.callback(self._loop.call_soon_threadsafe, self._stop_serving.set)
-        stack.callback(self._stopping.set)
+        jobs = [self._run_loop]
         if self._chat:
-            threading.Thread(target=self._read_input, name="stdin", daemon=True).start()
+            jobs.append(self._read_input)
         else:
             self.input_ended.set()
+        for job in jobs:
+            thread = threading.Thread(target=job, name="front end", daemon=True)
+            thread.start()
+            stack.callback(thread.join, _PATIENCE_SECONDS)
+        stack.callback(self._loop.call_soon_threadsafe, self._stop_serving.set)
+        stack.callback(self._stopping.set)
 
     def _run_loop(self) -> None:
         with contextlib.closing(self._loop):
@@ -159,6 +159,9 @@ class FrontEnd:
     async def _serve(self) -> None:
         jobs = [self._watch(), *(server.serve() for server in self._servers)]
         tasks = {asyncio.create_task(job) for job in jobs}
+        for task in tasks:
+            # A bug in one of them is shown when it happens, not at exit.
+            task.add_done_callback(lambda done: done.cancelled() or done.result())
         await self._stop_serving.wait()
         self._report_unsent()
         while tasks := asyncio.all_tasks() - {asyncio.current_task()}:  # type: ignore[arg-type]
@@ -193,35 +196,13 @@ class FrontEnd:
         self._overrun = False
         self._servers[index].broadcast(payload)
 
-    def _read_input(self) -> None:
-        cutter = LineEditor() if self._typing else LineSplitter()
-        screen = self._screen if self._typing else None
-        number = 0
-        try:
-            for chunk in read_chunks(self._stdin, self._stopping):
-                lines = cutter.feed(chunk)
-                if screen:
-                    screen.show_typed(None if cutter.ended else cutter.line)
-                for line in lines:
-                    number += 1
-                    self._send_line(line, "line" if screen else f"line {number}")
-                if cutter.ended:
-                    self.input_ended.set()
-                    return
-        except OSError as error:
-            self.notice(f"cannot read stdin ({error.strerror}); still receiving")
-            self.input_ended.set()
-        except concurrent.futures.CancelledError:
-            pass  # The front end has stopped.
+    def _send_from_thread(self, payload: bytes) -> None:
+        if self._stopping.is_set():
+            raise concurrent.futures.CancelledError
+        asyncio.run_coroutine_threadsafe(self._senders[0].send(payload), self._loop).result()
 
-    def _send_line(self, line: bytes, name: str) -> None:
-        if len(line) > MAX_PAYLOAD:
-            self.notice(f"{name} not sent: it is longer than the {MAX_PAYLOAD} bytes that a packet holds")
-        elif line and not self._stopping.is_set():
-            try:
-                asyncio.run_coroutine_threadsafe(self._senders[0].send(line), self._loop).result()
-            except RoddError as error:
-                self.notice(f"{name} not sent: {error}")
-            else:
-                if self._typing:
-                    self.notice(f"> {line.decode('utf-8', 'replace')}")
+    def _read_input(self) -> None:
+        screen = self._screen if self._typing else None
+        with contextlib.suppress(concurrent.futures.CancelledError):
+            if send_lines(self._stdin, self._send_from_thread, self.notice, screen, self._stopping):
+                self.input_ended.set()

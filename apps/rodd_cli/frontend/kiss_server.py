@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from rodd.errors import InputError, RoddError
 from rodd.link.kiss import Deframer, Fault, encode_frame
-from rodd_cli.frontend.radio import Sender
+from rodd_cli.frontend.radio import MAX_INPUT_RATE, Sender
 
 MAX_CLIENTS = 32
 MAX_BACKLOG = 1024  # frames for one client
@@ -119,7 +119,7 @@ class _Client:
             while chunk := await asyncio.get_running_loop().sock_recv(self._connection, 4096):
                 for item in deframer.feed(chunk):
                     await self._take(item)
-                await asyncio.sleep(0)  # sock_recv does not give way while there is data.
+                await asyncio.sleep(len(chunk) / MAX_INPUT_RATE)
         for fault in deframer.finish():
             await self._take(fault)
 

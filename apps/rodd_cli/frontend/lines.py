@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 
 from rodd.link.packet_format import MAX_PAYLOAD
+from rodd_cli.frontend.radio import MAX_INPUT_RATE
 
 _POLL_SECONDS = 0.1
 _KEPT = MAX_PAYLOAD + 2  # Enough to show that a line is too long, even once a CR is taken off.
@@ -19,25 +20,32 @@ _LAST_CHARACTER = re.compile(rb"([\xc0-\xff][\x80-\xbf]{1,3}|.)\Z", re.DOTALL)
 
 
 class LineSplitter:
-    """Cuts a stream into lines. One that is too long comes out cut short, but still too long."""
+    """Cuts a stream into lines. One that is too long comes out at once, cut short but still too long."""
 
     def __init__(self) -> None:
         self.line = b""
         self.ended = False
+        self._skipping = False
 
     def feed(self, chunk: bytes) -> list[bytes]:
         """The lines that this chunk completes. An empty chunk is the end of the stream."""
         self.ended = not chunk
-        *lines, rest = (self.line + (chunk or b"\n")).split(b"\n")
-        self.line = rest[:_KEPT]
+        *lines, self.line = (self.line + (chunk or b"\n")).split(b"\n")
+        if self._skipping and lines:
+            lines, self._skipping = lines[1:], False
+        if len(self.line) >= _KEPT and not self._skipping:
+            lines, self._skipping = [*lines, self.line], True
+        if self._skipping:
+            self.line = b""
         return [line[:_KEPT].removesuffix(b"\r") for line in lines]
 
 
-class LineEditor(LineSplitter):
+class LineEditor:
     """The terminal's usual editing keys, done here so that the line can be drawn again under the table."""
 
     def __init__(self) -> None:
-        super().__init__()
+        self.line = b""
+        self.ended = False
         self._special_key = b""
 
     def feed(self, chunk: bytes) -> list[bytes]:
@@ -85,4 +93,5 @@ def read_chunks(descriptor: int, stopping: threading.Event) -> Iterator[bytes]:
         if in_background(descriptor):
             stopping.wait(_POLL_SECONDS)
         else:
-            yield os.read(descriptor, 4096)
+            yield (chunk := os.read(descriptor, 4096))
+            stopping.wait(len(chunk) / MAX_INPUT_RATE)

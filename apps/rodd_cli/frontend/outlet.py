@@ -46,6 +46,7 @@ class Outlet:
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._counting = threading.RLock()  # Re-entrant, since a signal handler may call `put`.
         self._dropped = self._written = 0
+        self._given_up = False
         self.broken = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
@@ -71,7 +72,8 @@ class Outlet:
         while self._thread.is_alive() and written != self._written:
             written = self._written
             self._thread.join(_PATIENCE_SECONDS)
-        if self._thread.is_alive() and self._report:
+        self._given_up = self._thread.is_alive()
+        if self._given_up and self._report:
             # The end mark in the queue stands for the line that is stuck in the write.
             self._report(self._describe_loss(self._take_dropped() + self._lines.qsize()))
 
@@ -79,6 +81,8 @@ class Outlet:
         try:
             while (line := self._lines.get()) is not None:
                 self._write_line(line)
+                if self._given_up:
+                    return
                 self._written += 1
                 if self._lines.empty():
                     self._own_up()

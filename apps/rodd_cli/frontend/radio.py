@@ -6,6 +6,9 @@ from typing import Protocol
 from rodd.air.status import Status
 from rodd.errors import QueueFullError
 
+# Bytes a second read from any one source. Far above the air's rate, yet a flood of junk leaves the radio's
+# threads their share of the interpreter.
+MAX_INPUT_RATE = 250_000
 _RETRY_SECONDS = 0.02
 
 

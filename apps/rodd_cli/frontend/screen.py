@@ -8,17 +8,16 @@ import threading
 from typing import IO, Any, cast
 
 from rich.cells import cell_len
-from rich.console import Console, Group
-from rich.live import Live
-from rich.text import Text
+from rich.console import Console
 
 from rodd_cli.frontend.lines import in_background
 from rodd_cli.frontend.outlet import Descriptor
 from rodd_cli.frontend.table import Snapshot, status_table
 from rodd_cli.frontend.text import printable
 
+PROMPT = "> "
 _LOCAL_MODES, _SPECIAL = 3, 6  # places in a termios list
-_PROMPT = "> "
+_UP, _ERASE_BELOW = "\x1b[A", "\x1b[J"
 _PATIENCE_SECONDS = 1.0
 
 
@@ -32,20 +31,17 @@ def find_terminal(stdout: int, stderr: int) -> int | None:
 
 
 class Screen:
-    """Only `write_line` waits for the terminal. `keyboard`, if given, has its own echo turned off."""
+    """Only `write_line` waits for the terminal. `keyboard`, if given, has its own echo turned off.
+
+    rich.live would lay the table out again for every line printed, at the radio threads' expense.
+    """
 
     def __init__(self, terminal: int, keyboard: int | None) -> None:
         self._terminal, self._keyboard = Descriptor(terminal), keyboard
         self._console = Console(file=cast(IO[str], self._terminal), force_terminal=True)
-        self._live = Live(
-            console=self._console,
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
         self._snapshot: Snapshot = ()
         self._typed: bytes | None = None if keyboard is None else b""
+        self._footer = ""  # the table and the prompt as they stand on the screen; the cursor is at their end
         self._saved_modes: list[Any] | None = None
         self._drawing = threading.Lock()
         self._changed = threading.Event()
@@ -66,10 +62,8 @@ class Screen:
 
     def write_line(self, line: str) -> None:
         with self._drawing:
-            if self._live.is_started and not in_background(self._terminal.number):
-                self._console.out(line, highlight=False)
-            else:
-                self._terminal.write_line(line)
+            self._claim()
+            self._terminal.write(f"{self._erasure()}{line}\n{self._footer}")
 
     def close(self) -> None:
         self._closing = True
@@ -80,42 +74,57 @@ class Screen:
                 termios.tcsetattr(self._keyboard, termios.TCSANOW, self._saved_modes)
 
     def _run(self) -> None:
-        with contextlib.suppress(OSError, termios.error):  # The terminal has hung up.
-            while self._changed.wait() and not self._closing:
+        with contextlib.suppress(OSError):  # The terminal has hung up.
+            while not self._closing:
+                self._changed.wait()
                 self._changed.clear()
-                if not in_background(self._terminal.number):
-                    self._take_keyboard()
-                    with self._drawing:
-                        self._draw()
-            with self._drawing:
-                if not in_background(self._terminal.number):
-                    self._live.stop()
+                self._replace_footer(self._render())
+            self._replace_footer("")
 
-    def _take_keyboard(self) -> None:
-        """Done before every drawing, since a shell puts its own modes back after Ctrl-Z."""
-        if self._keyboard is None:
-            return
-        modes = termios.tcgetattr(self._keyboard)
-        self._saved_modes = self._saved_modes or termios.tcgetattr(self._keyboard)
-        if modes[_LOCAL_MODES] & (termios.ICANON | termios.ECHO):
-            modes[_LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO)
-            modes[_SPECIAL][termios.VMIN], modes[_SPECIAL][termios.VTIME] = 1, 0
-            termios.tcsetattr(self._keyboard, termios.TCSANOW, modes)
+    def _replace_footer(self, footer: str) -> None:
+        with self._drawing:
+            if self._claim() and footer != self._footer:
+                self._terminal.write(self._erasure() + footer)
+                self._footer = footer
 
-    def _draw(self) -> None:
+    def _claim(self) -> bool:
+        """Whether the terminal is ours. If a shell has had it since Ctrl-Z, the footer has scrolled away."""
+        ours = not in_background(self._terminal.number)
+        if not ours or self._take_keyboard():
+            self._footer = ""
+        return ours
+
+    def _take_keyboard(self) -> bool:
+        """Turn off the terminal's own echo and editing; returns whether they were on."""
+        if self._keyboard is None or self._closing:
+            return False
+        with contextlib.suppress(termios.error):
+            modes = termios.tcgetattr(self._keyboard)
+            if modes[_LOCAL_MODES] & (termios.ICANON | termios.ECHO):
+                self._saved_modes = self._saved_modes or termios.tcgetattr(self._keyboard)
+                modes[_LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO)
+                modes[_SPECIAL][termios.VMIN], modes[_SPECIAL][termios.VTIME] = 1, 0
+                termios.tcsetattr(self._keyboard, termios.TCSANOW, modes)
+                return True
+        return False
+
+    def _erasure(self) -> str:
+        if not self._footer:
+            return ""
+        return "\r" + _UP * self._footer.count("\n") + _ERASE_BELOW
+
+    def _render(self) -> str:
         columns, rows = os.get_terminal_size(self._terminal.number)
         self._console.size = columns, rows = columns or 80, rows or 24
-        table = status_table(self._snapshot, most_rows=rows * 2 // 3 - 2)
-        self._live.update(Group(table, Text(self._prompt(columns), no_wrap=True)))
-        if not self._live.is_started:
-            self._live.start()
-            self._console.show_cursor()  # It rests at the end of the prompt.
-        self._live.refresh()
+        with self._console.capture() as table:
+            self._console.print(status_table(self._snapshot, most_rows=rows * 2 // 3 - 2))
+        return table.get() + self._prompt(columns)
 
     def _prompt(self, columns: int) -> str:
         if (typed := self._typed) is None:
             return ""
-        tail = printable(typed.decode("utf-8", "replace"))[-columns:]
-        while tail and cell_len(_PROMPT + tail) >= columns:
+        encoding = self._terminal.encoding
+        tail = printable(typed.decode(encoding, "surrogateescape"))[-columns:]
+        while tail and cell_len(PROMPT + tail) >= columns:
             tail = tail[1:]
-        return _PROMPT + tail
+        return PROMPT + tail
