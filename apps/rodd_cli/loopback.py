@@ -1,0 +1,186 @@
+"""`rodd loopback`: simulated radios, as real blocks in a GNU Radio top block."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rodd.air.layout import layout_of
+from rodd.decode.decoder import ALGORITHMS
+from rodd.errors import InputError, RoddError, real_number
+from rodd.profile import Profile
+from rodd.radio.recording import Recorder
+from rodd.sim.scenario import MAX_DURATION, MAX_RADIOS, Scenario
+from rodd.sim.scenario_file import load_scenario
+from rodd.units import parse_number
+from rodd_cli.frontend import FrontEnd, kiss_options
+from rodd_cli.gnu_radio import require_gnu_radio
+from rodd_cli.options import NUMBER, PROFILE, Parsed
+
+if TYPE_CHECKING:
+    from gnuradio.rodd._ledger import Score
+
+_DEFAULT_SUPERFRAMES = 117  # Five seconds on `bench`; longer frames lock more slowly.
+_FULL_LOAD, _LIGHT_LOAD = 0.85, 0.15
+_INTERRUPTED = 130
+
+
+def _parse_snr(text: str) -> tuple[float, float]:
+    ends = [parse_number(end) for end in text.replace(",", ":").split(":")]
+    if len(ends) > 2:
+        raise InputError(f"give one SNR, or the weakest and strongest as in 10:35, not {text!r}")
+    return ends[0], ends[-1]
+
+
+@click.command()
+@click.option(
+    "--nodes", "--radios", type=click.IntRange(2, MAX_RADIOS), help="How many radios.  [default: 4]"
+)
+@click.option("--profile", type=PROFILE, help="bench, dense, or bits=8,slots=200,duty=0.1.  [default: bench]")
+@click.option(
+    "--snr",
+    type=Parsed("db[:db]", _parse_snr),
+    help="Of every link, or the range that the links are spread over.  [default: 10:35]",
+)
+@click.option("--duration", type=NUMBER, help="Seconds of air.  [default: 5 on bench, 8 on dense]")
+@click.option("--seed", default=0, help="Fixes the radios' flaws, the fading and the noise.")
+@click.option("--ideal", is_flag=True, help="One clock and perfect converters: only gains, noise and echo.")
+@click.option(
+    "--scenario", metavar="NAME|FILE", help="bench, chain, dense or a TOML file, in place of --nodes."
+)
+@click.option("--algorithm", type=click.Choice(ALGORITHMS), default="bp", help="algorithm1 is the paper's.")
+@click.option("--given-neighbors", is_flag=True, help="Tell each radio who is in range; no discovery.")
+@click.option("--frames", is_flag=True, help="Send and count a bare message in every frame, not packets.")
+@click.option("--chat", is_flag=True, help="No test packets: run in real time until stdin ends, or Ctrl-C.")
+@kiss_options
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as one JSON object, and nothing else."
+)
+@click.option(
+    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw a frame as the first radio saw it."
+)
+@click.option("--record", metavar="NAME", help="Save what the first radio receives as SigMF.")
+@click.option("--overwrite", is_flag=True, help="Let --record replace an earlier recording.")
+def command(
+    nodes: int | None,
+    profile: Profile | None,
+    snr: tuple[float, float] | None,
+    duration: float | None,
+    seed: int,
+    ideal: bool,
+    scenario: str | None,
+    algorithm: str,
+    given_neighbors: bool,
+    frames: bool,
+    chat: bool,
+    kiss_port: int | None,
+    kiss_bind: str,
+    as_json: bool,
+    plot: Path | None,
+    record: str | None,
+    overwrite: bool,
+) -> None:
+    """Run radios that find each other and all send at once, over simulated air, and show who heard whom.
+
+    The first radio also sends any lines on stdin. With --chat or --kiss-port the radios keep to the wall
+    clock and stay on. Otherwise the exit status is 1 if a link delivered nothing, or anything arrived wrong.
+    """
+    live = chat or kiss_port is not None
+    if frames and live:
+        raise click.UsageError("--chat and --kiss-port need packets, so they do not go with --frames")
+    if scenario is not None and (nodes or snr):
+        raise click.UsageError("a scenario lists its own radios and links: leave out --nodes and --snr")
+    if duration is not None:
+        real_number("--duration", duration, 0.001, MAX_DURATION)
+    require_gnu_radio("loopback")
+    from gnuradio.rodd import channel
+
+    from rodd_cli.loopback_parts.graph import Graph
+    from rodd_cli.loopback_parts.session import Session
+
+    if plot:
+        from rodd_cli.loopback_parts.plot import check_plot_path, save_plot
+
+        check_plot_path(plot)
+    world = _world(scenario, nodes, snr, profile)
+    duration = duration or (0.0 if live else world.duration)
+    air = channel(scenario=world, ideal=ideal, seed=seed, duration=duration, real_time=live)
+    # People and KISS clients get the air to themselves, unless figures are asked for too.
+    load = _FULL_LOAD if not live else _LIGHT_LOAD if as_json else None
+
+    with _recorder(record, world, overwrite) as recorder:
+        graph = Graph(air, algorithm, given_neighbors, frames, load)
+        scope = graph.add_scope() if plot else None
+        streams = (0, 2 if as_json else 1, 2)
+        with FrontEnd(graph.terminals(), kiss_port, kiss_bind, chat=not frames, streams=streams) as front:
+            if not frames:
+                graph.watch_packets(front.deliver)
+            session = Session(graph, front, recorder, until_sent=chat and kiss_port is None)
+            session.run()
+
+    unit = "frames" if frames else "packets"
+    score = graph.scorer.score() if graph.scorer else None
+    if score:
+        click.echo(_json(score, unit, air.scenario, seed) if as_json else score.table(unit))
+    if plot and scope:
+        if not (trace := scope.trace()):
+            raise RoddError(f"nothing to draw in {plot}: the first radio was not locked at the end")
+        save_plot(trace, world.addresses[0], plot)
+    if score and not live:
+        if session.interrupted:
+            sys.exit(_INTERRUPTED)
+        if score.failure:
+            raise RoddError(score.failure)
+
+
+def _world(
+    scenario: str | None, nodes: int | None, snr: tuple[float, float] | None, profile: Profile | None
+) -> Scenario:
+    from gnuradio.rodd._channel import DEFAULT_RADIOS, DEFAULT_SNR, mesh
+
+    world = mesh(nodes or DEFAULT_RADIOS, snr or DEFAULT_SNR) if scenario is None else load_scenario(scenario)
+    if len(world.radios) < 2:
+        raise InputError("the loopback needs a scenario with at least two radios")
+    world = replace(world, profile=profile or world.profile)
+    seconds = round(_DEFAULT_SUPERFRAMES * layout_of(world.profile).samples / world.sample_rate)
+    return world if scenario else replace(world, duration=max(seconds, world.duration))
+
+
+def _recorder(
+    name: str | None, world: Scenario, overwrite: bool
+) -> contextlib.AbstractContextManager[Recorder | None]:
+    if name is None:
+        return contextlib.nullcontext()
+    return Recorder(
+        name,
+        sample_rate=world.sample_rate,
+        carrier=world.carrier,
+        profile=world.profile,
+        address=world.addresses[0],
+        hardware="simulated by rodd loopback",
+        overwrite=overwrite,
+        wait=True,
+    )
+
+
+def _json(score: Score, unit: str, world: Scenario, seed: int) -> str:
+    return json.dumps(
+        {
+            **score.totals,
+            "unit": unit,
+            "failure": score.failure,
+            "locked_at": score.locked_at and round(score.locked_at, 3),
+            "duration": round(score.time, 3),
+            "nodes": len(world.radios),
+            "profile": str(world.profile),
+            "ideal": world.ideal,
+            "seed": seed,
+            "links": [asdict(link) for link in score.links],
+        }
+    )

@@ -1,0 +1,1 @@
+"""The parts of `rodd loopback` that need GNU Radio."""

@@ -1,0 +1,177 @@
+"""Who should have heard what in a simulation, and who did. docs/blocks.md states the rule."""
+
+from __future__ import annotations
+
+import bisect
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+from rodd.air.status import Status
+
+Link = tuple[int, int]  # (sender, receiver)
+
+
+@dataclass(frozen=True)
+class LinkScore:
+    sender: int
+    receiver: int
+    expected: int
+    delivered: int
+    wrong: int
+    snr_db: float | None  # as the receiver last measured it
+
+
+@dataclass(frozen=True)
+class Score:
+    time: float = 0.0
+    addresses: tuple[int, ...] = ()
+    locked_at: float | None = None  # when first every radio was locked and knew all in its range
+    links: tuple[LinkScore, ...] = ()
+
+    @property
+    def totals(self) -> dict[str, int]:
+        return {
+            name: sum(getattr(link, name) for link in self.links)
+            for name in ("expected", "delivered", "wrong")
+        }
+
+    @property
+    def failure(self) -> str | None:
+        """Why this run shows no working network, if it does not."""
+        if wrong := self.totals["wrong"]:
+            return f"{wrong} arrived wrong"
+        if not self.links:
+            return "no two radios were ever on and in range of each other"
+        if dead := [link for link in self.links if not link.delivered]:
+            return (
+                f"{len(dead)} of {len(self.links)} links delivered nothing, such as {dead[0].sender} -> "
+                f"{dead[0].receiver}; radios need a few seconds to lock, and enough SNR"
+            )
+        return None
+
+    def _grid(self) -> list[list[str]]:
+        """Rows of text: a sender a row, a receiver a column, with headings."""
+        cells = {
+            (link.sender, link.receiver): f"{link.delivered}/{link.expected}"
+            + ("" if link.snr_db is None else f" {link.snr_db:3.0f} dB")
+            for link in self.links
+        }
+        return [["", *(f"heard by {address}" for address in self.addresses)]] + [
+            [f"from {sender}", *(cells.get((sender, receiver), "-") for receiver in self.addresses)]
+            for sender in self.addresses
+        ]
+
+    def _summary(self, unit: str) -> str:
+        expected, delivered, wrong = self.totals.values()
+        # Rounded down, so that only all of them makes 100%.
+        share = f" ({1000 * delivered // expected / 10:.1f}%)" if expected else ""
+        lock = "not all locked" if self.locked_at is None else f"all locked at {self.locked_at:.1f} s"
+        return (
+            f"{delivered} of {expected} {unit} delivered{share}, {wrong} wrong; "
+            f"{self.time:.1f} s of air, {lock}"
+        )
+
+    def __str__(self) -> str:
+        return self.table()
+
+    def table(self, unit: str = "packets") -> str:
+        rows = self._grid()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*lines, "", self._summary(unit)])
+
+
+@dataclass
+class _Span:
+    """A time for which a link was in range."""
+
+    began: float
+    ended: float
+    known_at: float | None = None  # The receiver knew the sender, and both were locked.
+    settled_at: float | None = None  # That was true of every link at once.
+
+
+class Ledger:
+    """Each sender's offers are numbered from 0. `allowance[sender]` is the air time that one may need."""
+
+    def __init__(self) -> None:
+        self.time = 0.0
+        self.addresses: tuple[int, ...] = ()
+        self.allowance: dict[int, float] = {}
+        self.statuses: dict[int | None, Status] = {}
+        self._locked_at: float | None = None
+        self._offers: dict[int, array[float]] = defaultdict(lambda: array("d"))
+        self._heard: dict[Link, bytearray] = defaultdict(bytearray)
+        self._wrong: Counter[Link] = Counter()
+        self._snr_db: dict[Link, float] = {}
+        self._spans: dict[Link, list[_Span]] = defaultdict(list)
+        self._open: dict[Link, _Span] = {}
+
+    def advance(self, time: float, in_range: list[Link]) -> None:
+        self.time = time
+        for link in in_range:
+            if link not in self._open:
+                self._spans[link].append(_Span(time, time))
+        self._open = {link: self._spans[link][-1] for link in in_range}
+        known = {
+            (neighbor.address, address)
+            for address, status in self.statuses.items()
+            for neighbor in status.neighbors
+            if status.locked and self.is_locked(neighbor.address)
+        }
+        settled = bool(in_range) and known.issuperset(in_range)
+        if settled and self._locked_at is None:
+            self._locked_at = time
+        for link, span in self._open.items():
+            span.ended = time
+            if span.known_at is None and link in known:
+                span.known_at = time
+            if span.settled_at is None and settled:
+                span.settled_at = time
+
+    def note_status(self, address: int, status: Status) -> None:
+        self.statuses[address] = status
+        self._snr_db.update({(neighbor.address, address): neighbor.snr_db for neighbor in status.neighbors})
+
+    def is_locked(self, address: int) -> bool:
+        return address in self.statuses and self.statuses[address].locked
+
+    def offered(self, sender: int) -> int:
+        return len(self._offers[sender])
+
+    def offer(self, sender: int) -> int:
+        """Note one more offer, and return its number."""
+        self._offers[sender].append(self.time)
+        return self.offered(sender) - 1
+
+    def heard(self, link: Link, number: int | None) -> None:
+        """`number` is None for something that the sender never sent."""
+        if number is None:
+            self._wrong[link] += 1
+        else:
+            flags = self._heard[link]
+            flags.extend(bytes(max(number + 1 - len(flags), 0)))
+            flags[number] = 1
+
+    def score(self, final: bool = True) -> Score:
+        """Until it is `final`, a link that is still locking is not yet held against the network."""
+        links = []
+        for link in sorted({*self._spans, *self._wrong}):
+            counted = [self._counted(link[0], span, final) for span in self._spans.get(link, ())]
+            delivered = sum(self._heard[link].count(1, numbers.start, numbers.stop) for numbers in counted)
+            expected = sum(map(len, counted))
+            links.append(LinkScore(*link, expected, delivered, self._wrong[link], self._snr_db.get(link)))
+        return Score(self.time, self.addresses, self._locked_at, tuple(links))
+
+    def _counted(self, sender: int, span: _Span, final: bool) -> range:
+        """The offers that count: from the best start that leaves any, so a failure never scores 0 of 0."""
+        times = self._offers[sender]
+        last = span.ended - self.allowance[sender]
+        choices = [(span.settled_at, last), (span.known_at, last), (span.began, span.ended)]
+        for start, end in choices if final else choices[:2]:
+            if start is not None and (
+                numbers := range(bisect.bisect_left(times, start), bisect.bisect(times, end))
+            ):
+                return numbers
+        return range(0)

@@ -1,0 +1,145 @@
+"""Test traffic for simulated radios, and its score."""
+
+from __future__ import annotations
+
+import threading
+from collections import defaultdict
+
+import numpy as np
+
+from rodd.air.layout import layout_of
+from rodd.codebook import check_address
+from rodd.errors import InputError, real_number, whole_number
+from rodd.link.packet_format import frames_for
+from rodd.link.packets import Packet
+from rodd.profile import Profile
+from rodd.sim.scenario import MAX_RADIOS
+
+from ._block import Block
+from ._ledger import Ledger, Score
+from ._pmts import Pmt, pdu, read_fields, read_packet, read_status
+
+_FULL_LOAD = 0.85  # Of the frames: nearly all, yet a queue left by an outage drains.
+_MAX_QUEUED = 8
+_SCORE_SECONDS = 0.5
+_FLOWGRAPH_SAMPLES = 100_000  # In GNU Radio's buffers and message queues, both ways.
+_SUPERFRAMES_TO_ARRIVE = 4  # Waiting for a frame, a quiet superframe, and the receiver's own delay.
+
+
+def packet_text(address: int, number: int) -> bytes:
+    return f"radio {address:05} #{number:07}".encode()
+
+
+def number_of(packet: Packet) -> int | None:
+    """Which of its source's test packets this is, if any."""
+    digits = packet.payload.rpartition(b"#")[2]
+    if digits.isdigit() and packet.payload == packet_text(packet.source, int(digits)):
+        return int(digits)
+    return None
+
+
+class Scorer(Block):
+    """Takes a channel's `truth` and each radio's `status`, and offers radio k things to send on `send<k>`."""
+
+    def __init__(self, radios: int, profile: Profile | str, frames_each: int, load: float) -> None:
+        self._radios = whole_number("radios", radios, 2, MAX_RADIOS)
+        self._layout = layout_of(Profile.parse(profile))
+        Block.__init__(self, "traffic")
+        self._frames_each, self._load = frames_each, load
+        self._due = 0
+        self._ledger = Ledger()
+        self._lock = threading.Lock()
+        self._connections = 1 + 2 * radios
+        self.add_input("truth", self._advance)
+        self.add_input("status", self._note_status)
+        self.add_outputs("score", *(f"send{index}" for index in range(radios)))
+
+    def score(self, final: bool = True) -> Score:
+        with self._lock:
+            return self._ledger.score(final)
+
+    def upstream_finished(self) -> bool:
+        # The channel ends first, while the radios are still decoding.
+        self._connections -= 1
+        return self._connections <= 0
+
+    def _offer(self, port: str, address: int, count: int) -> None:
+        raise NotImplementedError
+
+    def _advance(self, message: Pmt) -> None:
+        truth = read_fields(message)
+        try:
+            addresses, latency = truth["addresses"].tolist(), truth["latency"].tolist()
+            in_range = truth["in_range"].reshape(self._radios, self._radios)
+        except (AttributeError, KeyError, ValueError):
+            raise InputError(f"expected the truth from a channel of {self._radios} radios") from None
+        rate = real_number("sample_rate", truth.get("sample_rate"), 1, 1e9)
+        time = real_number("time", truth.get("time"), 0, 1e9)
+        each = self._frames_each / self._layout.frame_rate(rate)
+        passage = 2 * each + (_SUPERFRAMES_TO_ARRIVE * self._layout.samples + _FLOWGRAPH_SAMPLES) / rate
+        with self._lock:
+            ledger = self._ledger
+            score_due = time // _SCORE_SECONDS > ledger.time // _SCORE_SECONDS
+            ledger.addresses = tuple(addresses)
+            ledger.allowance = {
+                address: own + passage for address, own in zip(addresses, latency, strict=False)
+            }
+            ledger.advance(time, [(addresses[one], addresses[other]) for one, other in np.argwhere(in_range)])
+            before, self._due = self._due, int(time / each * self._load) + 1
+            for index, address in enumerate(addresses if self._due > before else ()):
+                self._offer(f"send{index}", address, self._due - before)
+        if score_due and self.has_subscribers("score"):
+            score = self.score(final=False)
+            self.publish("score", pdu({"time": time, **score.totals}, str(score).encode()))
+
+    def _note_status(self, message: Pmt) -> None:
+        address, status = read_status(message)
+        if address is not None:
+            with self._lock:
+                self._ledger.note_status(address, status)
+
+
+class traffic(Scorer):
+    """Keeps simulated transceivers sending text packets, and counts who heard whom.
+
+    Ports in: a channel's `truth`, and every transceiver's `received` and `status`. Out: `send0`, `send1`, ...
+    in the order of the channel's ports, and `score`. `load` is the share of frames to fill.
+    `print(block.score())` shows the table.
+    """
+
+    def __init__(self, radios: int, profile: Profile | str = "bench", load: float = _FULL_LOAD) -> None:
+        frames = frames_for(len(packet_text(1, 0)), Profile.parse(profile).bits)
+        Scorer.__init__(self, radios, profile, frames, real_number("load", load, 0.001, _FULL_LOAD))
+        self._owed: dict[int, float] = defaultdict(float)
+        self._others: set[tuple[int, bytes]] = set()
+        self.add_input("received", self._check)
+
+    def make_room(self, address: int, payload: bytes) -> None:
+        """This radio also sends this. It is neither counted nor wrong, and test packets give way to it."""
+        frames = frames_for(len(payload), self._layout.profile.bits)
+        with self._lock:
+            self._others.add((address, payload))
+            self._owed[address] += frames / self._frames_each * self._load
+
+    def is_making_room(self, address: int) -> bool:
+        return self._owed[address] > 0
+
+    def _offer(self, port: str, address: int, count: int) -> None:
+        ledger = self._ledger
+        for _ in range(count):
+            if self._owed[address] > 0 and ledger.is_locked(address):
+                self._owed[address] = max(self._owed[address] - 1, 0)
+                continue
+            number = ledger.offer(address)
+            # What a radio cannot take now is lost, as a live source's would be, and counts against it.
+            if ledger.is_locked(address) and ledger.statuses[address].queued < _MAX_QUEUED:
+                self.publish(port, pdu({}, packet_text(address, number)))
+
+    def _check(self, message: Pmt) -> None:
+        receiver, packet = read_packet(message)
+        link, number = (packet.source, check_address(receiver)), number_of(packet)
+        with self._lock:
+            if number is not None and number < self._ledger.offered(packet.source):
+                self._ledger.heard(link, number)
+            elif (packet.source, packet.payload) not in self._others:
+                self._ledger.heard(link, None)

@@ -1,0 +1,33 @@
+"""Getting the kernels ready before a stream starts, where compiling one would stall it."""
+
+import contextlib
+import functools
+import sys
+import threading
+from collections.abc import Iterator
+
+from rodd.node import warm_up
+from rodd.profile import Profile
+
+_NOTICE_SECONDS = 5.0
+
+
+@functools.cache
+def warm(profile: Profile, algorithm: str = "bp") -> None:
+    with explained_if_slow():
+        warm_up(profile, algorithm)
+
+
+@contextlib.contextmanager
+def explained_if_slow() -> Iterator[None]:
+    timer = threading.Timer(_NOTICE_SECONDS, _explain)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+@functools.cache
+def _explain() -> None:
+    print("Preparing the RODD kernels: on a new machine this takes up to a minute, once.", file=sys.stderr)
