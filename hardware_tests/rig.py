@@ -31,7 +31,7 @@ class Station:
         self.address = address
         self.sent, self.heard, self.notices = [], [], []
         new_node = functools.partial(Node, address, None, settings.sample_rate, settings.carrier)
-        self.live = LiveNode(settings, new_node, self.heard.append, self.notices.append)
+        self.live = LiveNode(settings, new_node)
         self.status = self.live.status
 
     def keep_sending(self, total=float("inf")):
@@ -54,7 +54,7 @@ def stations(radios, section):
     started = [Station(address, settings) for address, settings in enumerate(radios, 1)]
     with contextlib.ExitStack() as running:
         for station in started:
-            running.enter_context(station.live)
+            running.enter_context(station.live).start(station.heard.append, station.notices.append)
         try:
             yield started
         finally:

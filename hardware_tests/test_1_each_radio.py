@@ -36,6 +36,7 @@ def test_connects_and_reads_back(radio, section):
         for name, value in pluto.identity().items():
             section.note(name, value)
         pluto.configure(radio)
+        pluto.transmit(np.zeros(radio.block_size, np.complex64))
         found = pluto.read_back()
     for name, value in found.items():
         section.note(name.replace("_", " "), value)

@@ -69,11 +69,10 @@ def test_miss_rate_against_attenuation(rig, section):
 def send_batch(sender, listener, count):
     group, first = [sender, listener], len(sender.sent)
     wait(group, SETTLING_SECONDS)
-    for _ in ticks(group, 1 + count * SECONDS_A_PACKET):
+    for _ in ticks(group, 1.5 + count * SECONDS_A_PACKET):
         sender.keep_sending(first + count)
         if len(sender.sent) == first + count and not sender.live.unsent:
             break
-    wait(group, SETTLING_SECONDS)
     batch = set(sender.sent[first:])
     return [packet for packet in listener.heard_from(sender) if packet.payload in batch]
 
@@ -93,7 +92,6 @@ def test_soak(rig, section):
                 station.keep_sending()
         if len(group) > 1:
             wait(group, 5, lambda: not any(station.live.unsent for station in group))
-            wait(group, SETTLING_SECONDS)
 
     losses = 0
     for station in group:

@@ -71,7 +71,8 @@ class Pluto:
         self._phy, self._receiver, self._transmitter = (
             self._context.find_device(name) for name in (facts.PHY, facts.RECEIVER, facts.TRANSMITTER)
         )
-        self._may_transmit = False
+        self._transmit_gain: float | None = None
+        self._keyed = False
         self._touched = False
 
     def __enter__(self) -> Pluto:
@@ -123,8 +124,7 @@ class Pluto:
             self._power_up("altvoltage1")
             self._set("tx_lo", "the transmit frequency", carrier, "MHz", _CARRIER_TOLERANCE)
             sdr.tx_rf_bandwidth = rate
-            self.set_transmit_gain(settings.transmit_gain)
-            self._may_transmit = True
+        self._transmit_gain, self._keyed = settings.transmit_gain, False
 
     @_uses_radio
     def set_transmit_gain(self, gain: float) -> None:
@@ -134,8 +134,12 @@ class Pluto:
     @_uses_radio
     def transmit(self, samples: NDArray[np.complex64]) -> None:
         """Queue one block, waiting for room. Every block must be as long as the first."""
-        if not self._may_transmit:
+        if self._transmit_gain is None:
             raise RoddError("this radio is not set up to transmit")
+        if not self._keyed:
+            # Only now, since the oscillator leaks out at any gain but the lowest.
+            self.set_transmit_gain(self._transmit_gain)
+            self._keyed = True
         self._sdr.tx(to_transmit_words(samples))
 
     @_uses_radio
@@ -147,7 +151,7 @@ class Pluto:
     @_uses_radio
     def take_flags(self) -> tuple[bool, bool]:
         """Whether there has been an underrun, and an overflow, since the last call."""
-        underrun = self._may_transmit and _take_flag(self._transmitter, facts.UNDERRUN)
+        underrun = self._keyed and _take_flag(self._transmitter, facts.UNDERRUN)
         return underrun, _take_flag(self._receiver, facts.OVERFLOW)
 
     @_uses_radio
@@ -163,13 +167,16 @@ class Pluto:
         self._sdr.rx_destroy_buffer()
 
     def close(self) -> None:
+        if self._sdr is None:
+            return
         # Silence first, as closing the buffer hands the output to the tone generator.
         if self._touched:
-            self._touched = False
             with contextlib.suppress(RadioError):
                 self.silence()
         self.stop_transmitting()
         self.stop_receiving()
+        # libiio hangs up only when the last reference goes, and over USB nobody can connect until it has.
+        self._sdr = self._context = self._phy = self._receiver = self._transmitter = None
 
     def _set(
         self,

@@ -63,13 +63,16 @@ class Pump:
             self.end()
 
     def _feed(self) -> None:
-        assert self._source is not None
-        while not self._ended.is_set():
-            self._pluto.transmit(self._source())
-        # From here, so that silence does not wait for a busy decoder or for the other thread.
+        self._guard(self._transmit_blocks)
+        # From here, so that silence waits for neither a busy decoder nor the other thread.
         with contextlib.suppress(RadioError):
             self._pluto.silence()
         self._pluto.stop_transmitting()
+
+    def _transmit_blocks(self) -> None:
+        assert self._source is not None
+        while not self._ended.is_set():
+            self._pluto.transmit(self._source())
 
     def _collect(self) -> None:
         count = 0

@@ -1,0 +1,169 @@
+"""`rodd node`: a live node on an ADALM-PLUTO."""
+
+import contextlib
+import functools
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+import click
+
+from rodd.errors import InputError, real_number
+from rodd.node import Node, warm_up
+from rodd.profile import Profile
+from rodd.radio import pluto_facts as facts
+from rodd.radio.live import LiveNode
+from rodd.radio.pluto import PlutoSettings
+from rodd.radio.recording import Recorder
+from rodd_cli.frontend import FrontEnd, kiss_options
+from rodd_cli.options import NUMBER, PROFILE, Parsed
+
+_POLL_SECONDS = 0.05
+_SLOW_START_SECONDS = 3.0
+_LONGEST_DURATION = 1e9
+# At Python's 5 ms, each of the transmit thread's many library calls could wait that long for the decoder.
+_THREAD_SWITCH_SECONDS = 0.001
+
+
+def _addresses(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"write addresses like 2,3,4, not {text!r}") from None
+
+
+@click.command()
+@click.option("--uri", required=True, help="The radio, such as ip:192.168.2.1 or usb:1.2.5.")
+@click.option(
+    "--freq", required=True, type=NUMBER, help="The frequency, the same on every node, such as 915M."
+)
+@click.option("--address", type=int, help="This node's own, from 1 to 65534.")
+@click.option("--listen", is_flag=True, help="Only receive, with no address. Never transmits.")
+@click.option("--tx-gain", type=NUMBER, default=facts.DEFAULT_TRANSMIT_GAIN, help="In dB, from -89.75 to 0.")
+@click.option("--rx-gain", type=NUMBER, default=facts.DEFAULT_RECEIVE_GAIN, help="In dB, from about 0 to 70.")
+@click.option("--rate", type=NUMBER, default="1M", help="Samples a second, the same on every node.")
+@click.option("--profile", type=PROFILE, default="bench", help="The same on every node.")
+@click.option("--neighbors", type=Parsed("n,...", _addresses), help="Decode only these.  [default: discover]")
+@click.option(
+    "--send-alone", is_flag=True, help="Send without waiting to hear another node, as to a listener."
+)
+@click.option(
+    "--record", metavar="NAME", help="Write what is received to NAME.sigmf-meta and NAME.sigmf-data."
+)
+@click.option("--overwrite", is_flag=True, help="Let --record replace an existing recording.")
+@click.option("--duration", type=NUMBER, help="Stop after this many seconds of air.  [default: at Ctrl-C]")
+@kiss_options
+def command(
+    uri: str,
+    freq: float,
+    address: int | None,
+    listen: bool,
+    tx_gain: float,
+    rx_gain: float,
+    rate: float,
+    profile: Profile,
+    neighbors: list[int] | None,
+    send_alone: bool,
+    record: str | None,
+    overwrite: bool,
+    duration: float | None,
+    kiss_port: int | None,
+    kiss_bind: str,
+) -> None:
+    """Run a node on an ADALM-PLUTO: broadcast each line of stdin, and print what arrives.
+
+    It transmits from the start, even with nothing to send, so choose a frequency that you may use.
+    """
+    if listen == (address is not None):
+        raise click.UsageError("give either --address N, to send and receive, or --listen")
+    seconds = math.inf if duration is None else real_number("--duration", duration, 0.1, _LONGEST_DURATION)
+    settings = PlutoSettings(uri, freq, rate, None if listen else tx_gain, rx_gain)
+    new_node = functools.partial(Node, address, neighbors, rate, freq, profile, send_alone=send_alone)
+    sys.setswitchinterval(_THREAD_SWITCH_SECONDS)
+
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        signals = _StopSignals()
+        stderr = stack.enter_context(_without_libiio_chatter())
+        live = stack.enter_context(LiveNode(settings, new_node))
+        front = stack.enter_context(FrontEnd([live], kiss_port, kiss_bind, streams=(0, 1, stderr)))
+        model = live.pluto.identity()["model"]
+        recorder = None
+        if record is not None:
+            recorder = Recorder(
+                record, sample_rate=rate, carrier=freq, profile=profile, address=address, hardware=model,
+                overwrite=overwrite, compact=True, on_notice=front.notice,
+            )  # fmt: skip
+            stack.enter_context(recorder)
+        _prepare_kernels(profile, front)
+
+        signals.interrupt = False
+        stack.callback(live.stop)  # Silence comes before any wait for a disk or a terminal.
+        front.notice(f"{'listening' if listen else f'node {address}'} on {model}: {_describe(settings)}")
+        live.start(functools.partial(front.deliver, 0), front.notice, recorder)
+        _watch(live, front, signals, seconds)
+        live.stop()
+        if live.failure:
+            raise live.failure
+        losses = ", ".join(f"{name}s {count}" for name, count in live.health.counts.items())
+        front.notice(f"stopped after {live.air_time:.1f} s of air; {losses}")
+
+
+class _StopSignals:
+    """While `interrupt` is set the first signal raises. After that, none can cut the silencing short."""
+
+    def __init__(self) -> None:
+        self.interrupt = True
+        self.received = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._handle)
+
+    def _handle(self, *_: object) -> None:
+        interrupt, self.interrupt, self.received = self.interrupt, False, True
+        if interrupt:
+            raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def _without_libiio_chatter() -> Iterator[int]:
+    """Yields the real stderr. libiio writes a line of its own to descriptor 2 for every call that fails."""
+    with open(os.dup(2), "w", buffering=1, errors="backslashreplace") as real, open(os.devnull, "w") as void:
+        os.dup2(void.fileno(), 2)
+        try:
+            with contextlib.redirect_stderr(real):
+                yield real.fileno()
+        finally:
+            os.dup2(real.fileno(), 2)
+
+
+def _prepare_kernels(profile: Profile, front: FrontEnd) -> None:
+    message = "preparing the decoder; the first run on a computer compiles it, which can take a minute"
+    timer = threading.Timer(_SLOW_START_SECONDS, front.notice, [message])
+    timer.start()
+    try:
+        warm_up(profile)
+    finally:
+        timer.cancel()
+
+
+def _describe(settings: PlutoSettings) -> str:
+    transmit = "" if settings.transmit_gain is None else f"transmit gain {settings.transmit_gain:g} dB, "
+    return (
+        f"{settings.carrier / 1e6:.10g} MHz, {settings.sample_rate / 1e6:g} MS/s, "
+        f"{transmit}receive gain {settings.receive_gain:g} dB"
+    )
+
+
+def _watch(live: LiveNode, front: FrontEnd, signals: _StopSignals, seconds: float) -> None:
+    locked = False
+    while not (signals.received or live.failure or front.output_closed.is_set() or live.air_time >= seconds):
+        time.sleep(_POLL_SECONDS)
+        status = live.status()
+        if status.locked != locked:
+            locked = status.locked
+            heard = ", ".join(str(neighbor.address) for neighbor in status.neighbors) or "nobody"
+            front.notice(f"locked; hearing {heard}" if locked else "lock lost")

@@ -1,0 +1,137 @@
+"""The Pluto driver and the live loop, in this process."""
+
+import contextlib
+import threading
+import time
+
+import adi
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emulation import TIMEOUT, Emulation
+from rodd import InputError, Node, QueueFullError, RoddError
+from rodd.radio import pluto_facts as facts
+from rodd.radio.outbox import Outbox
+from rodd.radio.pluto import Pluto, PlutoSettings, to_transmit_words
+from rodd.radio.pluto_connect import check_uri
+from rodd.radio.pump import Pump
+
+
+@pytest.fixture(scope="module")
+def uri():
+    with Emulation("--radios", 1) as emulator:
+        yield emulator.uris[0]
+
+
+@given(st.lists(st.complex_numbers(width=64), min_size=1))
+def test_samples_are_scaled_and_clipped_and_never_wrap(values):
+    samples = np.array(values, np.complex64)
+    words = to_transmit_words(samples).view(np.float32).astype(np.int16)
+    ideal = np.nan_to_num(samples.view(np.float32)).clip(-1, 1) * 32768
+    assert np.all(np.abs(words - ideal) <= np.where(ideal > 32752, 16, 8))
+    assert not np.any(words % 16)
+
+
+@pytest.mark.parametrize(
+    "text", ["", "ip:", "ip::1234", "pluto", "192.168.2.1", "ip:a b", "ip:a:70000", "ip:é"]
+)
+def test_what_is_not_one_radios_uri_is_refused(text):
+    with pytest.raises(InputError, match="not a radio's URI"):
+        check_uri(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["ip:192.168.2.1", "ip:pluto.local", "ip:[::1]:30431", "ip:::1", "usb:1.2.5"]
+)
+def test_the_forms_that_libiio_prints_pass_the_check(text):
+    assert check_uri(text) == text
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"carrier": 3.9e9}, "3900 MHz, is outside this radio's 325 MHz to 3800 MHz"),
+        ({"receive_gain": 74}, "74 dB, is outside this radio's -1 dB to 73 dB"),
+        ({"carrier": 2.4e9, "receive_gain": 72}, "-3 dB to 71 dB"),
+        ({"transmit_gain": 3}, "from -89.75 to 0"),
+        ({"sample_rate": 300e3}, "from 521000"),
+    ],
+)
+def test_settings_are_checked_against_the_radios_ranges(uri, change, message):
+    with Pluto(uri) as pluto, pytest.raises(InputError, match=message):
+        pluto.configure(PlutoSettings(**{"uri": uri, "carrier": 915e6, **change}))
+
+
+def test_a_setting_that_the_radio_does_not_keep_is_noticed(uri, monkeypatch):
+    monkeypatch.setattr(adi.Pluto, "rx_lo", property(lambda _: 433e6, lambda *_: None))
+    with (
+        Pluto(uri) as pluto,
+        pytest.raises(InputError, match="set to 915 MHz, but the radio reads back 433 MHz"),
+    ):
+        pluto.configure(PlutoSettings(uri, 915e6))
+
+
+def test_a_listener_undoes_what_another_program_left_and_cannot_transmit(uri):
+    other = adi.Pluto(uri)
+    other.sample_rate, other.rx_dec8_filter_en = 2_400_000, True
+    other.rx_lo = other.tx_lo = 915_000_000
+    other.tx_hardwaregain_chan0, other.gain_control_mode_chan0 = -30, "fast_attack"
+    other.dds_single_tone(100_000, 0.5)
+    other.rx_buffer_size = 16384
+    assert other.rx().std() > 100
+    other.rx_destroy_buffer()
+    with Pluto(uri) as pluto:
+        pluto.configure(PlutoSettings(uri, 915e6, transmit_gain=None))
+        assert pluto.receive().std() == pytest.approx(1e-3, rel=0.1)  # noise alone
+        assert not other.rx_dec8_filter_en
+        with pytest.raises(RoddError, match="not set up to transmit"):
+            pluto.transmit(np.ones(1024, np.complex64))
+
+
+def test_the_transmitter_is_fed_while_nothing_takes_the_received_samples():
+    blocks = threading.Semaphore(0)
+    with Emulation("--radios", 1, "--real-time") as emulator, Pluto(emulator.uris[0]) as pluto:
+        pluto.configure(settings := PlutoSettings(emulator.uris[0], 915e6))
+
+        def source():
+            blocks.release()
+            return np.zeros(settings.block_size, np.complex64)
+
+        pump = Pump(pluto, source, lambda *_: None)
+        deadline = time.monotonic() + TIMEOUT
+        while not pluto.take_flags()[1]:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        assert all(blocks.acquire(timeout=TIMEOUT) for _ in range(40))
+        pump.close()
+        assert adi.Pluto(settings.uri).tx_hardwaregain_chan0 == facts.QUIETEST_TRANSMIT_GAIN
+
+
+def test_an_error_while_making_samples_reaches_the_decoder_and_ends_in_silence(uri):
+    with Pluto(uri) as pluto:
+        pluto.configure(settings := PlutoSettings(uri, 915e6))
+        blocks = [np.ones(settings.block_size, np.complex64)] * 6
+        pump = Pump(pluto, blocks.pop, lambda *_: None)
+        with pytest.raises(IndexError):
+            list(pump.blocks())
+        pump.close()
+        assert adi.Pluto(settings.uri).tx_hardwaregain_chan0 == facts.QUIETEST_TRANSMIT_GAIN
+
+
+def test_a_full_queue_and_the_packets_in_doubt_all_move_to_a_new_node():
+    node = Node(1, send_alone=True)
+    outbox, count = Outbox(node, depth=8), 1
+    outbox.send(bytes(100))
+    while node.status().queued:
+        node.receive(0.5 * node.transmit(4096))
+        outbox.note_block()
+    with contextlib.suppress(QueueFullError):
+        while True:
+            outbox.send(bytes(100))
+            count += 1
+    outbox.move_to(node := Node(1))
+    assert node.status().queued < len(outbox) == count
+    with pytest.raises(QueueFullError):
+        outbox.send(b"this would jump the queue")
