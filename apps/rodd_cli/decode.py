@@ -1,0 +1,141 @@
+"""`rodd decode`: the packets in a recording."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import click
+from rich.console import Console
+from rich.progress import Progress
+
+from rodd.codebook import MAX_ADDRESS
+from rodd.profile import Profile
+from rodd.radio.capture import Capture
+from rodd.radio.capture_decoder import CaptureDecoder, Heard
+from rodd.radio.capture_samples import SampleType
+from rodd_cli.frontend.text import escape
+from rodd_cli.options import NUMBER, PROFILE, Parsed
+
+_INTERRUPTED = 130
+
+
+@click.command()
+@click.argument("file")
+@click.option("--rate", type=NUMBER, help="The file's sample rate. A raw file needs it.")
+@click.option(
+    "--format",
+    "sample_type",
+    type=Parsed("type", SampleType.parse),
+    help="Its sample type, such as ci16_le or cu8.  [default: a raw file's extension, or cf32_le]",
+)
+@click.option("--center", type=NUMBER, help="The frequency that it was tuned to.")
+@click.option("--freq", type=NUMBER, help="The network's frequency.  [default: search the whole capture]")
+@click.option("--network-rate", type=NUMBER, help="The network's sample rate.  [default: 1M, or the file's]")
+@click.option("--profile", type=PROFILE, help="The network's profile.  [default: bench or dense]")
+@click.option(
+    "--address",
+    type=click.IntRange(1, MAX_ADDRESS),
+    help="The node whose receiver made the file, so that its own signal is erased.",
+)
+@click.option("--listen", is_flag=True, help="Erase nothing, and show the recording node's own packets too.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line for each packet.")
+def command(
+    file: str,
+    rate: float | None,
+    sample_type: SampleType | None,
+    center: float | None,
+    freq: float | None,
+    network_rate: float | None,
+    profile: Profile | None,
+    address: int | None,
+    listen: bool,
+    as_json: bool,
+) -> None:
+    """Print the packets in FILE: a SigMF recording or archive, or raw I/Q samples.
+
+    A recording made with --record needs no options, and gives what its node received. In any other capture
+    the network is searched for. Options overrule the metadata.
+    """
+    if listen and address is not None:
+        raise click.UsageError("give --address or --listen, not both")
+    console = Console(stderr=True)
+    # Rich would otherwise take over stdout, and send the packets to stderr.
+    bar = Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+    counts: Counter[int] = Counter()
+    with Capture(file, rate, sample_type, center) as capture:
+        given = {"profile": profile, "sample_rate": network_rate, "carrier": freq, "own_address": address}
+        stated: dict = {name: value for name, value in given.items() if value is not None}
+        network = replace(capture.network, **stated)
+        task = bar.add_task("starting", total=capture.seconds)
+        decoder = CaptureDecoder(
+            capture,
+            replace(network, own_address=None) if listen else network,
+            lambda stage, seconds: bar.update(task, description=stage, completed=seconds),
+        )
+        try:
+            with bar:
+                for heard in decoder:
+                    counts[heard.packet.source] += 1
+                    _print(_as_json(heard) if as_json else _as_text(heard), bar)
+        except KeyboardInterrupt:
+            click.echo(f"Interrupted after {counts.total()} packets.", err=True)
+            sys.exit(_INTERRUPTED)
+    click.echo(_summary(decoder, counts, capture), err=True)
+
+
+def _print(line: str, bar: Progress) -> None:
+    if not bar.disable and sys.stdout.isatty():
+        # Through the bar's console, which keeps the bar below the text.
+        bar.console.out(line, highlight=False)
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _as_text(heard: Heard) -> str:
+    return f"{heard.time:8.3f} s  {heard.packet.source}: {escape(heard.packet.payload)}"
+
+
+def _as_json(heard: Heard) -> str:
+    packet, text = heard.packet, None
+    with contextlib.suppress(UnicodeDecodeError):
+        text = packet.payload.decode()
+    return json.dumps(
+        {
+            "time": round(heard.time, 4),
+            "source": packet.source,
+            "text": text,
+            "hex": packet.payload.hex(),
+            "snr_db": round(packet.snr_db, 1),
+            "frequency_offset": round(packet.frequency_offset),
+            "frame": packet.frame,
+        }
+    )
+
+
+def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) -> str:
+    lines = []
+    if found := decoder.found:
+        lines.append(
+            f"Found a network with profile {found.profile} at {found.sample_rate / 1e6:g} MS/s, "
+            f"{found.offset / 1e3:+.1f} kHz from the centre of the capture."
+        )
+    total = f"{counts.total()} packet{'s' * (counts.total() != 1)} in {capture.seconds:.1f} s"
+    own = decoder.network.own_address
+    if decoder.radios:
+        shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted(decoder.radios))
+        lines.append(f"{total}: {shares}.")
+    elif own is not None:
+        lines.append(f"{total}: node {own} heard no other radio.")
+    else:
+        lines.append(
+            f"{total}: no radio was heard. If there is one, check --rate and --format, "
+            "and give the network's --profile and --network-rate."
+        )
+    if own is not None:
+        lines.append(f"The packets that node {own} itself sent are left out; --listen shows them.")
+    return "\n".join(lines)

@@ -1,0 +1,137 @@
+"""Reading SigMF metadata as real recorders write it, which is not always as the schema asks."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from rodd.air.layout import CARRIERS, SAMPLE_RATES
+from rodd.codebook import MAX_ADDRESS
+from rodd.errors import InputError, real_number, whole_number
+from rodd.profile import Profile
+from rodd.radio.capture_samples import SampleType
+from rodd.radio.recording_format import EXTENSION, VERSION
+
+MAX_METADATA_BYTES = 32 << 20
+CAPTURE_RATES = (1.0, 1e10)
+CENTERS = (-1e12, 1e12)
+
+
+@dataclass(frozen=True)
+class Segment:
+    start: int = 0  # sample
+    center: float | None = None  # Hz
+    header_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class Network:
+    """What is known of the radios in a capture; None where it is not."""
+
+    profile: Profile | None = None
+    sample_rate: float | None = None
+    carrier: float | None = None
+    own_address: int | None = None  # of the node that made the recording
+
+
+@dataclass(frozen=True)
+class Metadata:
+    sample_type: SampleType
+    sample_rate: float | None = None
+    segments: tuple[Segment, ...] = (Segment(),)
+    trailing_bytes: int = 0
+    dataset: str | None = None  # the data's file name, where it is not the usual one
+    network: Network = Network()
+
+
+def parse_metadata(content: bytes) -> Metadata:
+    if len(content) > MAX_METADATA_BYTES:
+        raise InputError(f"the metadata is over the limit of {MAX_METADATA_BYTES >> 20} MB")
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the metadata is not valid JSON: {error}") from None
+    fields = document.get("global") if isinstance(document, dict) else None
+    if not isinstance(fields, dict):
+        raise InputError('the metadata has no "global" object, so it is not SigMF')
+    _check_version(fields)
+    if fields.get("core:metadata_only") is True:
+        raise InputError("the metadata says that it has no samples (core:metadata_only)")
+    if "core:datatype" not in fields:
+        raise InputError("the metadata has no core:datatype")
+    if (channels := _count(fields, "core:num_channels")) > 1:
+        raise InputError(f"core:num_channels is {channels}, and only a single channel can be decoded")
+    dataset = fields.get("core:dataset")
+    if dataset is not None and not (
+        isinstance(dataset, str) and dataset.isprintable() and dataset.strip(".") and "/" not in dataset
+    ):
+        raise InputError(f"core:dataset must name a file beside the metadata, not {dataset!r}")
+    return Metadata(
+        SampleType.parse(fields["core:datatype"]),
+        _number(fields, "core:sample_rate", CAPTURE_RATES),
+        _segments(document.get("captures") or [{}], _count(fields, "core:offset")),
+        _count(fields, "core:trailing_bytes"),
+        dataset,
+        _network(fields),
+    )
+
+
+def _check_version(fields: dict[str, Any]) -> None:
+    extensions = fields.get("core:extensions")
+    for extension in extensions if isinstance(extensions, list) else ():
+        if isinstance(extension, dict) and extension.get("name") == EXTENSION:
+            version = extension.get("version")
+            if str(version).split(".")[0] != str(VERSION):
+                raise InputError(
+                    f"its {EXTENSION} extension has version {version!r}, and this gr-rodd reads version "
+                    f"{VERSION}; upgrade gr-rodd"
+                )
+
+
+def _segments(captures: object, offset: int) -> tuple[Segment, ...]:
+    if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
+        raise InputError('"captures" must be a list of objects')
+    starts = [_count(capture, "core:sample_start") for capture in captures]
+    if starts != sorted(starts):
+        raise InputError("the captures are not in order of core:sample_start")
+    # Writers disagree on whether core:sample_start includes core:offset.
+    first = offset if starts[0] >= offset else 0
+    return tuple(
+        Segment(
+            start - first if index else 0,
+            _number(capture, "core:frequency", CENTERS) or None,  # Zero stands for unknown.
+            _count(capture, "core:header_bytes"),
+        )
+        for index, (start, capture) in enumerate(zip(starts, captures, strict=True))
+    )
+
+
+def _network(fields: dict[str, Any]) -> Network:
+    profile, address = fields.get("rodd:profile"), fields.get("rodd:address")
+    if profile is not None:
+        try:
+            profile = Profile(*(profile[key] for key in ("bits", "slots", "duty", "codebook")))
+        except (KeyError, TypeError):
+            raise InputError("rodd:profile must be an object with bits, slots, duty and codebook") from None
+    return Network(
+        profile,
+        _number(fields, "rodd:sample_rate", SAMPLE_RATES),
+        _number(fields, "rodd:carrier", CARRIERS),
+        None if address is None else whole_number("rodd:address", address, 1, MAX_ADDRESS),
+    )
+
+
+def _number(fields: dict[str, Any], key: str, limits: tuple[float, float]) -> float | None:
+    value = fields.get(key)
+    try:
+        return None if value is None else real_number(key, value, *limits)
+    except OverflowError:
+        raise InputError(f"{key} is too large") from None
+
+
+def _count(fields: dict[str, Any], key: str) -> int:
+    value = fields.get(key) or 0
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return whole_number(key, value, 0, 2**63)

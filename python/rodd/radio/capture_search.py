@@ -1,0 +1,105 @@
+"""Finding a network in a capture that does not say where it is.
+
+The spectrum suggests a few places, and two sync bursts that agree confirm one. They also measure the
+capture's tuning and sample clock against the network's, so neither has to be accurate.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+from numpy.typing import NDArray
+
+from rodd.air import scan
+from rodd.air.burst import Burst, sync_code
+from rodd.air.layout import layout_of
+from rodd.air.pulse import SHIFT, WIDTH
+from rodd.air.stream import BLOCK
+from rodd.radio.capture_tuner import Chunks, Tuning, tune, without_dc
+
+_WINDOW_SUPERFRAMES = 6
+_BINS = 128  # in the network's sample rate
+_PLACES = 3
+_PROMINENCE = 1.04  # Over the median. Noise alone stays under it; a lone radio that can be heard does not.
+_REACH = 0.1  # Of the network's sample rate: how far each way the scanner looks.
+_MAX_STRETCH = 3e-4
+_SAME_FREQUENCY = 1e-3  # cycles a sample
+
+
+def search(chunks: Chunks, capture_rate: float, guesses: list[Tuning], roam: bool) -> Tuning | None:
+    """The first guess that fits, refined. With `roam` their offsets may be wrong by any amount."""
+    seconds = _WINDOW_SUPERFRAMES * max(layout_of(g.profile).samples / g.sample_rate for g in guesses)
+    for window in _windows(without_dc(chunks, capture_rate), seconds * capture_rate):
+        rates = {guess.sample_rate for guess in guesses} if roam else ()
+        places = {rate: _likely_offsets(window, capture_rate, rate) for rate in rates}
+        trials = [guesses[0]] if roam else list(guesses)
+        for rank, guess in itertools.product(range(_PLACES if roam else 0), guesses):
+            trials += [replace(guess, offset=offset) for offset in places[guess.sample_rate][rank : rank + 1]]
+        for trial in trials:
+            if found := _confirm(window, capture_rate, trial):
+                return found
+    return None
+
+
+def _windows(chunks: Chunks, count: float) -> Iterator[list[NDArray[np.complex64]]]:
+    window: list[NDArray[np.complex64]] = []
+    for chunk in chunks:
+        window.append(chunk)
+        if sum(map(len, window)) >= count:
+            yield window
+            window = []
+    if window:
+        yield window
+
+
+def _likely_offsets(window: list[NDArray[np.complex64]], capture_rate: float, rate: float) -> list[float]:
+    """Carriers that would put the pulse's spectrum on the highest humps of this one."""
+    bins = scipy.fft.next_fast_len(round(_BINS * capture_rate / rate))
+    taper = np.hanning(bins).astype(np.float32)
+    power = np.zeros(bins)
+    for chunk in window:
+        rows = chunk[: len(chunk) // bins * bins].reshape(-1, bins)
+        power += (np.abs(scipy.fft.fft(rows * taper)) ** 2).sum(axis=0)
+    # A median is blind to tones and other narrow signals, however strong.
+    smooth = scipy.ndimage.median_filter(power, _BINS // WIDTH | 1, mode="wrap")
+    smooth = scipy.ndimage.uniform_filter1d(smooth, _BINS // WIDTH | 1, mode="wrap")
+    reach = round(_REACH * _BINS)
+    is_top = smooth == scipy.ndimage.maximum_filter1d(smooth, 2 * reach + 1, mode="wrap")
+    tops = np.flatnonzero(is_top & (smooth > _PROMINENCE * np.quantile(smooth, 0.3)))
+    frequencies = scipy.fft.fftfreq(bins, 1 / capture_rate)
+    return [float(frequencies[top]) - SHIFT * rate for top in tops[np.argsort(-smooth[tops])][:_PLACES]]
+
+
+def _confirm(window: list[NDArray[np.complex64]], capture_rate: float, trial: Tuning) -> Tuning | None:
+    samples = np.concatenate(list(tune(window, capture_rate, trial)))
+    # The scanner's reach is the same at any carrier below a thousand times the sample rate.
+    scanner = scan.SyncScanner(sync_code(trial.profile), trial.sample_rate, trial.sample_rate)
+    last = len(samples) - BLOCK - scanner.code.samples - scan.MARGIN
+    bursts = [b for first in range(scan.MARGIN, last, BLOCK) for b in scanner.scan(samples, first, BLOCK)]
+    period = layout_of(trial.profile).samples
+    pairs = [pair for pair in itertools.combinations(bursts, 2) if _agree(*pair, period)]
+    if not pairs:
+        return None
+    # Medians, because several radios' bursts on top of each other can be read a little wrong.
+    stretch = float(np.median([_stretch(*pair, period) for pair in pairs]))
+    frequency = float(np.median([burst.frequency for pair in pairs for burst in pair]))
+    # A slower clock lowers the pulse's own carrier too, which resampling will undo.
+    offset = trial.offset + (frequency + SHIFT * stretch) * trial.sample_rate
+    return replace(trial, offset=offset, stretch=stretch)
+
+
+def _agree(earlier: Burst, later: Burst, period: int) -> bool:
+    return (
+        later.counter > earlier.counter
+        and abs(_stretch(earlier, later, period)) < _MAX_STRETCH
+        and abs(later.frequency - earlier.frequency) < _SAME_FREQUENCY
+    )
+
+
+def _stretch(earlier: Burst, later: Burst, period: int) -> float:
+    return (later.start - earlier.start) / ((later.counter - earlier.counter) * period) - 1
