@@ -1,0 +1,54 @@
+"""KISS clients on `rodd loopback`: Dire Wolf's kissutil, and one that misbehaves."""
+
+import contextlib
+import re
+import shutil
+import socket
+import struct
+
+from emulation import RODD, TIMEOUT, Command
+from rodd.link.kiss import Deframer, encode_frame
+
+
+def test_kissutil_at_each_end_gets_the_others_frame_after_every_kind_of_abuse():
+    assert shutil.which("kissutil"), "this test needs kissutil: apt install direwolf"
+    with contextlib.ExitStack() as stack:
+        loopback = stack.enter_context(
+            Command(*RODD, "loopback", "--nodes", "2", "--snr", "25", "--kiss-port", "0")
+        )
+        ports = [int(loopback.expect(rf"radio {n}: KISS on 127\.0\.0\.1:(\d+)")[1]) for n in (1, 2)]
+
+        def connect(port):
+            client = stack.enter_context(socket.create_connection(("127.0.0.1", port), TIMEOUT))
+            loopback.expect(f":{client.getsockname()[1]} connected")
+            return client
+
+        ends = []
+        for port in ports:
+            # On a pipe, kissutil would keep what it prints until it exits.
+            ends.append(
+                stack.enter_context(Command("stdbuf", "-oL", "kissutil", "-h", "127.0.0.1", "-p", port))
+            )
+            loopback.expect("KISS client .* connected")
+
+        rude, far, _never_reads = connect(ports[0]), connect(ports[1]), connect(ports[1])
+        nasty = b"\x1b[2J\xff\xc0\xdb\r\n"
+        rude.sendall(b"noise\xc0\x00\xc0\x00a\xdbz" + encode_frame(b"x" * 2049) + b"\x00" + b"endless" * 9999)
+        rude.sendall(encode_frame(nasty) + b"\x00cut")
+        loopback.expect(re.escape(r"1 -> 2: \x1b[2J\xff\xc0\xdb\r\n") + "$")
+        with far.makefile("rb") as stream:
+            assert Deframer().feed(stream.read(len(encode_frame(nasty)))) == [nasty]
+        rude.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        rude.close()
+        loopback.expect("disconnected; frames not sent: 6")
+
+        frames = ["N0CALL-1>APRS,WIDE1-1:from the first", "N0CALL-2>APRS:from the second"]
+        for end, frame in zip(ends, frames, strict=True):
+            end.type("d 30\np 63\ns 10\nt 5\nf 1\nh TNC:")
+            end.type(frame)
+        ends[0].expect(re.escape(f"[0] {frames[1]}"))
+        ends[1].expect(re.escape(f"[0] {frames[0]}"))
+
+        assert loopback.stop() == 0
+        assert len(re.findall(r"^\d -> \d: ", loopback.output, re.MULTILINE)) == 3
+        assert "Traceback" not in loopback.output
