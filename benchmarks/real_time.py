@@ -22,6 +22,7 @@ TARGET = 0.99
 PAYLOAD_BYTES = 48
 WINDOW = 16  # packets typed beyond the last one heard: more than the buffers hold, so the sender never idles
 STALL_SECONDS = 3.0
+WORST_LAG_MS = 1000
 
 
 class Direction:
@@ -114,6 +115,8 @@ def main() -> None:
     )
     print(f"delivered {delivered} of {sent}, {delivered / sent:.2%} (95% interval {low:.2%} to {high:.2%})")
     print(f"wrong {wrong}")
+    if int(emulator.expect(r"(\d+) ms behind")[1]) > WORST_LAG_MS:
+        sys.exit("The emulator fell behind the wall clock, so this run was not in real time.")
     sys.exit(int(delivered < TARGET * sent or wrong > 0))
 
 

@@ -58,10 +58,11 @@ def test_two_nodes_chat_across_40_ppm_and_a_listener_hears_both():
         assert one.lines[-1].endswith("underruns 0, overflows 0")
 
 
-def test_a_restarted_emulator_gives_a_message_then_a_link_with_the_queue_kept():
+def test_a_restarted_emulator_gives_a_message_then_a_link_with_the_queue_kept(tmp_path):
     with contextlib.ExitStack() as stack:
         emulator = stack.enter_context(Emulation("--ppm", "20,-20"))
-        one, two = (stack.enter_context(node(emulator.uris[n - 1], "--address", n)) for n in (1, 2))
+        one = stack.enter_context(node(emulator.uris[0], "--address", 1))
+        two = stack.enter_context(node(emulator.uris[1], "--address", 2, "--record", tmp_path / "two"))
         lines = [f"line {number}" for number in range(30)]
         for line in lines[:-1]:
             one.type(line)
@@ -77,10 +78,17 @@ def test_a_restarted_emulator_gives_a_message_then_a_link_with_the_queue_kept():
             each.expect("is back$")
         two.expect(f"^1: {lines[-1]}$")
         one.expect("^2: typed while it was away$")
-        assert (one.stop(), two.stop()) == (0, 0)
+        two.stop(signal.SIGKILL)
+        assert one.stop() == 0
     assert list(dict.fromkeys(line[3:] for line in two.lines if line.startswith("1: "))) == lines
     assert one.output.count("lost the radio") == 1
     assert "ERROR" not in one.output
+
+    # The recording spans the gap and was cut off by SIGKILL.
+    with Command(*RODD, "decode", tmp_path / "two") as decoder:
+        for line in lines[:-5]:
+            decoder.expect(f"1: {line}$")
+        assert decoder.wait() == 0
 
 
 def test_underruns_overflows_and_clipping_are_reported_with_advice(tmp_path):

@@ -73,8 +73,8 @@ def connect(uri: str) -> Any:
 
 
 def describe(error: OSError) -> str:
-    if error.errno == errno.EPIPE:
-        return "the connection closed"
+    if error.errno == errno.EPIPE:  # libiio's code for both
+        return "the connection closed or timed out"
     # A failed name look-up leaves a resolver's code, or nothing, in errno.
     return str(error.strerror).lower() if error.errno in errno.errorcode else "not found"
 
