@@ -39,7 +39,7 @@ class Standing:
 
     sending: bool
     has_neighbors: bool  # heard just now
-    had_neighbors: bool  # in the last few seconds
+    in_company: bool  # within the last few seconds
 
 
 class Agreement:
@@ -64,14 +64,14 @@ class Agreement:
         if ours is not None:
             lead = theirs.lead_over(ours, self._layout)
             if abs(lead) < _SAME_TIME:
-                lead = burst.frequency - ours.frequency
-                if abs(lead) < self._same_frequency + 4 * burst.frequency_error:
+                if self.same_carrier(burst, ours):
                     return None
+                lead = burst.frequency - ours.frequency
             if lead > 0 and burst.alone and standing.has_neighbors:
                 return None
-            if lead < 0 and (standing.has_neighbors or (burst.alone and standing.sending)):
-                return None
-            if lead < 0 and standing.had_neighbors:
+            if lead < 0:
+                if standing.has_neighbors or (standing.sending and (burst.alone or standing.in_company)):
+                    return None
                 patience = _OUTLAST_BUFFERS_SECONDS * self._sample_rate
             if ours.first_from(burst.start - SLOT_SAMPLES, self._layout).start < burst.start + SLOT_SAMPLES:
                 # Several of our own bursts, adding up badly, look just like a clock that is slightly off.
@@ -88,12 +88,15 @@ class Agreement:
         self._sightings.clear()
         return theirs
 
+    def same_carrier(self, burst: Burst, clock: Clock) -> bool:
+        return abs(burst.frequency - clock.frequency) < self._same_frequency + 4 * burst.frequency_error
+
     def _agree(self, earlier: Clock, later: Clock, burst: Burst) -> bool:
         elapsed = later.start - earlier.start
         return (
             elapsed < _MEMORY_SECONDS * self._sample_rate
             and abs(later.lead_over(earlier, self._layout)) < _SAME_TIME + elapsed * _MAX_STRETCH / 2
-            and abs(later.frequency - earlier.frequency) < self._same_frequency + 6 * burst.frequency_error
+            and self.same_carrier(burst, earlier)
         )
 
     def steer(self, ours: Clock, beacons: Beacons, seen: list[int], sending: bool, listener: bool) -> Clock:

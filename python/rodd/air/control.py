@@ -25,7 +25,7 @@ class Plan:
     mode: Mode = Mode.SILENT
     clock: Clock = Clock(0, 0.0)  # noqa: RUF009 (frozen); in transmit samples
     epoch: int = 0  # changes when the clock jumps, which abandons the superframe under way
-    neighbors: int = 0  # heard just now
+    neighbors: int = 0  # heard just now; 0 only for a radio that is on its own
     seed: int = 0  # for choices that must differ between radios
 
 

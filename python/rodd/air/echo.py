@@ -47,7 +47,7 @@ class Echo:
             self._probes.append(sent.clock)
         elif self.offset is not None and sent.end + self.offset < stream_end - 3 * self._layout.samples:
             # It cannot have been heard before it was made: the transmitter stalled.
-            self._lose()
+            self.lose()
 
     def search(self, stream: Stream) -> None:
         if self.offset is not None or not self._probes:
@@ -106,7 +106,7 @@ class Echo:
         if abs(total) ** 2 / len(pulses) < _HEARD_SCORE or abs(late) > MAX_SLIP:
             self._misses += 1
             if self._misses >= _MISSES_TO_LOSE:
-                self._lose()
+                self.lose()
             return False
         into = self._layout.beacon_start * (sent.clock.slot_length - clock.slot_length)
         slip = late - (sent.clock.start + self.offset + into - clock.start)
@@ -114,8 +114,8 @@ class Echo:
         self.amplitude, self._misses = float(np.median(sizes)), 0
         return True
 
-    def _lose(self) -> None:
+    def lose(self) -> None:
+        self.losses += self.offset is not None
         self.offset = None
-        self.losses += 1
         self._reports.clear()
         self._probes.clear()

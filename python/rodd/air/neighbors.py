@@ -18,9 +18,11 @@ _CANDIDATE_STEP = 8.0  # The most one beacon can add: a new address must be hear
 _CONFIRMED, _DISMISSED, _STILL_THERE = 17.0, -3.0, 11.0
 
 _SEEN_SCORE = 7.0
-_UNMISSABLE_SCORE = 30.0  # A neighbour that should score this, and is not seen, has lost its place.
+# A neighbour that should score this much, and scores a small part of it, has lost its place.
+_UNMISSABLE_SCORE, _POWER_COLLAPSE = 30.0, 8.0
 _ALIGNED_SAMPLES = 4.0
 _POWER_GAIN = 0.2
+_POWER_LEAP = 4.0  # A rise by more than this in one superframe is taken for interference.
 _WANDER_HZ = 4.0  # How far a neighbour's frequency moves in a superframe, once the clocks agree.
 
 
@@ -34,8 +36,9 @@ class Track:
     turn: float = 0.0  # its carrier less the clock's, radians a slot
     power: float = 0.0
     noise_variance: float = 1.0
-    gain: complex = 0j
     # Of the latest beacon:
+    gain: complex = 0j
+    gain_variance: float = 0.0
     seen: bool = False
     trusted: bool = False  # its frames before that beacon were where the clock says
 
@@ -75,16 +78,18 @@ class NeighborTable:
             tolerance = _ALIGNED_SAMPLES + 3 * math.sqrt(beacons.lateness_variances[index])
             aligned = abs(beacons.lateness[index]) < tolerance
             track.seen = score > _SEEN_SCORE
-            track.trusted = aligned if track.seen else track.power < _UNMISSABLE_SCORE * variance
+            vanished = track.power > max(_UNMISSABLE_SCORE, _POWER_COLLAPSE * score) * variance
+            track.trusted = (aligned or not track.seen) and not vanished
             track.turn, track.turn_variance = (
                 float(beacons.turns[index]),
                 float(beacons.turn_variances[index]),
             )
-            if track.trusted and math.isfinite(variance):
-                track.gain = complex(beacons.gains[index])
-                weight = _POWER_GAIN if track.confirmed else 1.0
-                track.power += weight * (max(abs(track.gain) ** 2 - variance, 0.1 * variance) - track.power)
-                track.noise_variance += weight * (beacons.noise_variance - track.noise_variance)
+            track.gain, track.gain_variance = complex(beacons.gains[index]), variance
+            if (aligned if track.seen else track.trusted) and math.isfinite(variance):
+                self._average_levels(track, beacons.noise_variance)
+            if track.confirmed and max(variance, abs(track.gain) ** 2 / _POWER_LEAP) > track.power:
+                # Hidden under our own beacon, or swamped: its usual power is all that is known.
+                track.gain, track.gain_variance = 0j, track.power
             self._weigh(track, score * aligned - _EVIDENCE_COST, now)
 
     def prune(self, now: float) -> None:
@@ -105,6 +110,17 @@ class NeighborTable:
             ):
                 evidence = min(score - DISCOVERY_SCORE, _CANDIDATE_STEP / 2)
                 self.tracks[address] = Track(address, self.new_turn_variance, evidence=evidence)
+
+    @staticmethod
+    def _average_levels(track: Track, noise_variance: float) -> None:
+        power = max(abs(track.gain) ** 2 - track.gain_variance, 0.1 * track.gain_variance)
+        if not track.confirmed:
+            track.power, track.noise_variance = power, noise_variance
+        elif track.seen or track.gain_variance < track.power:
+            track.power += _POWER_GAIN * (min(power, _POWER_LEAP * track.power) - track.power)
+            track.noise_variance += _POWER_GAIN * (
+                min(noise_variance, _POWER_LEAP * track.noise_variance) - track.noise_variance
+            )
 
     @staticmethod
     def _weigh(track: Track, step: float, now: float) -> None:

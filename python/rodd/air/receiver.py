@@ -64,6 +64,7 @@ class Receiver:
         self._seed = 0
         self._clock: Clock | None = None  # Stated at the next superframe to be processed.
         self._epoch = 0
+        self._joined_group_at = -math.inf
         self.plan = Plan()
 
     def note_sent(self, sent: Sent) -> None:
@@ -132,6 +133,11 @@ class Receiver:
             self._table.heard_since(self._now - _FRESH_SUPERFRAMES * self.layout.samples / self._sample_rate)
         )
 
+    def _in_company(self) -> bool:
+        """A radio that has just gone over to a group counts: its old neighbours may still drown the new."""
+        recently = self._now - _HOLD_SECONDS
+        return self._joined_group_at > recently or bool(self._table.heard_since(recently))
+
     def _search(self) -> None:
         """Look through the newest block for the own probe, and for the sync burst of any network."""
         stream = self._stream
@@ -144,12 +150,17 @@ class Receiver:
 
         first = len(stream.samples) - BLOCK - self._scanner.code.samples - scan.MARGIN
         for burst in self._scanner.scan(stream.samples, first, BLOCK):
-            had_neighbors = bool(self._table.heard_since(self._now - _HOLD_SECONDS))
-            standing = Standing(self.plan.mode >= Mode.BEACON, self._fresh_neighbors() > 0, had_neighbors)
+            standing = Standing(
+                self.plan.mode >= Mode.BEACON, self._fresh_neighbors() > 0, self._in_company()
+            )
             burst = replace(burst, start=burst.start + stream.first)
             if clock := self._agreement.consider(burst, self._clock, standing):
+                if self._echo and self._clock and self._agreement.same_carrier(burst, self._clock):
+                    # Our own network at another time: samples were lost, and the echo has moved too.
+                    self._echo.lose()
                 self._jump(clock)
                 self._part.joined()
+                self._joined_group_at = -math.inf if burst.alone else self._now
 
         echo_found = self._echo is not None and self._echo.offset is not None
         if self._clock is None and echo_found and stream.end > self._patience():
@@ -186,16 +197,18 @@ class Receiver:
         tracks = list(table.tracks.values())
         beacons = self._measure(clock.counter, values[beacon], slopes[beacon], erased[beacon], sent is None)
         table.update(beacons, self._now)
-        echo_agrees = True
+        echo_agrees = False
         if self._echo and sent:
             echo_agrees = self._echo.check(sent, clock, beacons.residual, beacons.residual_slopes)
             self._part.checked_echo(echo_agrees)
 
         seen = [index for index, track in enumerate(tracks) if track.seen and track.confirmed]
-        trusted = [index for index, track in enumerate(tracks) if track.trusted and track.confirmed]
+        trusted = [track for track in tracks if track.trusted and track.confirmed]
+        # A sender's own echo shows that no samples were lost; a listener has only the beacons.
+        aligned = echo_agrees if sent else any(track.seen for track in trusted)
         superframe = None
-        if echo_agrees and not self._part.echo_in_doubt(self._now) and set(seen) & set(trusted):
-            superframe = self._superframe(clock, values, erased, beacons, tracks, trusted)
+        if trusted and aligned and not self._part.echo_in_doubt(self._now):
+            superframe = self._superframe(clock, values, erased, trusted)
 
         sending = self.plan.mode >= Mode.BEACON
         if not sending:
@@ -228,32 +241,22 @@ class Receiver:
             self._part.listened(beacons.scores[-1] > _OWN_ADDRESS_SCORE, self._now)
         return beacons
 
-    def _superframe(
-        self,
-        clock: Clock,
-        values: NDArray,
-        erased: NDArray,
-        beacons: Beacons,
-        tracks: list[Track],
-        chosen: list[int],
-    ) -> Superframe:
+    def _superframe(self, clock: Clock, values: NDArray, erased: NDArray, tracks: list[Track]) -> Superframe:
         layout = self.layout
-        chosen = sorted(
-            (i for i in chosen if math.isfinite(beacons.gain_variances[i])), key=lambda i: tracks[i].address
-        )
+        tracks = sorted(tracks, key=lambda track: track.address)
         data, shape = slice(SYNC_SLOTS, layout.beacon_start), (layout.frames, layout.profile.slots)
         return Superframe(
             first_frame=layout.first_frame(clock.counter),
             start=clock.start,
             values=values[data].reshape(shape),
             erased=erased[data].reshape(shape),
-            addresses=np.array([tracks[index].address for index in chosen], np.int64),
-            gains=beacons.gains[chosen],
-            gain_variances=beacons.gain_variances[chosen],
-            turns=beacons.turns[chosen],
-            turn_variances=beacons.turn_variances[chosen],
-            snr_db=np.array([_snr_db(tracks[index]) for index in chosen]),
-            frequency_offsets=np.array([self._frequency_offset(tracks[index]) for index in chosen]),
+            addresses=np.array([track.address for track in tracks], np.int64),
+            gains=np.array([track.gain for track in tracks]),
+            gain_variances=np.array([track.gain_variance for track in tracks]),
+            turns=np.array([track.turn for track in tracks]),
+            turn_variances=np.array([track.turn_variance for track in tracks]),
+            snr_db=np.array([_snr_db(track) for track in tracks]),
+            frequency_offsets=np.array([self._frequency_offset(track) for track in tracks]),
         )
 
     def _frequency_offset(self, track: Track) -> float:
@@ -267,7 +270,7 @@ class Receiver:
         held = bool(self._table.heard_since(self._now - _HOLD_SECONDS))
         mode = self._part.advance(offset is not None, self._clock is not None, fresh > 0, held, self._now)
         clock = self._clock.delayed(-offset) if self._clock and offset is not None else self.plan.clock
-        self.plan = Plan(mode, clock, self._epoch, fresh, self._seed)
+        self.plan = Plan(mode, clock, self._epoch, max(fresh, self._in_company()), self._seed)
 
 
 def _snr_db(track: Track) -> float:

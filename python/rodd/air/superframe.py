@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-MIN_CONFIDENCE = 0.9  # Below this a message is not reported, and the packet layer takes it as erased.
+MIN_CONFIDENCE = 0.99  # A message below this is not reported on its own.
 
 
 @dataclass(frozen=True)

@@ -67,11 +67,9 @@ class SuperframeDecoder:
     def _tracked(self, superframe: Superframe, books: list[Codebook]) -> Iterator[tuple[int, Posterior]]:
         tables = [table_of(book) for book in books]
         entries = stack_entries(tables)
-        power = np.abs(superframe.gains) ** 2
         state = np.zeros((len(books), 7))
-        state[:, _AMPLITUDE], state[:, _PHASE] = np.sqrt(power), np.angle(superframe.gains)
-        state[:, _AMPLITUDE_VAR] = superframe.gain_variances / 2
-        state[:, _PHASE_VAR] = np.minimum(superframe.gain_variances / (2 * power + 1e-300), 10)
+        for own, gain, variance in zip(state, superframe.gains, superframe.gain_variances, strict=True):
+            _start(own, gain, variance)
         state[:, _TURN], state[:, _TURN_VAR] = superframe.turns, superframe.turn_variances
 
         slots = self.layout.profile.slots
@@ -83,6 +81,13 @@ class SuperframeDecoder:
             _correct(state, result.gains, result.gain_variances, result.confidence)
             yield frame, result
             step = -float(slots)
+
+
+@kernel
+def _start(own: Reals, gain: complex, variance: float) -> None:
+    own[_AMPLITUDE], own[_PHASE] = abs(gain), math.atan2(gain.imag, gain.real)
+    own[_AMPLITUDE_VAR] = variance if gain == 0 else variance / 2
+    own[_PHASE_VAR], own[_COVARIANCE] = min(variance / (2 * abs(gain) ** 2), 10.0), 0.0
 
 
 @kernel
@@ -110,6 +115,10 @@ def _correct(state: Reals, gains: NDArray[np.complex128], variances: Reals, conf
         if confidence[k] < _USABLE_CONFIDENCE or not math.isfinite(variances[k]):
             continue
         own = state[k]
+        if own[_AMPLITUDE] == 0:
+            # The beacon gave no gain, so this frame starts the filter.
+            _start(own, gains[k], variances[k])
+            continue
         relative = gains[k] * np.exp(-1j * own[_PHASE])
         surprise = math.atan2(relative.imag, relative.real)
         total = own[_PHASE_VAR] + variances[k] / (2 * own[_AMPLITUDE] * abs(relative) + 1e-300)

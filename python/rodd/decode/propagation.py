@@ -150,8 +150,9 @@ def propagate(
 
 @loop_kernel
 def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, work: _Work) -> float:
+    ceiling = 1e300
     for round_index in range(rounds):
-        outlier = _OUTLIER_LATER if round_index else _OUTLIER_FIRST
+        outlier = _OUTLIER_LATER if round_index and ceiling > 1 else _OUTLIER_FIRST
         slots.refresh(work.state, noise, outlier, work.weighted, work.precision)
         _strongest_first(work.order, work.beliefs)
         change = 0.0
@@ -160,13 +161,16 @@ def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, 
             change = max(change, _visit(entries[k], rows, k, noise, outlier, work))
             explained = (work.beliefs[k, STRENGTH] - before) * entries.shape[1]
             if explained > _LARGE_SHARE * noise * work.state.shape[1]:
-                noise = slots.estimate_noise(work.state, noise)
+                noise = min(slots.estimate_noise(work.state, noise), ceiling)
                 slots.refresh(work.state, noise, outlier, work.weighted, work.precision)
-        updated = slots.estimate_noise(work.state, noise)
+        updated = min(slots.estimate_noise(work.state, noise), ceiling)
         change = max(change, 0.5 * abs(updated - noise) / noise)
         noise = updated
         if change < _CONVERGED and round_index > 0:
-            break
+            if not slots.is_spiky(work.state, noise):
+                break
+            # What is left is someone else's pulses, not noise: go below them, and treat them as outliers.
+            noise = ceiling = noise * slots.QUIET_SLOT
     return noise
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import loop_kernel, inline_kernel
+from rodd.jit import inline_kernel, loop_kernel
 
 Floats = NDArray[np.float32]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.

@@ -18,6 +18,8 @@ HEARD = 4  # 0 where erased
 MASS, MEAN_REAL, MEAN_IMAG, POWER = 5, 6, 7, 8  # sums over one neighbour's candidates
 STATE_ROWS = 9
 
+QUIET_SLOT = 0.1  # Of the noise level; about one Gaussian slot in ten is below it.
+
 _NOISE_CLIP = 3.0
 _NOISE_FLOOR = 1e-14  # Of the strongest slot; keeps noiseless input inside float32.
 
@@ -50,7 +52,7 @@ def reassess(state: Reals, slot: int, noise: float, outlier: float) -> None:
 
 
 @inline_kernel
-def precision_of(state: Reals, slot: int, noise: float) -> float:
+def precision_of(state: Reals, slot: int | np.uint64, noise: float) -> float:
     return state[HEARD, slot] / (noise + state[VARIANCE, slot] + state[EXCESS, slot])
 
 
@@ -91,3 +93,13 @@ def estimate_noise(state: Reals, noise: float) -> float:
         observed += share * min(power * share, _NOISE_CLIP * noise)
         expected += share
     return max(observed / (expected * (1 - math.exp(-_NOISE_CLIP))), _NOISE_FLOOR)
+
+
+@loop_kernel
+def is_spiky(state: Reals, noise: float) -> bool:
+    """Whether far more slots are quiet than Gaussian noise of this level would leave."""
+    heard, quiet = 0.0, 0.0
+    for slot in range(state.shape[1]):
+        heard += state[HEARD, slot]
+        quiet += state[HEARD, slot] * (state[REAL, slot] ** 2 + state[IMAG, slot] ** 2 < QUIET_SLOT * noise)
+    return noise * QUIET_SLOT > _NOISE_FLOOR and quiet > 0.15 * heard + 1.2 * math.sqrt(heard)

@@ -15,6 +15,7 @@ from rodd.jit import inline_kernel, kernel
 from rodd.link.packet_format import HEADER_BITS, decode_packet, encode_packet, frames_for, header_words
 from rodd.profile import Profile
 
+_ERASE_BELOW = 0.6  # Confidence. To the outer code a wrong frame costs only twice an erased one.
 _HEADER_EVIDENCE = 26  # Known bits, less a price for each wrong one. A false header costs only a failed CRC.
 _WRONG_BIT_PRICE = 3.5
 _LONGEST_GAP = 2048  # frames
@@ -50,13 +51,13 @@ class PacketReceiver:
 
     def receive(self, decoded: Decoded) -> list[Packet]:
         packets = []
+        usable = decoded.confidence > _ERASE_BELOW
         for index, address in enumerate(decoded.addresses.tolist()):
             # Kept in order of last use, so that the longest unheard is the one to go.
-            source = self._sources[address] = self._sources.pop(address, None) or _Source(address, self._bits)
+            known = self._sources.pop(address, None)
+            source = self._sources[address] = known or _Source(address, self._bits)
             quality = float(decoded.snr_db[index]), float(decoded.frequency_offsets[index])
-            for frame, payload in source.extend(
-                decoded.first_frame, decoded.messages[index], decoded.reported[index]
-            ):
+            for frame, payload in source.extend(decoded.first_frame, decoded.messages[index], usable[index]):
                 packets.append(Packet(address, payload, *quality, frame))
         while len(self._sources) > _MAX_SOURCES:
             del self._sources[next(iter(self._sources))]

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -63,6 +64,10 @@ class Channel:
 
     def push(self, index: int, samples: ArrayLike) -> None:
         self.radios[index].push(np.array(samples, np.complex64))
+
+    def schedule(self, events: Iterable[Event]) -> None:
+        """Add events to those of the scenario."""
+        self._events = deque(sorted([*self._events, *events], key=lambda event: event.time))
 
     def step(self) -> list[NDArray[np.complex64]]:
         """Advance by one step and return each radio's receive samples, full scale 1.0."""

@@ -99,7 +99,8 @@ class Hardware:
                 self._queue.appendleft(head[count:])
             filled += count
             self._queued -= count
-        np.nan_to_num(samples, copy=False)
+        if not np.isfinite(samples.view(np.float32)).all():
+            np.nan_to_num(samples, copy=False)
 
         kept = HISTORY + LOOKAHEAD
         antenna = np.empty((2, kept + due), np.float32)
@@ -148,7 +149,7 @@ class Hardware:
         step = _JITTER_RMS * carrier / _REFERENCE_CARRIER * math.sqrt(1 - memory**2)
         phases = self._rng.standard_normal(count // _JITTER_HOLD + 1, np.float32)
         self._jitter[side] = _low_pass(phases, step, memory, self._jitter[side])
-        return np.repeat(phases, _JITTER_HOLD)
+        return phases
 
 
 @loop_kernel
@@ -157,6 +158,12 @@ def _low_pass(values: NDArray[np.float32], step: float, memory: float, state: fl
         state = memory * state + step * values[index]
         values[index] = state
     return state
+
+
+@loop_kernel
+def _rotation(jitter: NDArray[np.float32], index: int) -> complex:
+    angle = jitter[np.uint64(index // _JITTER_HOLD)]
+    return complex(1 - angle * angle / 2, angle)
 
 
 @loop_kernel
@@ -175,7 +182,7 @@ def _to_antenna(
 ) -> None:
     for index in range(len(samples)):
         value = complex(_quantise(samples[index].real), _quantise(samples[index].imag))
-        value = (value + image * value.conjugate()) * complex(1 - jitter[index] ** 2 / 2, jitter[index])
+        value = (value + image * value.conjugate()) * _rotation(jitter, index)
         real[index], imag[index] = value.real, value.imag
 
 
@@ -189,6 +196,6 @@ def _to_host(
     samples: NDArray[np.complex64],
 ) -> None:
     for index in range(len(samples)):
-        value = complex(real[index], imag[index]) * complex(1 - jitter[index] ** 2 / 2, jitter[index])
+        value = complex(real[index], imag[index]) * _rotation(jitter, index)
         value += image * value.conjugate() + dc_offset
         samples[index] = complex(_quantise(np.float32(value.real)), _quantise(np.float32(value.imag)))

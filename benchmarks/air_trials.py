@@ -1,0 +1,289 @@
+"""One seeded run of each thing that a network must survive. benchmarks/air.py and the tests both use them.
+
+Every radio sends 48-byte packets without pause, and the channel has all its flaws. Times are air time.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rodd import Node
+from rodd.air.layout import layout_of
+from rodd.air.pulse import SLOT_GAIN_DB
+from rodd.sim.network import Network, Tally
+from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
+
+GIVE_UP = 20.0  # seconds
+CHECK_EVERY = 5  # steps of 4 ms
+
+
+@dataclass
+class Outcome:
+    seconds: float = math.inf  # until the goal was reached
+    frames: Tally = field(default_factory=Tally)
+    others_kept_lock: bool = True
+
+
+class BusyNetwork(Network):
+    def __init__(self, scenario, seed, nodes=None, payload_bytes=48, keep_frames=True):
+        super().__init__(scenario, seed, nodes, keep_frames=keep_frames)
+        self._rng = np.random.default_rng([seed, 1])
+        self._steps = 0
+        self.payload_bytes = payload_bytes
+        self.idle = set()  # radios that offer nothing
+        self.offered = [[] for _ in self.nodes]  # (time, payload)
+        self.unlocked_at = [0.0 for _ in self.nodes]  # the latest moment without lock
+        self._settling = 3 * layout_of(scenario.profile).samples / scenario.sample_rate
+
+    def step(self):
+        super().step()
+        self._steps += 1
+        for index, node in enumerate(self.nodes):
+            if not node.locked:
+                self.unlocked_at[index] = self.time
+            while self._steps % CHECK_EVERY == 0 and index not in self.idle and node.status().queued < 3:
+                self.offered[index].append((self.time, self._rng.bytes(self.payload_bytes)))
+                node.send(self.offered[index][-1][1])
+
+    def wait(self, since, goal=None):
+        """Seconds from `since` until the goal holds; by default, until all are locked and know each other."""
+        goal = goal or self.settled
+        self.run(since)
+        reached = self.run(since + GIVE_UP, lambda: self._steps % CHECK_EVERY == 0 and goal())
+        return self.time - since if reached else math.inf
+
+    def measure(self, start, end, links=None):
+        self.run(end + self._settling)
+        return self.tally(start, end, links)
+
+    @property
+    def last_start(self):
+        return max(radio.start for radio in self.channel.radios)
+
+
+def mesh(count, seed, start=(0.0, 0.5), snr_db=(10.0, 35.0), **settings):
+    addresses = (1 + np.random.default_rng([seed, 2]).choice(65534, count, replace=False)).tolist()
+    return Scenario(
+        tuple(Radio(address, start) for address in addresses), full_mesh(addresses, snr_db), **settings
+    )
+
+
+def slot_snr(low, high):
+    return (low - SLOT_GAIN_DB, high - SLOT_GAIN_DB)
+
+
+def _lock_then_measure(scenario, seed, seconds=1.0):
+    network = BusyNetwork(scenario, seed)
+    waited = network.wait(network.last_start)
+    return Outcome(waited, network.measure(network.time, network.time + seconds))
+
+
+def cold_start(seed, together=False, carrier=915e6, count=None):
+    """2 to 5 radios, by the seed, switched on within 1.5 s of each other or all at once."""
+    scenario = mesh(count or 2 + seed % 4, seed, 0.0 if together else (0.0, 1.5), carrier=carrier)
+    return _lock_then_measure(scenario, seed)
+
+
+def dense_start(seed):
+    return _lock_then_measure(mesh(12, seed, snr_db=slot_snr(0, 40), profile="dense"), seed, 0.3)
+
+
+def chain(seed):
+    """Five in a line. Odd seeds start them all at once, which makes the most networks to merge."""
+    scenario = mesh(5, seed, 0.0 if seed % 2 else (0.0, 1.5))
+    links = tuple(Link(pair) for pair in itertools.pairwise(scenario.addresses))
+    return _lock_then_measure(replace(scenario, links=links), seed)
+
+
+def _disturb(network, *events):
+    """Add events from now on; returns the time of the first."""
+    network.channel.schedule(events)
+    return min(event.time for event in events)
+
+
+def _links_without(network, index):
+    return [link for link in network.links() if index not in link]
+
+
+def _all_kept_lock(network, since, indices):
+    return all(network.unlocked_at[index] < since for index in indices)
+
+
+def late_joiner(seed):
+    """A fifth joins four. The frames are the others', from its switching on until it is locked."""
+    scenario = mesh(5, seed)
+    joiner = scenario.addresses[4]
+    network = BusyNetwork(replace(scenario, events=(Event(86_400, "join", joiner),)), seed)
+    network.wait(network.last_start)
+    moment = _disturb(network, Event(network.time + 0.2, "join", joiner))
+    waited = network.wait(moment + 0.01)
+    frames = network.measure(moment, network.time, _links_without(network, 4))
+    return Outcome(waited, frames, _all_kept_lock(network, moment, range(4)))
+
+
+def leave(seed):
+    """One of 3 to 5 leaves; odd seeds take the one that started first. Seconds until all have forgotten it."""
+    scenario = mesh(3 + seed % 3, seed)
+    network = BusyNetwork(scenario, seed)
+    network.wait(network.last_start)
+    starts = [radio.start for radio in network.channel.radios]
+    index = int(np.argmin(starts)) if seed % 2 else 0
+    address, others = scenario.addresses[index], [other for other in range(len(starts)) if other != index]
+    moment = _disturb(network, Event(network.time + 0.1, "leave", address))
+
+    def forgotten():
+        return all(n.address != address for other in others for n in network.nodes[other].status().neighbors)
+
+    waited = network.wait(moment, forgotten)
+    return Outcome(waited, network.measure(moment, network.time), _all_kept_lock(network, moment, others))
+
+
+def merge(seed):
+    """Locked groups of two and three come into range: all at once, or on odd seeds by a single link."""
+    scenario = mesh(5, seed)
+    group = set(scenario.addresses[:2])
+    within = [link for link in scenario.links if len(group & set(link.between)) != 1]
+    across = [link for link in scenario.links if link not in within][: 1 if seed % 2 else None]
+    never = tuple(Event(86_400, "connect", between=link.between) for link in across)
+    network = BusyNetwork(replace(scenario, links=(*within, *across), events=never), seed)
+    network.wait(network.last_start)
+    moment = _disturb(network, *(replace(event, time=network.time + 0.2) for event in never))
+    waited = network.wait(moment + 0.01)
+    return Outcome(waited, network.measure(network.time, network.time + 0.5))
+
+
+def stumble(seed, kind, duration=None):
+    """One of 2 to 5 underruns or overflows, for 1 sample to 1 s (log-uniform; every fifth seed 1 s).
+
+    It is back at the start of the first quarter second in which it sends and hears 99% of the frames.
+    """
+    scenario = mesh(2 + seed % 4, seed)
+    rng = np.random.default_rng([seed, 3])
+    duration = duration or (1.0 if seed % 5 == 0 else 10 ** rng.uniform(-6, 0))
+    network = BusyNetwork(scenario, seed)
+    network.wait(network.last_start)
+    moment = _disturb(
+        network, Event(network.time + rng.uniform(0.3, 0.4), kind, scenario.addresses[0], None, duration)
+    )
+    over = moment + duration
+    network.run(over + 2.5)
+
+    def flows(start):
+        full = 0.7 * 0.25 * layout_of(scenario.profile).frame_rate(scenario.sample_rate)
+        tallies = [network.tally(start, start + 0.25, [link]) for link in network.links() if 0 in link]
+        return all(tally.expected > full and tally.missed <= 0.01 * tally.expected for tally in tallies)
+
+    starts = np.arange(over, over + 2.1, 0.05)
+    broken = [start for start in starts if not flows(start)]
+    back = math.inf if broken and broken[-1] == starts[-1] else max(broken, default=over - 0.05) + 0.05 - over
+    kept = _all_kept_lock(network, moment, range(1, len(network.nodes)))
+    return Outcome(back, network.tally(moment, over + 2.3), kept)
+
+
+def dense_links(seed, ideal):
+    """Twelve radios told their neighbours, at slot SNRs of -8 to 40 dB: (slot SNR, Tally) for each link."""
+    scenario = mesh(12, seed, (0.0, 0.2), slot_snr(-8, 40), profile="dense", ideal=ideal)
+    nodes = [Node(own, set(scenario.addresses) - {own}, profile="dense") for own in scenario.addresses]
+    network = BusyNetwork(scenario, seed, nodes)
+    network.wait(network.last_start, lambda: all(node.locked for node in nodes))
+    start = network.time + 1.0
+    network.measure(start, start + 1.0)
+    snr_db = network.channel.snr_db + SLOT_GAIN_DB
+    return [(float(snr_db[link]), network.tally(start, start + 1.0, [link])) for link in network.links()]
+
+
+@dataclass
+class Delivery:
+    sent: int = 0  # packets
+    expected: int = 0  # packets times their receivers
+    delivered: int = 0
+    wrong: int = 0  # not a payload of the radio that it is attributed to
+    seconds: float = 0.0
+    slowest_link: float = 0.0  # bit/s of payload
+
+
+def packet_flow(seed, count=4, snr_db=(10.0, 35.0), seconds=3.0, payload_bytes=48, profile="bench"):
+    """Packets offered over `seconds`, once the network has settled, and what became of them."""
+    scenario = mesh(count, seed, snr_db=snr_db, profile=profile)
+    network = BusyNetwork(scenario, seed, payload_bytes=payload_bytes, keep_frames=False)
+    network.wait(network.last_start)
+    start = network.time
+    network.run(start + seconds)
+    offered = [{payload for time, payload in log if time >= start} for log in network.offered]
+    # Until what was queued at the end has gone out too.
+    counts = [len(log) for log in network.offered]
+    network.wait(
+        network.time, lambda: all(len(log) >= n + 4 for log, n in zip(network.offered, counts, strict=True))
+    )
+    network.run(network.time + 0.4)
+
+    result = Delivery(sent=sum(map(len, offered)), seconds=seconds, slowest_link=math.inf)
+    ever = [{payload for _, payload in log} for log in network.offered]
+    for receiver, sender in network.links():
+        heard = [
+            (t, p.payload) for t, p in network.packets[receiver] if p.source == scenario.addresses[sender]
+        ]
+        result.expected += len(offered[sender])
+        result.delivered += len(offered[sender] & {payload for _, payload in heard})
+        result.wrong += sum(payload not in ever[sender] for _, payload in heard)
+        in_window = sum(start + 0.3 <= time < start + 0.3 + seconds for time, _ in heard)
+        result.slowest_link = min(result.slowest_link, 8 * payload_bytes * in_window / seconds)
+    result.wrong += sum(p.source not in scenario.addresses for log in network.packets for _, p in log)
+    return result
+
+
+def packet_delays(seed, packets=10):
+    """Seconds from `send` to `receive` of lone 16-byte packets, less the sender's radio buffer."""
+    network = BusyNetwork(mesh(4, seed), seed, keep_frames=False)
+    network.idle.add(0)
+    network.wait(network.last_start)
+    rng, delays = np.random.default_rng([seed, 4]), []
+    for _ in range(packets):
+        network.run(network.time + rng.uniform(0, 0.1))
+        payload, sent_at = rng.bytes(16), network.time
+        network.nodes[0].send(payload)
+        arrived = network.run(
+            sent_at + 1, lambda: any(p.payload == payload for _, p in network.packets[1][-8:])
+        )  # noqa: B023
+        delays.append(network.time - sent_at - network.channel.radios[0].latency if arrived else math.inf)
+    return delays
+
+
+def false_messages(seed, kind, seconds):
+    """Messages and neighbours reported by radios that should find none: a listener, and a node told to expect some.
+
+    `kind` is "noise", "tone" (in the signal's band, 30 dB up) or "other profile" (two busy `dense` radios).
+    """
+    rng = np.random.default_rng([seed, 5])
+    if kind == "other profile":
+        addresses = [1, 2, 3, 4]
+        scenario = Scenario(tuple(Radio(address) for address in addresses), full_mesh(addresses))
+        nodes = [Node(1, profile="dense"), Node(2, profile="dense"), Node(None), Node(4, [1, 2])]
+    else:
+        scenario = Scenario((Radio(3), Radio(4)))
+        nodes = [Node(None), Node(4, [1, 2])]
+    network = BusyNetwork(scenario, seed, nodes, keep_frames=False)
+    network.idle.add(len(nodes) - 2)
+    reports = []
+    for node in nodes[-2:]:
+        node._on_decoded = lambda decoded: reports.extend(decoded.messages[decoded.reported])
+    if kind == "tone":
+        for radio in network.channel.radios:
+            _add_tone(radio, rng.uniform(0.1, 0.3))
+    network.run(seconds)
+    return len(reports) + sum(len(node.status().neighbors) for node in nodes[-2:])
+
+
+def _add_tone(radio, frequency):
+    digitise, position = radio.digitise, 0
+    turns = 10 ** (30 / 20) * np.exp(2j * np.pi * frequency * np.arange(8192))
+
+    def with_tone(air):
+        nonlocal position
+        tone = turns[: air.shape[1]] * np.exp(2j * np.pi * frequency * position)
+        position += air.shape[1]
+        return digitise(air + np.array([tone.real, tone.imag], np.float32))
+
+    radio.digitise = with_tone
