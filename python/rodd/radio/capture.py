@@ -57,7 +57,7 @@ class Capture:
     ) -> None:
         self._name = os.fspath(path)
         with contextlib.ExitStack() as self._held, self._naming_errors():
-            metadata, self._file, size = self._open(Path(path))
+            metadata, self._file, size = self._open(Path(path), sample_type is not None)
             if sample_rate is None and metadata.sample_rate is None:
                 raise InputError("nothing says what its sample rate is; give it, as in --rate 2.4M")
             rate = metadata.sample_rate if sample_rate is None else sample_rate
@@ -100,8 +100,10 @@ class Capture:
         except _ARCHIVE_ERRORS:
             raise InputError(f"{self._name}: the archive is cut short, or is not a tar file") from None
 
-    def _open(self, path: Path) -> tuple[Metadata, IO[bytes], int]:
+    def _open(self, path: Path, is_typed: bool) -> tuple[Metadata, IO[bytes], int]:
         meta, data = pair_paths(path)
+        if path.is_dir() and not meta.is_file():
+            raise InputError("it is a folder; name a recording in it")
         if path.is_file() and path.name.endswith(_ARCHIVES):
             return self._open_archive(path)
         # SigMF may describe a file of another name, as x.sigmf-meta does x.cfile.
@@ -112,13 +114,16 @@ class Capture:
                 described = meta.with_name(metadata.dataset) if metadata.dataset else pair_paths(beside)[1]
                 if path in (meta, described) or not path.is_file():
                     return metadata, *self._open_data(described)
-        if path.is_dir():
-            raise InputError("it is a folder; name a recording in it")
-        if path.exists() and path != meta:
+        # Without its metadata a data file is raw, but its type is too easily mistaken to guess.
+        if path.exists() and (path != data or is_typed):
             return Metadata(_type_from_name(path)), *self._open_data(path)
         if (archive := Path(f"{path}{ARCHIVE}")).is_file():
             return self._open_archive(archive)
-        raise InputError(f"its metadata, {meta.name}, is missing" if data.is_file() else "no such file")
+        if data.is_file():
+            raise InputError(
+                f"its metadata, {meta.name}, is missing; name the data, with --rate and --format"
+            )
+        raise InputError("no such file")
 
     def _open_data(self, path: Path) -> tuple[IO[bytes], int]:
         if not path.exists():

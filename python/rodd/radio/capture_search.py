@@ -16,8 +16,8 @@ import scipy.ndimage
 from numpy.typing import NDArray
 
 from rodd.air import scan
-from rodd.air.burst import Burst, sync_code
-from rodd.air.layout import layout_of
+from rodd.air.burst import Burst, BurstCode, sync_code
+from rodd.air.layout import SLOT_SAMPLES, layout_of
 from rodd.air.pulse import SHIFT, WIDTH
 from rodd.air.stream import BLOCK
 from rodd.radio.capture_tuner import Chunks, Tuning, tune, without_dc
@@ -25,21 +25,18 @@ from rodd.radio.capture_tuner import Chunks, Tuning, tune, without_dc
 _WINDOW_SUPERFRAMES = 6
 _BINS = 128  # in the network's sample rate
 _PLACES = 3
-_PROMINENCE = 1.04  # Over the median. Noise alone stays under it; a lone radio that can be heard does not.
-_REACH = 0.1  # Of the network's sample rate: how far each way the scanner looks.
+_PROMINENCE = 1.04  # Over the floor. Noise alone stays under it; a lone radio that can be heard does not.
+_REACH = 0.1  # Of the network's sample rate: humps closer than this are one.
 _MAX_STRETCH = 3e-4
 _SAME_FREQUENCY = 1e-3  # cycles a sample
+_ALIASES = [step / SLOT_SAMPLES for step in sorted(range(-5, 6), key=abs)]
 
 
 def search(chunks: Chunks, capture_rate: float, guesses: list[Tuning], roam: bool) -> Tuning | None:
     """The first guess that fits, refined. With `roam` their offsets may be wrong by any amount."""
     seconds = _WINDOW_SUPERFRAMES * max(layout_of(g.profile).samples / g.sample_rate for g in guesses)
     for window in _windows(without_dc(chunks, capture_rate), seconds * capture_rate):
-        rates = {guess.sample_rate for guess in guesses} if roam else ()
-        places = {rate: _likely_offsets(window, capture_rate, rate) for rate in rates}
-        trials = [guesses[0]] if roam else list(guesses)
-        for rank, guess in itertools.product(range(_PLACES if roam else 0), guesses):
-            trials += [replace(guess, offset=offset) for offset in places[guess.sample_rate][rank : rank + 1]]
+        trials = _places_to_try(window, capture_rate, guesses) if roam else guesses
         for trial in trials:
             if found := _confirm(window, capture_rate, trial):
                 return found
@@ -55,6 +52,19 @@ def _windows(chunks: Chunks, count: float) -> Iterator[list[NDArray[np.complex64
             window = []
     if window:
         yield window
+
+
+def _places_to_try(
+    window: list[NDArray[np.complex64]], capture_rate: float, guesses: list[Tuning]
+) -> list[Tuning]:
+    """Strongest first, and last the first guess as it stands, in case the signal is too weak to show."""
+    rates = {guess.sample_rate for guess in guesses}
+    offsets = {rate: _likely_offsets(window, capture_rate, rate) for rate in rates}
+    return [
+        replace(guess, offset=offsets[guess.sample_rate][rank])
+        for rank, guess in itertools.product(range(_PLACES), guesses)
+        if rank < len(offsets[guess.sample_rate])
+    ] + guesses[:1]
 
 
 def _likely_offsets(window: list[NDArray[np.complex64]], capture_rate: float, rate: float) -> list[float]:
@@ -88,9 +98,20 @@ def _confirm(window: list[NDArray[np.complex64]], capture_rate: float, trial: Tu
     # Medians, because several radios' bursts on top of each other can be read a little wrong.
     stretch = float(np.median([_stretch(*pair, period) for pair in pairs]))
     frequency = float(np.median([burst.frequency for pair in pairs for burst in pair]))
+    frequency += _alias(scanner.code, samples, pairs[0][0])
     # A slower clock lowers the pulse's own carrier too, which resampling will undo.
     offset = trial.offset + (frequency + SHIFT * stretch) * trial.sample_rate
     return replace(trial, offset=offset, stretch=stretch)
+
+
+def _alias(code: BurstCode, samples: NDArray[np.complex64], burst: Burst) -> float:
+    """A strong burst also reads, more faintly, at whole slot rates from its frequency. How far off is it?"""
+
+    def amplitude(shift: float) -> float:
+        again = code.read(samples, burst.start, burst.frequency + shift)
+        return again.amplitude if again else 0.0
+
+    return max(_ALIASES, key=amplitude)
 
 
 def _agree(earlier: Burst, later: Burst, period: int) -> bool:

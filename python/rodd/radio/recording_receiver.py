@@ -64,4 +64,5 @@ def _probe_slots(values: NDArray[np.complex128]) -> NDArray[np.bool_]:
     sizes = np.abs(values)
     loud = np.pad(sizes > np.quantile(sizes, 0.75), (0, -len(sizes) % PROBE_SPACING))
     runs = scipy.ndimage.binary_opening(loud.reshape(-1, PROBE_SPACING), np.ones((_PROBE_PULSES, 1)))
+    runs &= ~np.roll(runs, PROBE_SPACING // 2, axis=1)  # Loud in between too, it is something else.
     return runs.ravel()[: len(sizes)]
