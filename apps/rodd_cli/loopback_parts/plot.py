@@ -19,7 +19,7 @@ def check_plot_path(path: Path) -> None:
 
 def save_plot(trace: Trace, address: int, path: Path) -> None:
     figure = Figure(figsize=(10, 6), layout="constrained")
-    sent, received, kept = panels = figure.subplots(3, sharex=True, height_ratios=[1, 2, 2])
+    sent, received, kept = panels = figure.subplots(3, sharex=True, gridspec_kw={"height_ratios": [1, 2, 2]})
     sent.plot(trace.slots, trace.sent, linewidth=0.8, color="C3")
     sent.set(title=f"Radio {address} sends frame {trace.frame}", ylabel="amplitude")
     received.plot(trace.slots, trace.received_db, linewidth=0.6)
@@ -28,11 +28,13 @@ def save_plot(trace: Trace, address: int, path: Path) -> None:
     centres = np.flatnonzero(~trace.erased) + 0.5
     floor = trace.values_db.min()
     kept.bar(centres, trace.values_db[~trace.erased] - floor, bottom=floor, color="C2")
-    kept.set(title="What the decoder is given", ylabel="dB of full scale", xlabel="slot")
+    kept.set(
+        title="It erases its own on-slots (shaded), and decodes the rest",
+        ylabel="dB of full scale",
+        xlabel="slot",
+    )
     kept.set_xlim(0, len(trace.erased))
     for slot in np.flatnonzero(trace.erased):
         for panel in panels:
-            shade = panel.axvspan(slot, slot + 1, color="C3", alpha=0.18, linewidth=0)
-    if trace.erased.any():
-        figure.legend([shade], ["erased: its own on-slots"], loc="upper right", frameon=False)
+            panel.axvspan(slot, slot + 1, color="C3", alpha=0.18, linewidth=0)
     figure.savefig(path, dpi=110)

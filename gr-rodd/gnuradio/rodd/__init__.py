@@ -1,6 +1,6 @@
 """GNU Radio blocks for rapid on-off-division duplex; docs/blocks.md lists their ports.
 
-The names in `__all__`, and the displays in `gnuradio.rodd.qt`, are the stable interface.
+The names in `__all__` are the stable interface.
 """
 
 from ._bp_decoder import bp_decoder

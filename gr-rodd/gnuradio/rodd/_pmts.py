@@ -215,6 +215,10 @@ def _with_data(message: Pmt, key: str) -> Fields:
     return {**meta, key: data}
 
 
+def read_status_time(message: Pmt) -> float:
+    return real_number("time", read_fields(message).get("time"), 0, _LARGEST_INDEX)
+
+
 def _dictionary(value: object) -> Fields:
     if not isinstance(value, dict):
         raise InputError("expected a dictionary")

@@ -20,7 +20,7 @@ from ._taps import MessageTap, SampleTap
 _KEPT_SAMPLES = 1_500_000  # The longest transmit latency, and the superframes kept.
 _KEPT_SUPERFRAMES = 4
 _MOST_SLOTS = 128
-_FLOOR_DB = -80.0
+_FLOOR_DB = -70.0
 
 
 @dataclass(frozen=True)

@@ -30,4 +30,4 @@ def explained_if_slow() -> Iterator[None]:
 
 @functools.cache
 def _explain() -> None:
-    print("Preparing the RODD kernels: on a new machine this takes up to a minute, once.", file=sys.stderr)
+    print("Preparing the RODD kernels: on a new machine this takes a minute or so, once.", file=sys.stderr)

@@ -1,0 +1,45 @@
+id: rodd_console
+label: RODD Console
+category: '[RODD]/Panels'
+flags: [python]
+
+parameters:
+-   id: address
+    label: Address
+    dtype: int
+    default: '1'
+-   id: kiss_port
+    label: KISS Port
+    dtype: int
+    default: '0'
+
+inputs:
+-   domain: message
+    id: received
+-   domain: message
+    id: status
+
+outputs:
+-   domain: message
+    id: send
+    optional: true
+
+asserts:
+- ${ 0 <= address <= 65534 }
+- ${ 0 <= kiss_port <= 65535 }
+
+templates:
+    imports: from rodd_cli.panels import console as rodd_console
+    make: |-
+        rodd_console.console(${address} or None, ${kiss_port} or None)
+
+documentation: |-
+    What `rodd node` shows, for a flowgraph without a window: lines on stdin are sent, packets are printed
+    with their senders, and a terminal gets a live table. Use one in a flowgraph, and connect each port to
+    the transceiver's port of the same name.
+
+    Address: the transceiver's, or 0 if it only listens.
+
+    KISS Port: serve KISS over TCP on this port of 127.0.0.1, or 0 for none.
+
+file_format: 1

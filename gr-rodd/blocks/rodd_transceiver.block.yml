@@ -1,0 +1,111 @@
+id: rodd_transceiver
+label: RODD Transceiver
+category: '[RODD]'
+flags: [python]
+
+parameters:
+-   id: address
+    label: Address
+    dtype: int
+    default: '1'
+-   id: profile
+    label: Profile
+    dtype: string
+    default: bench
+    hide: ${ 'part' if profile == 'bench' else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: 1e6
+    hide: part
+-   id: carrier
+    label: Carrier (Hz)
+    dtype: real
+    default: 915e6
+    hide: part
+-   id: neighbors
+    label: Neighbours
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: send_alone
+    label: Send Alone
+    category: Advanced
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: algorithm
+    label: Algorithm
+    category: Advanced
+    dtype: enum
+    default: bp
+    options: [bp, algorithm1]
+    option_labels: [Belief propagation, The paper's Algorithm 1]
+    hide: part
+
+inputs:
+-   domain: stream
+    label: rx
+    dtype: complex
+-   domain: message
+    id: send
+    optional: true
+
+outputs:
+-   domain: stream
+    label: tx
+    dtype: complex
+    hide: ${ address == 0 }
+-   domain: message
+    id: received
+    optional: true
+-   domain: message
+    id: refused
+    optional: true
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: slots
+    optional: true
+
+asserts:
+- ${ 0 <= address <= 65534 }
+- ${ profile.strip().lower() in ('bench', 'dense') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ 250e3 <= sample_rate <= 20e6 }
+- ${ 1e6 <= carrier <= 6e9 }
+- ${ neighbors is None or (0 < min(neighbors, default=1) and max(neighbors, default=1) <= 65534) }
+- ${ neighbors is None or len(set([address, *neighbors])) == len(neighbors) + 1 }
+
+templates:
+    imports: from gnuradio import rodd
+    make: |-
+        rodd.transceiver(
+            ${address} or None, profile=${profile}, sample_rate=${sample_rate}, carrier=${carrier},
+            neighbors=${neighbors}, send_alone=${send_alone}, algorithm='${algorithm}')
+
+documentation: |-
+    A whole RODD radio: it broadcasts packets and receives its neighbours', all at once on one frequency.
+    Connect rx and tx to one radio, which must hear its own signal, or to one pair of ports of a RODD
+    Channel.
+
+    Address: this radio's own, from 1 to 65534, or 0 to only listen.
+
+    Profile: bench, dense, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+
+    Sample Rate, Carrier: those of the radio. They set how far it searches for a neighbour's crystal error.
+
+    Neighbours: a list of the addresses to decode, or None to discover them.
+
+    Send Alone: send without waiting to hear a neighbour, as a pure listener needs.
+
+    send: PDUs of 1 to 2,048 bytes. They wait until the radio is locked.
+    received: PDUs of bytes, with source, snr_db and frequency_offset.
+    status: a dictionary with the lock state, the queue and the neighbours, ten times a second.
+    refused: a PDU with the reason for each one that was not queued.
+    slots: slot values and the erasure mask, as from an Erasure Receiver.
+
+file_format: 1
