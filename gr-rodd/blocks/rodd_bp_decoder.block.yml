@@ -43,8 +43,8 @@ documentation: |-
     Algorithm: belief propagation with tracked gains, or the paper's much slower Algorithm 1.
 
     slots: from an Erasure Receiver.
-    messages: a PDU for each message with a confidence of 0.9 or more, with its source, frame, confidence,
-    gain and snr_db.
+    messages: a PDU for each message that it is confident of, with its source, frame, confidence, gain and
+    snr_db.
     superframes: one PDU for all the messages of a superframe, which costs much less.
 
 file_format: 1

@@ -34,6 +34,8 @@ _VECTOR_NAMES = {
         "f4": "f32", "f8": "f64", "c8": "c32", "c16": "c64",
     }.items()
 }  # fmt: skip
+# pmt.to_python cannot read vectors of these kinds. Addresses and messages fit the narrower one.
+_SENT_AS = {"bool": np.uint8, "int8": np.int16, "int64": np.int32}
 _VECTOR_READERS = [
     (getattr(pmt, f"is_{name}vector"), getattr(pmt, f"{name}vector_elements"), dtype)
     for dtype, name in _VECTOR_NAMES.items()
@@ -63,7 +65,7 @@ def encode(value: Any) -> Pmt:
     if isinstance(value, bytes):
         return pmt.init_u8vector(len(value), list(value))
     if isinstance(value, np.ndarray):
-        flat = value.ravel().view(np.uint8) if value.dtype == bool else value.ravel()
+        flat = value.ravel().astype(_SENT_AS.get(value.dtype.name, value.dtype))
         return getattr(pmt, f"init_{_VECTOR_NAMES[flat.dtype]}vector")(len(flat), flat.tolist())
     if isinstance(value, list | tuple):
         vector = pmt.make_vector(len(value), pmt.PMT_NIL)
@@ -143,7 +145,9 @@ def read_messages(message: Pmt) -> Any:
 
 
 def read_plan(message: Pmt) -> Plan:
-    fields = read_fields(message)
+    fields = {
+        key: int(value) if isinstance(value, bool) else value for key, value in read_fields(message).items()
+    }
     return Plan(
         Mode(whole_number("mode", fields.get("mode"), min(Mode), max(Mode))),
         _clock(fields),
@@ -175,8 +179,8 @@ def read_slots(message: Pmt, layout: Layout) -> Superframe:
         for key in ("gains", "gain_variances", "turns", "turn_variances")
     }
     for key, values in priors.items():
-        if not np.isfinite(values).all() or (key.endswith("variances") and (values < 0).any()):
-            raise InputError(f"{key} must be finite, and a variance cannot be negative")
+        if not np.all(values >= 0 if key.endswith("variances") else np.isfinite(values)):
+            raise InputError(f"{key} holds a value that is out of range, or not a number")
     erased = _array(fields, "erased", np.uint8, *shape) != 0
     return Superframe(values=_array(fields, "values", complex, *shape), erased=erased, **common, **priors)
 

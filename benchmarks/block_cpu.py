@@ -1,0 +1,172 @@
+"""The CPU and memory that one node takes as GNU Radio blocks, sending, receiving and decoding at 1 MS/s.
+
+The node is a `transceiver` in a process of its own, joined by two pipes to this one, which runs the channel
+and the neighbours. So the figures are that whole process's: the scheduler and the pipes count, and the
+channel does not. Every radio sends without pause. The peer is the mean neighbour, a `rodd.Node`.
+
+    python benchmarks/block_cpu.py                      # 20 s of air on each profile
+    python benchmarks/block_cpu.py --seconds 600        # adds the memory at 1 minute and at 10
+"""
+
+import json
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import click
+import numpy as np
+
+from rodd import Node, Packet
+from rodd.sim.network import Network
+from rodd.sim.scenario import Radio, Scenario, full_mesh
+
+CASES = {"bench": (4, (10.0, 35.0)), "dense": (11, (-7.5, 32.5))}  # neighbours, SNRs
+SETTLE_SECONDS = 6
+MEMORY_FROM_SECONDS = 60
+TRANSFER = 32_768  # samples, as from a Pluto
+MOST_CORES = 0.5
+MOST_GROWTH_MB = 5.0
+PAYLOAD = 48
+QUEUED = 4
+
+
+class Piped:
+    """Stands for the flowgraph in the Network."""
+
+    address = 1
+
+    def __init__(self, profile: str) -> None:
+        (from_node, its_output), (its_input, to_node) = os.pipe(), os.pipe()
+        self._process = subprocess.Popen(
+            [sys.executable, __file__, "--profile", profile, "--serve", str(its_input), str(its_output)],
+            pass_fds=(its_input, its_output),
+            stdout=subprocess.PIPE,
+        )
+        os.close(its_input)
+        os.close(its_output)
+        self._sent, self._received = os.fdopen(from_node, "rb"), os.fdopen(to_node, "wb", TRANSFER * 8)
+
+    def transmit(self, count: int) -> np.ndarray:
+        return np.frombuffer(self._sent.read(8 * count), np.complex64)
+
+    def receive(self, samples: np.ndarray) -> list[Packet]:
+        self._received.write(samples.tobytes())
+        return []
+
+    def finish(self) -> list[dict]:
+        """What the node noted after each second of air."""
+        self._received.close()
+        self._sent.read()
+        return json.loads(self._process.communicate(timeout=60)[0].splitlines()[-1])
+
+
+class TimedNode(Node):
+    cpu = 0.0
+
+    def transmit(self, count):
+        return self._timed(super().transmit, count)
+
+    def receive(self, samples):
+        return self._timed(super().receive, samples)
+
+    def send(self, payload):
+        return self._timed(super().send, payload)
+
+    def _timed(self, method, argument):
+        start = time.thread_time()
+        result = method(argument)
+        self.cpu += time.thread_time() - start
+        return result
+
+
+def serve(profile: str, receive_from: int, transmit_to: int) -> None:
+    """The measured process."""
+    import pmt
+    from gnuradio import blocks, gr, rodd
+    from gnuradio.rodd._pmts import pdu, read_fields
+    from gnuradio.rodd._taps import MessageTap
+
+    marks, counts = [], Counter()
+
+    def on_status(message) -> None:
+        status = read_fields(message)
+        for _ in range(QUEUED - status["queued"]):
+            application.message_port_pub(pmt.intern("send"), pdu({}, os.urandom(PAYLOAD)))
+        if status["time"] >= len(marks) + 1:
+            with open("/proc/self/statm") as pages:
+                resident = int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+            marks.append(
+                {"cpu": time.process_time(), "mb": resident, "neighbors": len(status["neighbors"]), **counts}
+            )
+
+    counts["packets"] = 0
+    top, radio = gr.top_block(), rodd.transceiver(1, profile)
+    application = MessageTap(status=on_status, received=lambda message: counts.update(["packets"]))
+    application.add_outputs("send")
+    source = blocks.file_descriptor_source(gr.sizeof_gr_complex, receive_from)
+    top.connect(source, radio, blocks.file_descriptor_sink(gr.sizeof_gr_complex, transmit_to))
+    top.msg_connect(application, "send", radio, "send")
+    for port in ("status", "received"):
+        top.msg_connect(radio, port, application, port)
+    top.start()
+    while not application.finished():
+        time.sleep(0.5)
+    print(json.dumps(marks), flush=True)
+    os._exit(0)  # The transmit side would go on for ever.
+
+
+def measure(profile: str, seconds: int, seed: int) -> bool:
+    neighbors, snr_db = CASES[profile]
+    addresses = list(range(1, neighbors + 2))
+    radios = tuple(Radio(address, start=0.0) for address in addresses)
+    piped, others = Piped(profile), [TimedNode(address, profile=profile) for address in addresses[1:]]
+    scenario = Scenario(radios, full_mesh(addresses, snr_db), profile=profile)
+    network = Network(scenario, seed, [piped, *others], keep_frames=False)
+    heard_from_blocks, peer_cpu = 0, []
+    for tenth in range(1, 10 * seconds + 3):
+        for node in others:
+            for _ in range(QUEUED - node.status().queued):
+                node.send(os.urandom(PAYLOAD))
+        network.run(tenth / 10)
+        for packets in network.packets:
+            heard_from_blocks += (tenth > 10 * SETTLE_SECONDS) * sum(p.source == 1 for _, p in packets)
+            packets.clear()
+        if tenth in (10 * SETTLE_SECONDS, 10 * seconds):
+            peer_cpu.append(np.mean([node.cpu for node in others]))
+    marks = piped.finish()
+
+    first, last, span = marks[SETTLE_SECONDS - 1], marks[seconds - 1], seconds - SETTLE_SECONDS
+    share, peer = (last["cpu"] - first["cpu"]) / span, (peer_cpu[1] - peer_cpu[0]) / span
+    fewest = min(mark["neighbors"] for mark in marks[SETTLE_SECONDS - 1 :])
+    print(
+        f"{profile}: {share:.3f} of a core as blocks, {peer:.3f} as Node ({share / peer:.2f}x), over {span} s\n"
+        f"  at least {fewest} of {neighbors} neighbours known; {last['packets'] - first['packets']} packets "
+        f"received, and {heard_from_blocks} of its own by the neighbours"
+    )
+    since = MEMORY_FROM_SECONDS if seconds > MEMORY_FROM_SECONDS else SETTLE_SECONDS
+    growth = last["mb"] - marks[since - 1]["mb"]
+    print(f"  memory {last['mb'] - growth:.1f} MB at {since} s and {last['mb']:.1f} MB at {seconds} s")
+    flat = since < MEMORY_FROM_SECONDS or growth <= MOST_GROWTH_MB
+    return share <= MOST_CORES and flat and fewest == neighbors and heard_from_blocks > 0
+
+
+@click.command(help=__doc__.split("\n\n")[0])
+@click.option("--profile", "profiles", type=click.Choice(list(CASES)), multiple=True, default=list(CASES))
+@click.option("--seconds", type=click.IntRange(SETTLE_SECONDS + 1), default=20, help="Of air.")
+@click.option("--seed", default=0)
+@click.option("--serve", "pipes", type=(int, int), hidden=True)
+def main(profiles: tuple[str, ...], seconds: int, seed: int, pipes: tuple[int, int] | None) -> None:
+    if pipes:
+        serve(profiles[0], *pipes)
+    verdicts = [measure(profile, seconds, seed) for profile in profiles]
+    if not all(verdicts):
+        sys.exit(f"Missed: at most {MOST_CORES} of a core and flat memory, with every neighbour known.")
+
+
+if __name__ == "__main__":
+    main()

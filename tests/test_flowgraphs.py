@@ -1,0 +1,173 @@
+"""The shipped flowgraphs compile with grcc, and run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from emulation import RODD, TIMEOUT, Command, Emulation
+
+from rodd.radio import pluto_facts
+
+ROOT = Path(__file__).parents[1]
+FLOWGRAPHS = sorted((ROOT / "grc").glob("*.grc"))
+SAVED = ROOT / "tests/data/blocks_v1.grc"
+PLUTO = [path for path in FLOWGRAPHS if path.stem.startswith("pluto")]
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    home = str(tmp_path_factory.mktemp("home"))
+    # GNU Radio keeps settings and caches in the home directory.
+    folders = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR", "XDG_STATE_HOME"), home)
+    return {**os.environ, **folders, "QT_QPA_PLATFORM": "offscreen"}
+
+
+@pytest.fixture(scope="module")
+def run(environment):
+    def run(*command, **extra):
+        return subprocess.run(
+            list(map(str, command)),
+            env={**environment, **extra},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=TIMEOUT,
+        )
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def programs(run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("programs")
+    blocks = str(ROOT / "gr-rodd/blocks")
+    result = run(shutil.which("grcc"), "-o", folder, *FLOWGRAPHS, SAVED, GRC_BLOCKS_PATH=blocks)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder
+
+
+def test_every_flowgraph_compiles(programs):
+    assert len(FLOWGRAPHS) == 6
+    for path in FLOWGRAPHS:
+        compile((programs / f"{path.stem}.py").read_text(), path.name, "exec")
+
+
+def test_every_block_is_documented_has_asserts_and_is_used_by_a_tested_flowgraph():
+    used = {
+        block["id"] for path in (*FLOWGRAPHS, SAVED) for block in yaml.safe_load(path.read_text())["blocks"]
+    }
+    for path in (ROOT / "gr-rodd/blocks").iterdir():
+        block = yaml.safe_load(path.read_text())
+        assert block["id"] in used and block["asserts"] and block["documentation"]
+        assert f"`{block['label']}`" in (ROOT / "docs/blocks.md").read_text()
+
+
+def test_the_headless_loopback_runs(programs, run):
+    result = run(sys.executable, programs / "loopback_headless.py", "--duration", 3.5)
+    delivered, expected = map(int, re.search(r"(\d+) of (\d+) packets .*, 0 wrong", result.stdout).groups())
+    assert result.returncode == 0 and delivered >= 0.99 * expected > 50
+
+
+def test_a_flowgraph_saved_with_the_first_release_runs(programs, run):
+    result = run(sys.executable, programs / "blocks_v1.py")
+    assert result.returncode == 0, result.stderr
+    assert "radio 1 heard {(2, 513)}; radio 2 heard {(1, 7)}" in result.stdout
+
+
+QT_DRIVER = """
+import sys
+from PyQt5 import Qt
+sys.path.insert(0, sys.argv[1])
+import {name}
+application = Qt.QApplication([])
+top = {name}.{name}()
+top.start()
+top.show()
+{begin}
+timer = Qt.QTimer(timeout=lambda: ({done}) and application.quit())
+timer.start(100)
+application.exec_()
+top.close()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "begin", "done"),
+    [
+        (
+            "chat",
+            "top.chat_2.entry.setText('hi <b>'); top.chat_2.entry.returnPressed.emit()",
+            "'2: hi <b>' in top.chat_1.log.toPlainText() and 'radio 2' in top.neighbors.legend.text()",
+        ),
+        ("loopback", "", "'%), 0 wrong' in top.table.label.text() and top.waveforms.trace().erased.any()"),
+    ],
+)
+def test_the_windows_show_what_arrives(programs, run, name, begin, done):
+    result = run(sys.executable, "-c", QT_DRIVER.format(name=name, begin=begin, done=done), programs)
+    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
+
+
+@pytest.mark.parametrize("path", PLUTO, ids=lambda path: path.stem)
+def test_pluto_flowgraphs_start_quiet_with_manual_gain_and_no_radio_chosen(path):
+    blocks = {block["name"]: block["parameters"] for block in yaml.safe_load(path.read_text())["blocks"]}
+    assert (blocks["uri"]["value"], blocks["freq"]["value"]) == ('""', "0")
+    assert (blocks["source"]["uri"], blocks["source"]["gain1"]) == ("checked_uri", "'manual'")
+    assert float(blocks["rx_gain"]["value"]) == pluto_facts.DEFAULT_RECEIVE_GAIN
+    assert ("sink" in blocks) == (path.stem != "pluto_listen")
+    if "sink" in blocks:
+        assert (blocks["sink"]["uri"], blocks["sink"]["attenuation1"]) == ("checked_uri", "-tx_gain")
+        assert float(blocks["tx_gain"]["value"]) == pluto_facts.DEFAULT_TRANSMIT_GAIN
+
+
+@pytest.mark.parametrize("path", PLUTO, ids=lambda path: path.stem)
+def test_without_a_uri_gr_iio_is_never_reached(programs, run, path):
+    # gr-iio and libiio are taken away, so that even a broken check could search for nothing.
+    code = (
+        "import gnuradio, runpy, sys; gnuradio.iio = None; sys.modules['iio'] = None; "
+        "sys.argv.pop(0); runpy.run_path(sys.argv[0], run_name='__main__')"
+    )
+    result = run(sys.executable, "-c", code, programs / f"{path.stem}.py", "--freq", "915M")
+    assert result.returncode == 1 and "needs a radio and a frequency" in result.stderr
+
+
+def test_the_pluto_flowgraphs_chat_with_rodd_node_and_overhear_it(programs, environment):
+    with Emulation("--radios", 3, "--ppm", "20,-20,5") as emulator:
+        first, second, third = (("--uri", uri, "--freq", "915M") for uri in emulator.uris)
+        with (
+            Command(sys.executable, programs / "pluto_listen.py", *third, env=environment) as listener,
+            Command(sys.executable, programs / "pluto_node_headless.py", *first, env=environment) as graph,
+            Command(*RODD, "node", *second, "--address", 2) as node,
+        ):
+            graph.type("from the flowgraph")
+            node.type("from the node")
+            node.expect("^1: from the flowgraph$")
+            graph.expect("^O*U*2: from the node$")
+            # The listener may have come up last, and nobody waits for it.
+            for _ in range(TIMEOUT):
+                node.type("anyone there")
+                try:
+                    listener.expect("2: anyone there$", timeout=1)
+                    break
+                except AssertionError:
+                    assert listener.process.poll() is None, listener.output
+            assert "2: anyone there" in listener.output
+            assert graph.stop() == 0
+
+
+def test_rodd_grc_compiles_with_our_blocks_and_their_asserts(run, tmp_path):
+    assert run(*RODD, "grc", "chat", "--compile", tmp_path).returncode == 0
+    assert "rodd.transceiver(" in (tmp_path / "chat.py").read_text()
+    broken = tmp_path / "broken.grc"
+    broken.write_text((ROOT / "grc/chat.grc").read_text().replace("address: '3'", "address: '70000'"))
+    result = run(*RODD, "grc", broken, "--compile", tmp_path)
+    assert result.returncode and "address <= 65534" in result.stdout + result.stderr
+
+
+def test_rodd_grc_names_its_flowgraphs_when_given_none_of_them(run):
+    result = run(*RODD, "grc", "missing.grc")
+    assert result.returncode == 1 and all(path.stem in result.stderr for path in FLOWGRAPHS)
