@@ -194,6 +194,12 @@ def test_broken_archives_are_named(tmp_path):
         read_all(path)
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_metadata_in_other_encodings(encoding):
+    text = '{"global": {"core:author": "Zoë", "core:datatype": "ci8", "core:sample_rate": 2e6}}'
+    assert parse_metadata(text.encode(encoding)).sample_rate == 2e6
+
+
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.just(10**400) | st.floats() | st.text(max_size=8),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=3), inner, max_size=2),

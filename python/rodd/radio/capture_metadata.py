@@ -49,7 +49,8 @@ def parse_metadata(content: bytes) -> Metadata:
     if len(content) > MAX_METADATA_BYTES:
         raise InputError(f"the metadata is over the limit of {MAX_METADATA_BYTES >> 20} MB")
     try:
-        document = json.loads(content)
+        # An author's name in some other encoding is no reason to refuse the samples.
+        document = json.loads(content.decode(json.detect_encoding(content), "replace"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"the metadata is not valid JSON: {error}") from None
     fields = document.get("global") if isinstance(document, dict) else None
