@@ -144,7 +144,7 @@ def measure(profile: str, seconds: int, seed: int) -> bool:
     share, peer = (last["cpu"] - first["cpu"]) / span, (peer_cpu[1] - peer_cpu[0]) / span
     fewest = min(mark["neighbors"] for mark in marks[SETTLE_SECONDS - 1 :])
     print(
-        f"{profile}: {share:.3f} of a core as blocks, {peer:.3f} as Node ({share / peer:.2f}x), over {span} s\n"
+        f"{profile}: {share:.3f} of a core as blocks, {peer:.3f} as Node ({share / peer:.2f}x), in {span} s\n"
         f"  at least {fewest} of {neighbors} neighbours known; {last['packets'] - first['packets']} packets "
         f"received, and {heard_from_blocks} of its own by the neighbours"
     )

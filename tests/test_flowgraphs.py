@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 import yaml
-from emulation import RODD, TIMEOUT, Command, Emulation
 
+from emulation import RODD, TIMEOUT, Command, Emulation
 from rodd.radio import pluto_facts
 
 ROOT = Path(__file__).parents[1]
@@ -106,6 +106,7 @@ top.close()
         ),
         ("loopback", "", "'%), 0 wrong' in top.table.label.text() and top.waveforms.trace().erased.any()"),
     ],
+    ids=["chat", "loopback"],
 )
 def test_the_windows_show_what_arrives(programs, run, name, begin, done):
     result = run(sys.executable, "-c", QT_DRIVER.format(name=name, begin=begin, done=done), programs)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+
 from emulation import RODD, TIMEOUT, Command
 
 PAIR = ("--nodes", "2", "--snr", "25", "--ideal")

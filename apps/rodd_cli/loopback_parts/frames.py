@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 from collections import OrderedDict, defaultdict
 
+import gnuradio.gr as gr
 import numpy as np
-from gnuradio import gr
 from gnuradio import rodd as blocks
 from gnuradio.rodd._pmts import Pmt, encode, read_decoded, read_sent
 from gnuradio.rodd._traffic import Scorer

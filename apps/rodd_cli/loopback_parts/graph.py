@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from gnuradio import gr
+import gnuradio.gr as gr
 from gnuradio import rodd as blocks
 from gnuradio.rodd._pmts import Pmt, read_packet
 from gnuradio.rodd._scope import Scope

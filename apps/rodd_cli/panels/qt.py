@@ -50,8 +50,11 @@ class chat_box(Block):
     def __init__(self, title: str = "Chat") -> None:
         Block.__init__(self, "chat_box")
         self._unshown: deque[str] = deque(maxlen=_CHAT_LINES)
-        self.log = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=_CHAT_LINES)
-        self.entry = QtWidgets.QLineEdit(placeholderText="Type a line and press Enter")
+        self.log = QtWidgets.QPlainTextEdit()
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(_CHAT_LINES)
+        self.entry = QtWidgets.QLineEdit()
+        self.entry.setPlaceholderText("Type a line and press Enter")
         self.entry.returnPressed.connect(self._send)
         self.widget = _panel(title, 100, self._draw, self.log, self.entry)
         self.add_input("received", self._note_packet)
@@ -93,7 +96,8 @@ class neighbor_plot(Block):
         self._plot.showGrid(y=True, alpha=0.2)
         self._plot.setYRange(-70, 0)
         self._curves: dict[int, pyqtgraph.PlotDataItem] = {}
-        self.legend = QtWidgets.QLabel(textFormat=QtCore.Qt.RichText)
+        self.legend = QtWidgets.QLabel()
+        self.legend.setTextFormat(QtCore.Qt.TextFormat.RichText)
         self.widget = _panel(title, 500, self._draw, self._plot, self.legend)
         self.add_input(
             "status", lambda status: self._history.append((read_status_time(status), read_status(status)[1]))
@@ -155,7 +159,6 @@ class waveform_view(Scope):
             )
             plot.addItem(self._shades[-1])
             self._curves.append(plot.plot(pen=color))
-        self._sent_plot.getAxis("left").setTicks([[(0, "0"), (1, "1")]])
         self.widget = _panel(title, 500, self._draw, view)
 
     def _draw(self) -> None:
@@ -180,7 +183,9 @@ class score_table(Block):
     def __init__(self, title: str = "Delivered") -> None:
         Block.__init__(self, "score_table")
         self._text = ""
-        self.label = QtWidgets.QLabel(textFormat=QtCore.Qt.PlainText, alignment=QtCore.Qt.AlignCenter)
+        self.label = QtWidgets.QLabel()
+        self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self.label.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
         self.widget = _panel(title, 500, lambda: self.label.setText(self._text), self.label)
         self.add_input("score", self._note_score)

@@ -7,9 +7,9 @@ import time
 import weakref
 from collections.abc import Callable, Iterator
 
+import gnuradio.gr as gr
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from rodd.errors import RoddError
 

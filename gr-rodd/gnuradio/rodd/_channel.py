@@ -7,8 +7,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import gnuradio.gr as gr
 import numpy as np
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from rodd.errors import InputError, real_number, whole_number

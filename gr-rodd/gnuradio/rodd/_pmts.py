@@ -174,7 +174,7 @@ def read_slots(message: Pmt, layout: Layout) -> Superframe:
     shape = layout.frames, layout.profile.slots
     common = _common_fields(fields)
     count = len(common["addresses"])
-    priors = {
+    priors: Fields = {
         key: _array(fields, key, complex if key == "gains" else float, count)
         for key in ("gains", "gain_variances", "turns", "turn_variances")
     }
@@ -195,7 +195,8 @@ def read_decoded(message: Pmt, layout: Layout) -> Decoded:
     common = _common_fields(fields)
     shape = len(common["addresses"]), layout.frames
     kinds = {"messages": np.int64, "confidence": float, "gains": complex}
-    return Decoded(**common, **{key: _array(fields, key, kind, *shape) for key, kind in kinds.items()})
+    results: Fields = {key: _array(fields, key, kind, *shape) for key, kind in kinds.items()}
+    return Decoded(**common, **results)
 
 
 def read_status(message: Pmt) -> tuple[int | None, Status]:

@@ -6,8 +6,8 @@ import threading
 from collections import deque
 from dataclasses import dataclass
 
+import gnuradio.gr as gr
 import numpy as np
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS, layout_of

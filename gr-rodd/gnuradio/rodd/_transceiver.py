@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable
 from dataclasses import replace
 
-from gnuradio import gr
+import gnuradio.gr as gr
 
 from rodd.air.layout import layout_of
 from rodd.air.status import Status
