@@ -91,7 +91,7 @@ def all_points(plan: dict[str, list[list[Curve]]]) -> list[Point]:
 def _effort(scheme: str, bits: int, quick: bool) -> tuple[int, int]:
     """The links, and the misses if any, at which a point stops."""
     if scheme == "algorithm1" and bits == 10:  # A hundred times slower than the default decoder.
-        return (300, 0) if quick else (6000, 200)
+        return (300, 10) if quick else (6000, 200)
     if quick:
-        return 2000, 0
+        return 2000, 30
     return 50_000, 0 if scheme.startswith("rodd") else 1000

@@ -43,7 +43,9 @@ def draw_waveforms(seed: int) -> Figure:
             pair[1].axvspan(symbol - 0.5, symbol + 0.5, color="#f6d9c4", linewidth=0, zorder=0)
         pair[0].set_ylabel("amplitude")
         pair[1].set_yscale("symlog", linthresh=10, linscale=2)
-        pair[1].set_ylabel("amplitude / noise")
+        pair[1].yaxis.set_major_formatter("{x:g}")
+        pair[1].set_ylim(1.3 * np.nanmax(abs(heard)) * np.array([-1, 1]))
+        pair[1].set_ylabel("amplitude / noise\n(log beyond 10)")
     panels[-1].set(xlabel="symbol", xlim=(-1, _FRAMES * _SLOTS))
     return figure
 
