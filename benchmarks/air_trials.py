@@ -187,7 +187,7 @@ def dense_links(seed, ideal):
     scenario = mesh(12, seed, (0.0, 0.2), slot_snr(-8, 40), profile="dense", ideal=ideal)
     nodes = [Node(own, set(scenario.addresses) - {own}, profile="dense") for own in scenario.addresses]
     network = BusyNetwork(scenario, seed, nodes)
-    network.wait(network.last_start, lambda: all(node.locked for node in nodes))
+    network.wait(network.last_start, lambda: network.settled(weakest_db=0))
     start = network.time + 1.0
     network.measure(start, start + 1.0)
     snr_db = network.channel.snr_db + SLOT_GAIN_DB
@@ -200,8 +200,8 @@ class Delivery:
     expected: int = 0  # packets times their receivers
     delivered: int = 0
     wrong: int = 0  # not a payload of the radio that it is attributed to
-    seconds: float = 0.0
-    slowest_link: float = 0.0  # bit/s of payload
+    slowest_link: float = math.inf  # bit/s of payload
+    mean_link: float = 0.0
 
 
 def packet_flow(seed, count=4, snr_db=(10.0, 35.0), seconds=3.0, payload_bytes=48, profile="bench"):
@@ -219,7 +219,7 @@ def packet_flow(seed, count=4, snr_db=(10.0, 35.0), seconds=3.0, payload_bytes=4
     )
     network.run(network.time + 0.4)
 
-    result = Delivery(sent=sum(map(len, offered)), seconds=seconds, slowest_link=math.inf)
+    result = Delivery(sent=sum(map(len, offered)))
     ever = [{payload for _, payload in log} for log in network.offered]
     for receiver, sender in network.links():
         heard = [
@@ -229,7 +229,9 @@ def packet_flow(seed, count=4, snr_db=(10.0, 35.0), seconds=3.0, payload_bytes=4
         result.delivered += len(offered[sender] & {payload for _, payload in heard})
         result.wrong += sum(payload not in ever[sender] for _, payload in heard)
         in_window = sum(start + 0.3 <= time < start + 0.3 + seconds for time, _ in heard)
-        result.slowest_link = min(result.slowest_link, 8 * payload_bytes * in_window / seconds)
+        speed = 8 * payload_bytes * in_window / seconds
+        result.slowest_link = min(result.slowest_link, speed)
+        result.mean_link += speed / len(network.links())
     result.wrong += sum(p.source not in scenario.addresses for log in network.packets for _, p in log)
     return result
 
@@ -273,7 +275,8 @@ def false_messages(seed, kind, seconds):
         for radio in network.channel.radios:
             _add_tone(radio, rng.uniform(0.1, 0.3))
     network.run(seconds)
-    return len(reports) + sum(len(node.status().neighbors) for node in nodes[-2:])
+    # The listener rightly hears the beacons of radio 4, which sends no data.
+    return len(reports) + sum(n.address != 4 for node in nodes[-2:] for n in node.status().neighbors)
 
 
 def _add_tone(radio, frequency):

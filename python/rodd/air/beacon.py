@@ -102,10 +102,15 @@ def measure_beacons(
     gram.flat[:: len(heard) + 1] *= 1 + 1e-9
     gain_slopes = np.zeros(count, complex)
     gain_slopes[heard] = np.linalg.solve(gram, weighted @ slopes)
+    residual_slopes = slopes - gain_slopes[heard] @ waveforms
+    # The slope filter weighs a slot's edges, where the echo's skirts are, so its noise is measured apart.
+    slope_variances = np.full(count, np.inf)
+    scatter = np.abs(weighted) ** 2 @ np.abs(residual_slopes) ** 2
+    slope_variances[heard] = scatter / gram.diagonal().real ** 2
     return Beacons(
         scores, fit.gains, fit.gain_variances, fit.turns, fit.turn_variances,
-        lateness(fit.gains, gain_slopes), lateness_variance(scores), fit.noise_variance,
-        values - fit.gains[heard] @ waveforms, slopes - gain_slopes[heard] @ waveforms,
+        lateness(fit.gains, gain_slopes), lateness_variance(fit.gains, slope_variances), fit.noise_variance,
+        values - fit.gains[heard] @ waveforms, residual_slopes,
     )  # fmt: skip
 
 

@@ -27,6 +27,7 @@ class Echo:
     """Transmit sample k is heard at receive index k + `offset`, which is None until a probe is found."""
 
     def __init__(self, address: int, seed: int, layout: Layout) -> None:
+        self.address = address
         self._code = probe_code(address, seed)
         self._layout = layout
         self._reports: deque[Sent] = deque(maxlen=_REPORTS)

@@ -77,7 +77,7 @@ def _quiet_place(group: int) -> int:
 
 
 def is_quiet(counter: int) -> bool:
-    """Nobody sends in a quiet superframe, or in the sync slots after it, so other networks can be heard."""
+    """A quiet superframe has no data, and it and the next have no sync burst: other networks can be heard."""
     group, place = divmod(counter % COUNTER_MODULUS, QUIET_PERIOD)
     return place == _quiet_place(group)
 

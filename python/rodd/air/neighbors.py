@@ -35,6 +35,7 @@ class Track:
     last_heard: float = -math.inf  # seconds
     turn: float = 0.0  # its carrier less the clock's, radians a slot
     power: float = 0.0
+    last_power: float = 0.0  # in the last trusted beacon; the average lags in a fade
     noise_variance: float = 1.0
     # Of the latest beacon:
     gain: complex = 0j
@@ -78,7 +79,8 @@ class NeighborTable:
             tolerance = _ALIGNED_SAMPLES + 3 * math.sqrt(beacons.lateness_variances[index])
             aligned = abs(beacons.lateness[index]) < tolerance
             track.seen = score > _SEEN_SCORE
-            vanished = track.power > max(_UNMISSABLE_SCORE, _POWER_COLLAPSE * score) * variance
+            expected = min(track.power, track.last_power)
+            vanished = expected > max(_UNMISSABLE_SCORE, _POWER_COLLAPSE * score) * variance
             track.trusted = (aligned or not track.seen) and not vanished
             track.turn, track.turn_variance = (
                 float(beacons.turns[index]),
@@ -114,6 +116,8 @@ class NeighborTable:
     @staticmethod
     def _average_levels(track: Track, noise_variance: float) -> None:
         power = max(abs(track.gain) ** 2 - track.gain_variance, 0.1 * track.gain_variance)
+        if track.trusted:
+            track.last_power = power
         if not track.confirmed:
             track.power, track.noise_variance = power, noise_variance
         elif track.seen or track.gain_variance < track.power:

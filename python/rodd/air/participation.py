@@ -6,7 +6,7 @@ from rodd.air.control import Mode
 
 _BEACONS_TO_LISTEN = 3  # Long enough to hear a radio that already has this address.
 _BEACONS_BEFORE_DATA = 6  # Long enough for the neighbours to learn this one.
-_TWIN_HITS = 2
+_TWIN_SCORE, _TWIN_EVIDENCE = 14.0, 28.0  # One clear beacon, or two faint ones.
 _TWIN_SECONDS = 2.0
 _MISSING_ECHO_SECONDS = 3.0
 
@@ -18,7 +18,8 @@ class Participation:
         self._mode = Mode.PROBE
         self._probing_since = math.inf
         self._echo_lost_at = -math.inf
-        self._beacons_listened = self._beacons_sent = self._twin_hits = 0
+        self._beacons_listened = self._beacons_sent = 0
+        self._twin_evidence = 0.0
         self._twin_heard_at = -math.inf
 
     def transmitter_seen(self, now: float) -> None:
@@ -32,12 +33,13 @@ class Participation:
     def founded(self) -> None:
         self._beacons_listened = _BEACONS_TO_LISTEN
 
-    def listened(self, heard_own_address: bool, now: float) -> None:
+    def listened(self, own_address_score: float, all_sent: bool, now: float) -> None:
         """One beacon frame went by in which this radio was silent."""
-        self._beacons_listened += not heard_own_address
-        if heard_own_address:
-            self._twin_hits = self._twin_hits + 1 if now < self._twin_heard_at + _TWIN_SECONDS else 1
-            self._twin_heard_at = now
+        if own_address_score > _TWIN_SCORE:
+            earlier = self._twin_evidence if now < self._twin_heard_at + _TWIN_SECONDS else 0.0
+            self._twin_evidence, self._twin_heard_at = earlier + own_address_score, now
+        else:
+            self._beacons_listened += all_sent
 
     def checked_echo(self, agrees: bool) -> None:
         self._beacons_sent += agrees
@@ -73,4 +75,4 @@ class Participation:
         return warnings
 
     def _has_twin(self, now: float) -> bool:
-        return self._twin_hits >= _TWIN_HITS and now < self._twin_heard_at + _TWIN_SECONDS
+        return self._twin_evidence >= _TWIN_EVIDENCE and now < self._twin_heard_at + _TWIN_SECONDS

@@ -84,8 +84,8 @@ def lateness(amplitude: NDArray | complex, slope: NDArray | complex) -> NDArray[
     return -np.real(slope * np.conj(amplitude)) / (_CURVATURE * np.abs(amplitude) ** 2 + 1e-300)
 
 
-def lateness_variance(snr: NDArray[np.float64]) -> NDArray[np.float64]:
-    return 1 / (2 * _CURVATURE * snr + 1e-300)
+def lateness_variance(amplitude: NDArray, slope_variance: NDArray[np.float64]) -> NDArray[np.float64]:
+    return slope_variance / (2 * _CURVATURE**2 * np.abs(amplitude) ** 2 + 1e-100)
 
 
 def _filter_taps() -> NDArray[np.float32]:

@@ -30,7 +30,7 @@ from rodd.profile import Profile
 
 _FRESH_SUPERFRAMES = 6
 _HOLD_SECONDS = 3.0  # Lock outlasts the last neighbour by this, which covers its underrun and return.
-_OWN_ADDRESS_SCORE = 14.0
+_FOLLOW_SCORE = 14.0
 _TOO_STRONG = 0.7
 
 
@@ -70,6 +70,7 @@ class Receiver:
     def note_sent(self, sent: Sent) -> None:
         if self._echo:
             self._part.transmitter_seen(self._now)
+            self._table.tracks.pop(self._echo.address, None)
             self._echo.note(sent, self._stream.end)
 
     def receive(self, samples: ArrayLike) -> list[Superframe]:
@@ -184,9 +185,6 @@ class Receiver:
 
     def _process(self, clock: Clock) -> Superframe | None:
         layout, table = self.layout, self._table
-        if is_quiet(clock.counter):
-            self._clock = clock.at(clock.counter + 1, layout)
-            return None
         start = clock.start - self._stream.first
         values, slopes = matched_filter(
             self._stream.samples, start, clock.slot_length, clock.frequency, layout.slots
@@ -196,6 +194,9 @@ class Receiver:
 
         tracks = list(table.tracks.values())
         beacons = self._measure(clock.counter, values[beacon], slopes[beacon], erased[beacon], sent is None)
+        if is_quiet(clock.counter):
+            self._clock = clock.at(clock.counter + 1, layout)
+            return None
         table.update(beacons, self._now)
         echo_agrees = False
         if self._echo and sent:
@@ -214,7 +215,9 @@ class Receiver:
         if not sending:
             # Until it sends, a radio may follow addresses it is not yet sure of, and from further off.
             seen = [
-                index for index, track in enumerate(tracks) if track.seen and beacons.scores[index] > 14
+                index
+                for index, track in enumerate(tracks)
+                if track.seen and beacons.scores[index] > _FOLLOW_SCORE
             ] or seen
         self._clock = self._agreement.steer(clock, beacons, seen, sending, not self._part.transmits)
         table.retune(2 * math.pi * SLOT_SAMPLES * (self._clock.frequency - clock.frequency))
@@ -223,7 +226,10 @@ class Receiver:
             found = find_beacons(
                 layout, clock.counter, beacons.residual, erased[beacon], table.new_turn_variance
             )
-            table.propose({address: score for address, score in found.items() if address != self.address})
+            if self._part.transmits:
+                # To a pure listener its own address is one more to decode, as in its own recording.
+                found.pop(self.address or 0, None)
+            table.propose(found)
         return superframe
 
     def _measure(
@@ -232,13 +238,15 @@ class Receiver:
         """Fit the tracked addresses' beacons and, while this radio is silent, its own address too."""
         addresses = list(self._table.tracks)
         turns, variances = self._table.turn_priors()
-        if silent and self.address is not None:
+        if silent and self.address is not None and self.address not in addresses:
             addresses.append(self.address)
             turns, variances = np.append(turns, 0.0), np.append(variances, self._table.new_turn_variance)
         beacons = measure_beacons(self.layout, counter, values, slopes, erased, addresses, turns, variances)
         # Until its probe is heard, a radio cannot tell a twin from what its own buffers still hold.
         if silent and self._echo and (self._echo.offset is not None or not self._part.transmits):
-            self._part.listened(beacons.scores[-1] > _OWN_ADDRESS_SCORE, self._now)
+            self._part.listened(
+                float(beacons.scores[addresses.index(self._echo.address)]), not is_quiet(counter), self._now
+            )
         return beacons
 
     def _superframe(self, clock: Clock, values: NDArray, erased: NDArray, tracks: list[Track]) -> Superframe:
@@ -270,7 +278,7 @@ class Receiver:
         held = bool(self._table.heard_since(self._now - _HOLD_SECONDS))
         mode = self._part.advance(offset is not None, self._clock is not None, fresh > 0, held, self._now)
         clock = self._clock.delayed(-offset) if self._clock and offset is not None else self.plan.clock
-        self.plan = Plan(mode, clock, self._epoch, max(fresh, self._in_company()), self._seed)
+        self.plan = Plan(mode, clock, self._epoch, max(fresh, int(self._in_company())), self._seed)
 
 
 def _snr_db(track: Track) -> float:

@@ -36,7 +36,7 @@ class Decoded:
     frequency_offsets: NDArray[np.float64]
     # [neighbour, frame]:
     messages: NDArray[np.int64]
-    confidence: NDArray[np.float64]  # 0 where the neighbour was silent
+    confidence: NDArray[np.float64]  # near 0 where the neighbour was silent
     gains: NDArray[np.complex128]
 
     @property

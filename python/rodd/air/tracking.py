@@ -6,7 +6,6 @@ Its prediction is the decoder's prior, and each decoded frame is its next measur
 
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from rodd.air.layout import layout_of
 from rodd.air.superframe import Decoded, Superframe
 from rodd.codebook import Codebook, table_of
-from rodd.decode.decoder import Decoder, DecodeResult, stack_entries
+from rodd.decode.decoder import Decoder, stack_entries
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
 from rodd.jit import kernel
 from rodd.profile import Profile
@@ -26,6 +25,7 @@ _WALK = 2e-6  # Variance that fading and phase noise add to the phase, and relat
 _GAIN_DOUBT = 0.01  # Of the power: the prior never claims more, so each frame refits its own gain.
 _TURN_DOUBT = (2e-4) ** 2
 _USABLE_CONFIDENCE = 0.7
+_SWITCH = 0.04  # The chance that a radio starts or stops sending between two frames.
 
 
 class SuperframeDecoder:
@@ -49,22 +49,16 @@ class SuperframeDecoder:
         books = [self._book(address) for address in superframe.addresses.tolist()]
         if not books:
             return decoded
-        results = (
-            self._tracked(superframe, books)
-            if self._algorithm == "bp"
-            else self._untracked(superframe, books)
-        )
-        for frame, result in results:
-            decoded.messages[:, frame] = result.messages
+        if self._algorithm == "bp":
+            self._track(superframe, books, decoded)
+            return decoded
+        decoder = Decoder(books, algorithm=self._algorithm)
+        for frame, result in enumerate(map(decoder.decode, superframe.values, superframe.erased)):
+            decoded.messages[:, frame], decoded.gains[:, frame] = result.messages, result.gains
             decoded.confidence[:, frame] = result.confidence * result.present
-            decoded.gains[:, frame] = result.gains
         return decoded
 
-    def _untracked(self, superframe: Superframe, books: list[Codebook]) -> Iterator[tuple[int, DecodeResult]]:
-        decoder = Decoder(books, algorithm=self._algorithm)
-        return enumerate(map(decoder.decode, superframe.values, superframe.erased))
-
-    def _tracked(self, superframe: Superframe, books: list[Codebook]) -> Iterator[tuple[int, Posterior]]:
+    def _track(self, superframe: Superframe, books: list[Codebook], decoded: Decoded) -> None:
         tables = [table_of(book) for book in books]
         entries = stack_entries(tables)
         state = np.zeros((len(books), 7))
@@ -72,6 +66,7 @@ class SuperframeDecoder:
             _start(own, gain, variance)
         state[:, _TURN], state[:, _TURN_VAR] = superframe.turns, superframe.turn_variances
 
+        sent_log_odds = np.empty(decoded.confidence.shape)
         slots = self.layout.profile.slots
         step = -(self.layout.beacon.slots + slots) / 2
         for frame in reversed(range(len(superframe.values))):
@@ -79,8 +74,10 @@ class SuperframeDecoder:
             values, erased = superframe.values[frame], superframe.erased[frame]
             result = Posterior(*propagate(entries, tables[0].rows, values, erased, *priors, DEFAULT_ROUNDS))
             _correct(state, result.gains, result.gain_variances, result.confidence)
-            yield frame, result
+            decoded.messages[:, frame], decoded.gains[:, frame] = result.messages, result.gains
+            decoded.confidence[:, frame], sent_log_odds[:, frame] = result.confidence, result.sent_log_odds
             step = -float(slots)
+        _weigh_activity(decoded.confidence, sent_log_odds)
 
 
 @kernel
@@ -131,3 +128,23 @@ def _correct(state: Reals, gains: NDArray[np.complex128], variances: Reals, conf
         amplitude_gain = own[_AMPLITUDE_VAR] / (own[_AMPLITUDE_VAR] + variances[k] / 2)
         own[_AMPLITUDE] += amplitude_gain * (abs(relative) - own[_AMPLITUDE])
         own[_AMPLITUDE_VAR] *= 1 - amplitude_gain
+
+
+@kernel
+def _weigh_activity(confidence: Reals, sent_log_odds: Reals) -> None:
+    """Radios send in runs, so let the frames around each one say whether it was sent (forward-backward).
+
+    Each frame's confidence assumed even odds of that.
+    """
+    neighbors, frames = confidence.shape
+    for k in range(neighbors):
+        odds = np.exp(np.minimum(np.maximum(sent_log_odds[k], -50.0), 50.0))
+        context = np.ones(frames)
+        for first, stop, direction in ((0, frames, 1), (frames - 1, -1, -1)):
+            carried = 1.0
+            for frame in range(first, stop, direction):
+                context[frame] *= carried
+                sending = carried * odds[frame]
+                carried = (sending * (1 - _SWITCH) + _SWITCH) / (sending * _SWITCH + 1 - _SWITCH)
+        for frame in range(frames):
+            confidence[k, frame] *= context[frame] * (1 + odds[frame]) / (1 + context[frame] * odds[frame])

@@ -135,6 +135,9 @@ class Transmitter:
         self._open = _Run(sent, (word >> 32) / 2**32, plan.epoch)
         self._runs.append(self._open)
         if is_quiet(clock.counter):
+            if word & 1:
+                # The other half listen: only then can a radio hear one that shares its address.
+                self._fill_beacon(sent)
             self._close(sent.end)
             return
         chance = 1.0 if plan.neighbors else _LONE_SYNC_CHANCE
@@ -151,8 +154,7 @@ class Transmitter:
         layout, sent, frame = self.layout, run.sent, run.parts_decided
         counter = sent.clock.counter
         if frame == layout.frames:
-            message = beacon_messages(np.array([self.address]), counter)
-            sent.symbols[layout.beacon_start :] = beacon_table(layout).codewords(message)[0]
+            self._fill_beacon(sent)
             self._close(sent.end)
             return
         if plan.mode != Mode.DATA:
@@ -167,6 +169,10 @@ class Transmitter:
         edge = round(self._part_start(run) - SLOT_SAMPLES / 2)
         self.frame_starts.append((edge, layout.first_frame(counter) + frame, int(sent.messages[frame])))
         run.parts_decided += 1
+
+    def _fill_beacon(self, sent: Sent) -> None:
+        message = beacon_messages(np.array([self.address]), sent.clock.counter)
+        sent.symbols[self.layout.beacon_start :] = beacon_table(self.layout).codewords(message)[0]
 
     def _close(self, end: float) -> None:
         assert self._open is not None

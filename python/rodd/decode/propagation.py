@@ -38,6 +38,7 @@ class Posterior(NamedTuple):
     messages: NDArray[np.int64]
     confidence: Reals
     present: NDArray[np.bool_]
+    sent_log_odds: Reals  # from this frame alone
     gains: Complexes  # fitted to this frame alone
     gain_variances: Reals
     turns: Reals
@@ -133,17 +134,17 @@ def propagate(
         slot_variances[slot] = variance if state[HEARD, slot] else np.inf
     gains = np.empty(neighbors, np.complex128)
     present = np.empty(neighbors, np.bool_)
-    summary = np.empty((4, neighbors))
+    summary = np.empty((5, neighbors))
     for k in range(neighbors):
         gains[k] = complex(beliefs[k, GAIN_REAL] * scale, beliefs[k, GAIN_IMAG] * scale)
         fitted = beliefs[k, neighbor.GAIN_VARIANCE] > 0
         needed = _PRESENT_LOG_ODDS if prior_gain_variances[k] < 0 else 0.0
-        present[k] = beliefs[k, neighbor.FIT] > search.HOPELESS and beliefs[k, SENT_LOG_ODDS] > needed
-        summary[0, k] = beliefs[k, CONFIDENCE]
+        present[k] = beliefs[k, SENT_LOG_ODDS] > needed
+        summary[0, k], summary[4, k] = beliefs[k, CONFIDENCE], beliefs[k, SENT_LOG_ODDS]
         summary[1, k] = beliefs[k, neighbor.GAIN_VARIANCE] * scale**2 if fitted else np.inf
         summary[2, k], summary[3, k] = beliefs[k, neighbor.TURN], beliefs[k, neighbor.TURN_VARIANCE]
     return (
-        work.messages, summary[0], present, gains, summary[1], summary[2], summary[3],
+        work.messages, summary[0], present, summary[4], gains, summary[1], summary[2], summary[3],
         residual, slot_variances, noise * scale**2,
     )  # fmt: skip
 
@@ -268,6 +269,8 @@ def _search(entries: NDArray[np.uint16], rows: int, noise: float, belief: Reals,
     others = rivals + silence * math.exp(_SILENCE_PRIOR)
     belief[CONFIDENCE] = 1 / (1 + rivals + silence)
     belief[SENT_LOG_ODDS] = math.log(1 + rivals) - log_silence
+    if best < search.HOPELESS:
+        belief[SENT_LOG_ODDS] = min(belief[SENT_LOG_ODDS], 0.0)
     belief[BEST_LOG_ODDS] = -math.log(others)
     if belief[BEST_LOG_ODDS] > _CERTAIN:
         work.chances[0] = 1

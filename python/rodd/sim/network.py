@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -89,12 +90,13 @@ class Network:
             if one != other and self.channel.connected[one, other]
         ]
 
-    def settled(self) -> bool:
-        """Every radio that is on is locked, and knows every radio in its range."""
+    def settled(self, weakest_db: float = -math.inf) -> bool:
+        """Every radio that is on is locked, and knows every radio that reaches it at this SNR or more."""
         if not all(self.nodes[index].locked for index in self.active()):
             return False
         known = [{neighbor.address for neighbor in node.status().neighbors} for node in self.nodes]
-        return all(self.nodes[sender].address in known[receiver] for receiver, sender in self.links())
+        links = [link for link in self.links() if self.channel.snr_db[link] >= weakest_db]
+        return all(self.nodes[sender].address in known[receiver] for receiver, sender in links)
 
     def tally(self, start: float, end: float, links: Iterable[tuple[int, int]] | None = None) -> Tally:
         """Frames that went on the air in this span. Run a superframe or two past `end` first."""

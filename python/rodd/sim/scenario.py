@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rodd.air.layout import check_radio_settings
+from rodd.air.layout import check_radio_settings, layout_of
 from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.profile import Profile
@@ -118,6 +118,7 @@ class Scenario:
         whole_number("the number of radios", len(self.radios), 1, MAX_RADIOS)
         addresses = check_addresses(radio.address for radio in self.radios)
         object.__setattr__(self, "profile", Profile.parse(self.profile))
+        layout_of(self.profile)
         check_radio_settings(self.sample_rate, self.carrier)
         real_number("duration", self.duration, 0.001, MAX_DURATION)
         if not isinstance(self.ideal, bool):

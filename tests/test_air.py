@@ -1,0 +1,87 @@
+"""A few seeds of each trial on the impaired channel; benchmarks/air.py runs fifty."""
+
+import air_trials as trials
+import pytest
+
+from rodd.sim.network import Tally
+
+
+def assert_flows(frames):
+    assert frames.expected > 500
+    assert frames.missed <= 0.01 * frames.expected
+
+
+@pytest.mark.parametrize(
+    ("seed", "together", "carrier", "limit"),
+    [(0, False, 915e6, 3), (3, True, 915e6, 3), (1, False, 2.4e9, 5), (6, True, 2.4e9, 5)],
+)
+def test_cold_start(seed, together, carrier, limit):
+    outcome = trials.cold_start(seed, together, carrier)
+    assert outcome.seconds <= limit
+    assert_flows(outcome.frames)
+
+
+def test_a_chain_of_five_locks():
+    outcome = trials.chain(3)
+    assert outcome.seconds <= 6
+    assert_flows(outcome.frames)
+
+
+def test_a_late_joiner_costs_the_others_little():
+    outcome = trials.late_joiner(0)
+    assert outcome.seconds <= 3
+    assert outcome.others_kept_lock
+    assert_flows(outcome.frames)
+
+
+def test_the_founder_can_leave_and_is_forgotten():
+    outcome = trials.leave(3)
+    assert 1 < outcome.seconds <= 10
+    assert outcome.others_kept_lock
+    assert_flows(outcome.frames)
+
+
+@pytest.mark.parametrize("seed", [2, 7])
+def test_two_busy_groups_merge(seed):
+    outcome = trials.merge(seed)
+    assert outcome.seconds <= 5
+    assert_flows(outcome.frames)
+
+
+@pytest.mark.parametrize("kind", ["underrun", "overflow"])
+@pytest.mark.parametrize(("seed", "duration"), [(0, 1.0), (4, 2e-6), (8, 6e-6), (1, 0.0425)])
+def test_a_radio_is_soon_back_after_losing_samples(kind, seed, duration):
+    outcome = trials.stumble(seed, kind, duration)
+    assert outcome.seconds <= 2
+    assert outcome.others_kept_lock
+
+
+def test_twelve_dense_radios_find_and_hear_each_other():
+    outcome = trials.dense_start(0)
+    assert outcome.seconds <= 15
+    assert_flows(outcome.frames)
+
+
+@pytest.mark.parametrize("kind", ["noise", "tone", "other profile"])
+def test_no_false_messages(kind):
+    assert trials.false_messages(0, kind, 3.0) == 0
+
+
+def test_four_radios_each_deliver_three_kilobits_a_second():
+    flow = trials.packet_flow(0, seconds=2.5)
+    assert flow.slowest_link >= 3000
+    assert flow.delivered >= 0.99 * flow.expected
+    assert flow.wrong == 0
+
+
+def test_a_short_packet_takes_under_150_ms():
+    assert max(trials.packet_delays(0, 8)) < 0.15
+
+
+def test_the_scoring_sees_a_broken_link():
+    network = trials.BusyNetwork(trials.mesh(2, 0), 0)
+    network.wait(network.last_start)
+    network.channel.connected[0, 1] = False
+    frames = network.measure(network.time + 0.1, network.time + 0.5, [(0, 1)])
+    assert frames == Tally(frames.expected, 0, 0)
+    assert frames.expected > 100

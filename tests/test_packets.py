@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rodd import InputError, Node, Profile, QueueFullError
+from rodd.air.status import Neighbor, Status
+from rodd.air.superframe import Decoded
+from rodd.link.packet_format import encode_packet, frames_for
+from rodd.link.packets import PacketReceiver
+
+
+def deliver(messages, confidence=1.0, bits=10, chunk=24, source=7, receiver=None, first=0):
+    """The packets in one neighbour's run of frames, handed over `chunk` frames at a time."""
+    receiver = receiver or PacketReceiver(Profile(bits))
+    confidence = np.broadcast_to(confidence, len(messages))
+    packets = []
+    for at in range(0, len(messages), chunk):
+        span, one = slice(at, at + chunk), np.ones(1)
+        rows = messages[None, span], confidence[None, span], np.ones((1, chunk))
+        packets += receiver.receive(Decoded(first + at, 0.0, np.array([source]), one, one, *rows))
+    return [packet.payload for packet in packets]
+
+
+def frames_of(payloads, bits=10):
+    return np.concatenate(
+        [encode_packet(7, number, payload, bits) for number, payload in enumerate(payloads)]
+    )
+
+
+@given(
+    st.lists(st.binary(min_size=1, max_size=300), min_size=1, max_size=4),
+    st.integers(1, 16),
+    st.integers(1, 200),
+)
+def test_packets_survive_any_frame_size_and_chunking(payloads, bits, chunk):
+    messages = frames_of(payloads, bits)
+    assert len(messages) == sum(frames_for(len(payload), bits) for payload in payloads)
+    assert deliver(messages, bits=bits, chunk=chunk) == payloads
+
+
+@pytest.mark.parametrize("length", [1, 48, 203, 204, 2048])
+def test_erased_and_wrong_frames_are_repaired(length):
+    rng = np.random.default_rng(length)
+    payload = rng.bytes(length)
+    messages = frames_of([payload])
+    confidence = np.ones(len(messages))
+    confidence[2::41] = 0
+    messages[2::41] ^= 0x3FF
+    messages[9::101] ^= 0x155
+    assert deliver(messages, confidence) == [payload]
+
+
+@given(st.integers(3, 55))
+def test_a_receiver_that_joins_in_mid_packet_gets_the_next(missed):
+    payloads = [bytes([number]) * 48 for number in range(3)]
+    assert deliver(frames_of(payloads)[missed:]) == payloads[1:]
+
+
+def test_a_gap_costs_only_the_packets_it_touches_and_shows_in_the_delivery_rate():
+    payloads = [bytes([number]) * 48 for number in range(4)]
+    messages, size, receiver = frames_of(payloads), frames_for(48, 10), PacketReceiver(Profile())
+    got = deliver(messages[: size + 10], receiver=receiver)
+    got += deliver(messages[size + 40 :], receiver=receiver, first=size + 40)
+    assert got == [payloads[0], *payloads[2:]]
+    assert receiver.annotate(Status("locked", (Neighbor(7, 0, 0, 0),))).neighbors[0].delivery_rate == 0.75
+
+
+def test_a_packet_is_never_credited_to_another_address():
+    assert deliver(frames_of([b"mine"]), source=8) == []
+
+
+def test_heavy_damage_loses_packets_but_never_alters_one():
+    rng = np.random.default_rng(0)
+    payloads = [rng.bytes(8) for _ in range(1500)]
+    messages = frames_of(payloads)
+    hit = rng.random(len(messages)) < 0.17
+    messages[hit] = rng.integers(1024, size=hit.sum())
+    got = deliver(messages, np.where(hit, rng.random(len(messages)), 1.0))
+    assert 300 < len(got) < 1200
+    assert set(got) <= set(payloads)
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"), [(b"", "1 to 2048"), (bytes(2049), "1 to 2048"), ("text", "bytes"), (5, "bytes")]
+)
+def test_bad_payloads_are_refused(payload, cause):
+    with pytest.raises(InputError, match=cause):
+        Node(1).send(payload)
+
+
+def test_a_full_queue_refuses_and_keeps_what_it_has():
+    node, accepted = Node(1), 0
+    with pytest.raises(QueueFullError, match="full"):
+        while accepted < 1000:
+            node.send(bytes(2048))
+            accepted += 1
+    assert node.status().queued == accepted > 10
