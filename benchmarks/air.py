@@ -15,9 +15,9 @@ import argparse
 import functools
 from concurrent.futures import ProcessPoolExecutor
 
-import air_trials as trials
 import numpy as np
 
+import air_trials as trials
 from rodd.node import warm_up
 from rodd.sim.network import Tally
 from rodd.study.statistics import clustered_interval, wilson_interval
@@ -91,7 +91,8 @@ def _flow_summary(flows):
 def throughput(run):
     flows = run(trials.packet_flow)
     slowest = [flow.slowest_link for flow in flows]
-    yield f"{_flow_summary(flows)}; slowest link of a run: median {np.median(slowest):.0f}, worst {min(slowest):.0f} bit/s"
+    yield _flow_summary(flows)
+    yield f"slowest link of a run: median {np.median(slowest):.0f}, worst {min(slowest):.0f} bit/s"
 
 
 def goodput(run):
@@ -106,17 +107,19 @@ def goodput(run):
             flows = run(trial, share=0.1)
             links = count * (count - 1)
             mean = np.mean([flow.mean_link for flow in flows])
-            yield f"{profile}, {count} radios, {snr_db} dB: {mean:.0f} bit/s a link, {mean * links:.0f} in all; {_flow_summary(flows)}"
+            speed = f"{mean:.0f} bit/s a link, {mean * links:.0f} in all"
+            yield f"{profile}, {count} radios, {snr_db} dB: {speed}; {_flow_summary(flows)}"
 
 
 def delay(run):
     delays = np.concatenate(run(trials.packet_delays)) * 1e3
     arrived = delays[np.isfinite(delays)]
-    yield f"{len(arrived)}/{len(delays)} arrived; median {np.median(arrived):.0f} ms, worst {arrived.max():.0f} ms"
+    yield f"{len(arrived)}/{len(delays)} arrived"
+    yield f"median {np.median(arrived):.0f} ms, worst {arrived.max():.0f} ms"
 
 
 def wrong_packets(run):
-    trial = functools.partial(trials.packet_flow, count=5, snr_db=-6.5, seconds=15.0, payload_bytes=4)
+    trial = functools.partial(trials.packet_flow, count=5, snr_db=-6.3, seconds=14.0, payload_bytes=4)
     yield _flow_summary(run(trial))
 
 

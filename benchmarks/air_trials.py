@@ -3,6 +3,7 @@
 Every radio sends 48-byte packets without pause, and the channel has all its flaws. Times are air time.
 """
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass, field, replace
@@ -124,7 +125,7 @@ def late_joiner(seed):
 
 
 def leave(seed):
-    """One of 3 to 5 leaves; odd seeds take the one that started first. Seconds until all have forgotten it."""
+    """One of 3 to 5 leaves, on odd seeds the one that started first. Seconds until all have forgotten it."""
     scenario = mesh(3 + seed % 3, seed)
     network = BusyNetwork(scenario, seed)
     network.wait(network.last_start)
@@ -242,19 +243,21 @@ def packet_delays(seed, packets=10):
     network.idle.add(0)
     network.wait(network.last_start)
     rng, delays = np.random.default_rng([seed, 4]), []
+
+    def has_arrived(payload):
+        return any(packet.payload == payload for _, packet in network.packets[1][-8:])
+
     for _ in range(packets):
         network.run(network.time + rng.uniform(0, 0.1))
         payload, sent_at = rng.bytes(16), network.time
         network.nodes[0].send(payload)
-        arrived = network.run(
-            sent_at + 1, lambda: any(p.payload == payload for _, p in network.packets[1][-8:])
-        )  # noqa: B023
+        arrived = network.run(sent_at + 1, functools.partial(has_arrived, payload))
         delays.append(network.time - sent_at - network.channel.radios[0].latency if arrived else math.inf)
     return delays
 
 
 def false_messages(seed, kind, seconds):
-    """Messages and neighbours reported by radios that should find none: a listener, and a node told to expect some.
+    """Messages and neighbours reported where there are none, by a listener and by a node that expects some.
 
     `kind` is "noise", "tone" (in the signal's band, 30 dB up) or "other profile" (two busy `dense` radios).
     """

@@ -1,8 +1,8 @@
 """A few seeds of each trial on the impaired channel; benchmarks/air.py runs fifty."""
 
-import air_trials as trials
 import pytest
 
+import air_trials as trials
 from rodd.sim.network import Tally
 
 

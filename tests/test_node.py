@@ -3,10 +3,10 @@ import logging
 
 import numpy as np
 import pytest
-from air_trials import BusyNetwork, mesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from air_trials import BusyNetwork, mesh
 from rodd import InputError, Node
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.air.receiver import Receiver

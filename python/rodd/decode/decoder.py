@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from rodd.codebook import Codebook, CodeTable, check_addresses, table_of
 from rodd.decode import algorithm1
-from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
+from rodd.decode.propagation import DEFAULT_ROUNDS, decide
 from rodd.errors import InputError, real_number, whole_number
 
 MAX_NEIGHBORS = 4096
+
+_NO_GAINS = np.zeros(0, np.complex128)
 ALGORITHMS = ("bp", "algorithm1")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class DecodeResult:
     """One entry a neighbour, in the order of the decoder's codebooks."""
 
@@ -66,9 +68,6 @@ class Decoder:
         self._entries = stack_entries(tables) if tables else np.zeros((0, 1, 1), np.uint16)
         self._rows = tables[0].rows if tables else 1
         self._slots = tables[0].profile.slots if tables else None
-        self._zeros = np.zeros(len(tables))
-        self._no_gains = np.zeros(len(tables), np.complex128)
-        self._unknown = np.full(len(tables), UNKNOWN)
         self._algorithm1 = None
         if tables and algorithm == "algorithm1":
             self._algorithm1 = algorithm1.Algorithm1(tables, self._rounds)
@@ -104,29 +103,14 @@ class Decoder:
                 return DecodeResult(*self._algorithm1.decode(received, erased, *prior))
         elif not (noise_variance is None and weakest_gain is None and path_loss_exponent is None):
             raise InputError("noise_variance, weakest_gain and path_loss_exponent are for algorithm1 only")
-        gain_variances = self._unknown if gains is None else self._zeros
-        if gains is None:
-            gains = self._no_gains
-        else:
-            gains = _vector("gains", gains, np.complex128, len(self.books))
-            if not np.isfinite(gains).all():
-                raise InputError("gains must be finite")
-        turn_variances = self._zeros
+        known = _NO_GAINS if gains is None else _vector("gains", gains, np.complex128, len(self.books))
+        if gains is not None and not np.isfinite(known).all():
+            raise InputError("gains must be finite")
+        turn_variance = 0.0
         if frequency_spread:
-            spread = real_number("frequency_spread", frequency_spread, 0, 0.5)
-            turn_variances = self._zeros + (2 * math.pi * spread) ** 2
-        posterior = Posterior(
-            *propagate(
-                self._entries, self._rows, received, erased,
-                gains, gain_variances, self._zeros, turn_variances, self._rounds,
-            )
-        )  # fmt: skip
+            turn_variance = (2 * math.pi * real_number("frequency_spread", frequency_spread, 0, 0.5)) ** 2
         return DecodeResult(
-            posterior.messages,
-            posterior.confidence,
-            posterior.gains,
-            posterior.present,
-            posterior.noise_variance,
+            *decide(self._entries, self._rows, received, erased, known, turn_variance, self._rounds)
         )
 
 

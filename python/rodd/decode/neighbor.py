@@ -12,8 +12,8 @@ from rodd.jit import inline_kernel, loop_kernel
 # Entries of a neighbour's belief. Gains are in the units of the slots' state.
 PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_TURN, PRIOR_TURN_VARIANCE = range(5)
 GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, TURN, TURN_VARIANCE = range(5, 10)
-CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT = range(10, 15)
-BELIEF_SIZE = 15
+CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT, RESTING_NOISE = range(10, 16)
+BELIEF_SIZE = 16
 
 _LEAST_CHANCE = 0.05
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.

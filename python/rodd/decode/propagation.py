@@ -18,9 +18,10 @@ DEFAULT_ROUNDS = 24
 UNKNOWN = -1.0  # As a gain's prior variance.
 
 _CANDIDATES = 8  # Codewords of one neighbour that speak to the slots.
-_CERTAIN = 7.0  # Log-odds past which the rivals of a codeword are dropped.
-_SETTLED = 14.0  # Log-odds past which a neighbour is refitted but not searched again.
-_CONVERGED = 0.1
+_CERTAIN = 6.0  # Log-odds past which the rivals of a codeword are dropped.
+_SETTLED = 12.0  # Log-odds past which a neighbour is refitted but not searched again.
+_CONVERGED = 0.2
+_RESTING_RANGE = 0.3  # A settled neighbour that has stopped moving rests until the noise changes by this.
 _LARGE_SHARE = 0.25  # Explaining this much of the noise lowers its level at once, not after the round.
 
 # A residual's power may reach this many variances before its slot is distrusted. Few at first, while
@@ -149,6 +150,30 @@ def propagate(
     )  # fmt: skip
 
 
+@kernel
+def decide(
+    entries: NDArray[np.uint16],
+    rows: int,
+    received: Complexes,
+    erased: NDArray[np.bool_],
+    gains: Complexes,
+    turn_variance: float,
+    rounds: int,
+) -> tuple:
+    """`propagate` with gains known, or empty for unknown; returns a DecodeResult's fields.
+
+    On a short frame, handing the whole posterior to Python would take a tenth of the time.
+    """
+    count, known = len(entries), len(gains) > 0
+    posterior = propagate(
+        entries, rows, received, erased,
+        gains if known else np.zeros(count, np.complex128), np.full(count, 0.0 if known else UNKNOWN),
+        np.zeros(count), np.full(count, turn_variance), rounds,
+    )  # fmt: skip
+    messages, confidence, present, _, fitted_gains = posterior[:5]
+    return messages, confidence, fitted_gains, present, posterior[-1]
+
+
 @loop_kernel
 def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, work: _Work) -> float:
     ceiling = 1e300
@@ -158,6 +183,8 @@ def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, 
         _strongest_first(work.order, work.beliefs)
         change = 0.0
         for k in work.order:
+            if abs(work.beliefs[k, neighbor.RESTING_NOISE] - noise) < _RESTING_RANGE * noise:
+                continue
             before = work.beliefs[k, STRENGTH]
             change = max(change, _visit(entries[k], rows, k, noise, outlier, work))
             explained = (work.beliefs[k, STRENGTH] - before) * entries.shape[1]
@@ -231,12 +258,15 @@ def _visit(
         slots.publish(state, slot, noise, work.weighted, work.precision)
 
     belief[STRENGTH] = (belief[GAIN_REAL] ** 2 + belief[GAIN_IMAG] ** 2) * belief[CONFIDENCE]
+    belief[neighbor.RESTING_NOISE] = 0
     if settled and belief[neighbor.FIT] < _SETTLED + math.log(len(work.scores)):
         # What it had matched was another neighbour's signal, since removed.
         belief[BEST_LOG_ODDS], change = 0.0, 1.0
     elif work.chances[0] == 1:
         moved = (belief[GAIN_REAL] - previous.real) ** 2 + (belief[GAIN_IMAG] - previous.imag) ** 2
         change = max(change, 0.2 * moved / noise)
+        if belief[BEST_LOG_ODDS] > _SETTLED and change < _CONVERGED:
+            belief[neighbor.RESTING_NOISE] = noise
     return change
 
 
