@@ -84,6 +84,11 @@ class TimedNode(Node):
         return result
 
 
+def resident_mb() -> float:
+    with open("/proc/self/statm") as pages:
+        return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
 def serve(profile: str, receive_from: int, transmit_to: int) -> None:
     """The measured process."""
     import pmt
@@ -98,8 +103,7 @@ def serve(profile: str, receive_from: int, transmit_to: int) -> None:
         for _ in range(QUEUED - status["queued"]):
             application.message_port_pub(pmt.intern("send"), pdu({}, os.urandom(PAYLOAD)))
         if status["time"] >= len(marks) + 1:
-            with open("/proc/self/statm") as pages:
-                resident = int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+            resident = resident_mb()
             marks.append(
                 {"cpu": time.process_time(), "mb": resident, "neighbors": len(status["neighbors"]), **counts}
             )
@@ -127,15 +131,19 @@ def measure(profile: str, seconds: int, seed: int) -> bool:
     piped, others = Piped(profile), [TimedNode(address, profile=profile) for address in addresses[1:]]
     scenario = Scenario(radios, full_mesh(addresses, snr_db), profile=profile)
     network = Network(scenario, seed, [piped, *others], keep_frames=False)
-    heard_from_blocks, peer_cpu = 0, []
+    heard_from_blocks, peer_cpu, peer_mb, phantoms = 0, [], [], set()
     for tenth in range(1, 10 * seconds + 3):
         for node in others:
-            for _ in range(QUEUED - node.status().queued):
+            status = node.status()
+            phantoms |= {neighbor.address for neighbor in status.neighbors} - set(addresses)
+            for _ in range(QUEUED - status.queued):
                 node.send(os.urandom(PAYLOAD))
         network.run(tenth / 10)
         for packets in network.packets:
             heard_from_blocks += (tenth > 10 * SETTLE_SECONDS) * sum(p.source == 1 for _, p in packets)
             packets.clear()
+        if tenth % 10 == 0:
+            peer_mb.append(resident_mb())
         if tenth in (10 * SETTLE_SECONDS, 10 * seconds):
             peer_cpu.append(np.mean([node.cpu for node in others]))
     marks = piped.finish()
@@ -151,8 +159,10 @@ def measure(profile: str, seconds: int, seed: int) -> bool:
     since = MEMORY_FROM_SECONDS if seconds > MEMORY_FROM_SECONDS else SETTLE_SECONDS
     growth = last["mb"] - marks[since - 1]["mb"]
     print(f"  memory {last['mb'] - growth:.1f} MB at {since} s and {last['mb']:.1f} MB at {seconds} s")
-    flat = since < MEMORY_FROM_SECONDS or growth <= MOST_GROWTH_MB
-    return share <= MOST_CORES and flat and fewest == neighbors and heard_from_blocks > 0
+    print(f"  the Nodes and the channel: {peer_mb[since - 1]:.1f} MB and {peer_mb[-1]:.1f} MB")
+    print(f"  phantom neighbours ever in a Node's table: {len(phantoms)}")
+    flat = since < MEMORY_FROM_SECONDS or max(growth, peer_mb[-1] - peer_mb[since - 1]) <= MOST_GROWTH_MB
+    return share <= MOST_CORES and flat and fewest == neighbors and heard_from_blocks > 0 and not phantoms
 
 
 @click.command(help=__doc__.split("\n\n")[0])
