@@ -67,12 +67,13 @@ class Agreement:
                 if self.same_carrier(burst, ours):
                     return None
                 lead = burst.frequency - ours.frequency
-            if lead > 0 and burst.alone and standing.has_neighbors:
+            if lead > 0 and burst.alone and standing.in_company:
                 return None
             if lead < 0:
                 if standing.has_neighbors or (standing.sending and (burst.alone or standing.in_company)):
                     return None
-                patience = _OUTLAST_BUFFERS_SECONDS * self._sample_rate
+                if burst.alone or standing.in_company or self.same_carrier(burst, ours):
+                    patience = _OUTLAST_BUFFERS_SECONDS * self._sample_rate
             if ours.first_from(burst.start - SLOT_SAMPLES, self._layout).start < burst.start + SLOT_SAMPLES:
                 # Several of our own bursts, adding up badly, look just like a clock that is slightly off.
                 if standing.has_neighbors and not has_sparse_sync(burst.counter):

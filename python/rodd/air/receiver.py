@@ -17,7 +17,7 @@ from rodd.air.burst import PROBE_SPACING, sync_code
 from rodd.air.clock import Clock
 from rodd.air.control import Mode, Plan, Sent
 from rodd.air.echo import Echo
-from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS, check_radio_settings, is_quiet, layout_of
+from rodd.air.layout import QUIET_PERIOD, SLOT_SAMPLES, SYNC_SLOTS, check_radio_settings, is_quiet, layout_of
 from rodd.air.neighbors import FORGET_SECONDS, MAX_NEIGHBORS, NeighborTable, Track
 from rodd.air.participation import Participation
 from rodd.air.pulse import SLOT_GAIN_DB, matched_filter
@@ -165,7 +165,9 @@ class Receiver:
 
         echo_found = self._echo is not None and self._echo.offset is not None
         if self._clock is None and echo_found and stream.end > self._patience():
-            self._jump(Clock(0, float(stream.end)))
+            # Networks that start together must not share a schedule, or each would mask the other.
+            counter, delay = divmod(self._seed >> 10, BLOCK)
+            self._jump(Clock(counter % QUIET_PERIOD, float(stream.end + delay)))
             self._part.founded()
 
     def _patience(self) -> float:
