@@ -41,19 +41,24 @@ def test_the_founder_can_leave_and_is_forgotten():
     assert_flows(outcome.frames)
 
 
-@pytest.mark.parametrize("seed", [2, 7])
-def test_two_busy_groups_merge(seed):
+@pytest.mark.parametrize("seed", [2, 2001])
+def test_two_busy_groups_merge(seed, caplog):
     outcome = trials.merge(seed)
+    assert "duplicate" not in caplog.text
     assert outcome.seconds <= 5
     assert_flows(outcome.frames)
 
 
 @pytest.mark.parametrize("kind", ["underrun", "overflow"])
-@pytest.mark.parametrize(("seed", "duration"), [(0, 1.0), (4, 2e-6), (8, 6e-6), (1, 0.0425)])
+@pytest.mark.parametrize(("seed", "duration"), [(0, 1.0), (4, 2e-6), (8, 6e-6), (1, 0.11)])
 def test_a_radio_is_soon_back_after_losing_samples(kind, seed, duration):
     outcome = trials.stumble(seed, kind, duration)
     assert outcome.seconds <= 2
     assert outcome.others_kept_lock
+
+
+def test_an_underrun_of_a_few_superframes_is_noticed_behind_a_short_buffer():
+    assert trials.stumble(2039, "underrun").seconds <= 2
 
 
 def test_twelve_dense_radios_find_and_hear_each_other():

@@ -168,6 +168,18 @@ def test_hard_mixtures_of_power_decode(profile, snr_db, known):
         assert result.present.all()
 
 
+def test_noiseless_frames_decode():
+    frames = Frames("dense", 11)
+    frames.noise = lambda: 0
+    assert (
+        sum(
+            frames.misses(frames.decoder.decode(*frames.draw(frames.rng.uniform(0, 30, 11))))
+            for _ in range(1000)
+        )
+        == 0
+    )
+
+
 def test_known_gains_help():
     frames = Frames(PAPER, 8)
     unknown = known = 0

@@ -190,15 +190,20 @@ def test_a_stuck_stdout_stalls_nothing_and_every_lost_line_is_counted(bench, mon
     front.deliver(0, packet(b"through"))
     assert b"through" in receive(client, 1)
     bench.stderr.expect("stdout is not keeping up")
+
+    def dropped():
+        return sum(
+            int(line.split()[-1]) for line in bench.stderr.text().splitlines() if "lines dropped" in line
+        )
+
     if unstuck:
-        wait_for(lambda: bench.stdout.text() and "lines dropped" in bench.stderr.text())
+        wait_for(lambda: bench.stdout.text().count("\n") + dropped() >= 501)
         bench.stop()
         printed = bench.stdout.text().count("\n")
     else:
         bench.stop()
         printed = os.read(bench.stdout.out, 1 << 20).count(b"\n")
-    counts = [line.split()[-1] for line in bench.stderr.text().splitlines() if "lines dropped" in line]
-    assert printed + sum(map(int, counts)) == 501
+    assert printed + dropped() == 501
 
 
 def test_a_stuck_stderr_owns_up_when_it_moves(bench, monkeypatch):

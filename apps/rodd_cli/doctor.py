@@ -21,7 +21,7 @@ _PIP = f"{shlex.quote(sys.executable)} -m pip install"
 _APT = "sudo apt install"
 _OLDEST_GNU_RADIO = (3, 10)
 _NUMPY_CLASHES = ("NumPy 1.x", "_ARRAY_API", "multiarray failed to import", "numpy.dtype size changed")
-_PACKAGES = ("scipy", "numba", "rich", "matplotlib", "reedsolo", "sigmf")
+_PACKAGES = ("scipy", "numba", "rich", "matplotlib", "reedsolo", "soxr")
 # Bindings built for another NumPy import well enough, and fail at the first array.
 _GNU_RADIO = (
     "from gnuradio import gr; import numpy, pmt; "

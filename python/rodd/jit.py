@@ -1,6 +1,10 @@
 """The Numba options that the kernels use."""
 
+import contextlib
+import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +17,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy"
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return _compile(function)
 
 
 def loop_kernel(function: _Function) -> _Function:
@@ -22,9 +26,23 @@ def loop_kernel(function: _Function) -> _Function:
     Counting references to their arrays would cost more than their arithmetic, and with NaN ruled out
     a maximum vectorises too.
     """
-    return cast(_Function, numba.njit(**{**_OPTIONS, "fastmath": True, "_nrt": False})(function))
+    return _compile(function, fastmath=True, _nrt=False)
 
 
 def inline_kernel(function: _Function) -> _Function:
     """For small helpers of a hot loop, where a call would cost more than the work."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return _compile(function, inline="always")
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    dispatcher = numba.njit(**{**_OPTIONS, **options})(function)
+    # Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next.
+    with contextlib.suppress(AttributeError):
+        dispatcher._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename).parent)
+    return cast(_Function, dispatcher)
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

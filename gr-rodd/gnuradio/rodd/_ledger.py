@@ -28,6 +28,7 @@ class Score:
     addresses: tuple[int, ...] = ()
     locked_at: float | None = None  # when first every radio was locked and knew all in its range
     links: tuple[LinkScore, ...] = ()
+    ended_too_soon: bool = False  # after that moment for anything offered since to count
 
     @property
     def totals(self) -> dict[str, int]:
@@ -67,6 +68,8 @@ class Score:
         # Rounded down, so that only all of them makes 100%.
         share = f" ({1000 * delivered // expected / 10:.1f}%)" if expected else ""
         lock = "not all locked" if self.locked_at is None else f"all locked at {self.locked_at:.1f} s"
+        if self.ended_too_soon:
+            lock += "\nThat left no time to measure, so the wait for lock counts as loss: run it for longer."
         return (
             f"{delivered} of {expected} {unit} delivered{share}, {wrong} wrong; "
             f"{self.time:.1f} s of air, {lock}"
@@ -162,7 +165,9 @@ class Ledger:
             delivered = sum(self._heard[link].count(1, numbers.start, numbers.stop) for numbers in counted)
             expected = sum(map(len, counted))
             links.append(LinkScore(*link, expected, delivered, self._wrong[link], self._snr_db.get(link)))
-        return Score(self.time, self.addresses, self._locked_at, tuple(links))
+        last = self.time - max(self.allowance.values(), default=0.0)
+        too_soon = final and self._locked_at is not None and self._locked_at > last
+        return Score(self.time, self.addresses, self._locked_at, tuple(links), too_soon)
 
     def _counted(self, sender: int, span: _Span, final: bool) -> range:
         """The offers that count: from the best start that leaves any, so a failure never scores 0 of 0."""

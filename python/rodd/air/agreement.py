@@ -20,7 +20,8 @@ from rodd.air.pulse import SHIFT
 
 _SAME_TIME = 3.0  # samples
 _MEMORY_SECONDS = 8.0
-# A radio that underruns replays its buffer late, and must not be followed.
+# A clock that is behind must last this long: it may be a stalled radio replaying its buffer, and meanwhile
+# another may be joining ours.
 _OUTLAST_BUFFERS_SECONDS = 0.7
 
 # Shares of the measured error taken out each superframe. A sender goes gently: its neighbours are moving too.
@@ -72,8 +73,7 @@ class Agreement:
             if lead < 0:
                 if standing.has_neighbors or (standing.sending and (burst.alone or standing.in_company)):
                     return None
-                if burst.alone or standing.in_company or self.same_carrier(burst, ours):
-                    patience = _OUTLAST_BUFFERS_SECONDS * self._sample_rate
+                patience = _OUTLAST_BUFFERS_SECONDS * self._sample_rate
             if ours.first_from(burst.start - SLOT_SAMPLES, self._layout).start < burst.start + SLOT_SAMPLES:
                 # Several of our own bursts, adding up badly, look just like a clock that is slightly off.
                 if standing.has_neighbors and not has_sparse_sync(burst.counter):

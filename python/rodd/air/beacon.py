@@ -19,6 +19,7 @@ _ADDRESSES = 1 << 16
 _SCRAMBLE_KEY = make_key(Purpose.BEACON)
 _NEW_PER_BEACON = 4
 _MEASURABLE_SCORE = 4.0
+_AGREED_PHASE_SCORE = 6.0
 
 DISCOVERY_SCORE = 13.0  # The best of 65,536 noise-only codewords scores about 11.7.
 
@@ -51,6 +52,7 @@ class Beacons:
     """One entry for each address asked about, then what they leave in each slot."""
 
     scores: NDArray[np.float64]  # about 1 for noise, and the beacon's SNR for a radio
+    phase_scores: NDArray[np.float64]  # from phases alone: at most 32, and about 1 whatever the interference
     gains: NDArray[np.complex128]
     gain_variances: NDArray[np.float64]
     turns: NDArray[np.float64]
@@ -107,10 +109,22 @@ def measure_beacons(
     slope_variances = np.full(count, np.inf)
     scatter = np.abs(weighted) ** 2 @ np.abs(residual_slopes) ** 2
     slope_variances[heard] = scatter / gram.diagonal().real ** 2
+
+    # Amid interference a fit can rest on a few slots and call the rest outliers. So let all slots vote.
+    residual = values - fit.gains[heard] @ waveforms
+    votes = (residual * waveforms.conj() + fit.gains[heard, None] * np.abs(waveforms)) * ~erased
+    sizes = np.abs(votes)
+    phase_scores = np.zeros(count)
+    phase_scores[heard] = np.abs((votes / (sizes + 1e-300)).sum(axis=1)) ** 2 / np.maximum(
+        (sizes > 0).sum(axis=1), 1
+    )
+    scores[heard] = np.where(phase_scores > _AGREED_PHASE_SCORE, scores, np.minimum(scores, phase_scores))[
+        heard
+    ]
     return Beacons(
-        scores, fit.gains, fit.gain_variances, fit.turns, fit.turn_variances,
+        scores, phase_scores, fit.gains, fit.gain_variances, fit.turns, fit.turn_variances,
         lateness(fit.gains, gain_slopes), lateness_variance(fit.gains, slope_variances), fit.noise_variance,
-        values - fit.gains[heard] @ waveforms, residual_slopes,
+        residual, residual_slopes,
     )  # fmt: skip
 
 

@@ -33,6 +33,7 @@ class Echo:
         self._reports: deque[Sent] = deque(maxlen=_REPORTS)
         self._probes: deque[Clock] = deque(maxlen=_REPORTS)
         self._misses = 0
+        self._erased_until = -math.inf
         self.offset: float | None = None
         self.amplitude = 0.0
         self.losses = 0
@@ -42,12 +43,12 @@ class Echo:
         """Samples that the stream must keep for `search`."""
         return self._code.samples + BLOCK + 2 * scan.MARGIN
 
-    def note(self, sent: Sent, stream_end: int) -> None:
+    def note(self, sent: Sent) -> None:
         self._reports.append(sent)
         if sent.is_probe:
             self._probes.append(sent.clock)
-        elif self.offset is not None and sent.end + self.offset < stream_end - 3 * self._layout.samples:
-            # It cannot have been heard before it was made: the transmitter stalled.
+        elif self.offset is not None and sent.end + self.offset < self._erased_until + SLOT_SAMPLES:
+            # Its place in the stream went by before it was made: the transmitter stalled.
             self.lose()
 
     def search(self, stream: Stream) -> None:
@@ -71,6 +72,7 @@ class Echo:
     def erasures(self, clock: Clock) -> tuple[NDArray[np.bool_], Sent | None]:
         """The slots of this superframe that own pulses touch, and the report whose beacon should be there."""
         erased = np.zeros(self._layout.slots, bool)
+        self._erased_until = clock.start + self._layout.slots * clock.slot_length
         if self.offset is None:
             return erased, None
         start = clock.start - self.offset

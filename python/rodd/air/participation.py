@@ -6,7 +6,7 @@ from rodd.air.control import Mode
 
 _BEACONS_TO_LISTEN = 3  # Long enough to hear a radio that already has this address.
 _BEACONS_BEFORE_DATA = 6  # Long enough for the neighbours to learn this one.
-_TWIN_SCORE, _TWIN_EVIDENCE = 14.0, 28.0  # One clear beacon, or two faint ones.
+_TWIN_SCORE, _TWIN_EVIDENCE = 10.0, 18.0  # Phase scores: one clear beacon, or two faint ones.
 _TWIN_SECONDS = 2.0
 _MISSING_ECHO_SECONDS = 3.0
 

@@ -71,7 +71,7 @@ class Receiver:
         if self._echo:
             self._part.transmitter_seen(self._now)
             self._table.tracks.pop(self._echo.address, None)
-            self._echo.note(sent, self._stream.end)
+            self._echo.note(sent)
 
     def receive(self, samples: ArrayLike) -> list[Superframe]:
         """Any number of samples; returns the superframes that they complete and that can be trusted."""
@@ -247,7 +247,9 @@ class Receiver:
         # Until its probe is heard, a radio cannot tell a twin from what its own buffers still hold.
         if silent and self._echo and (self._echo.offset is not None or not self._part.transmits):
             self._part.listened(
-                float(beacons.scores[addresses.index(self._echo.address)]), not is_quiet(counter), self._now
+                float(beacons.phase_scores[addresses.index(self._echo.address)]),
+                not is_quiet(counter),
+                self._now,
             )
         return beacons
 

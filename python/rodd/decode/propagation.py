@@ -187,7 +187,7 @@ def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, 
                 continue
             before = work.beliefs[k, STRENGTH]
             change = max(change, _visit(entries[k], rows, k, noise, outlier, work))
-            explained = (work.beliefs[k, STRENGTH] - before) * entries.shape[1]
+            explained = (work.beliefs[k, STRENGTH] - 2 * before) * entries.shape[1]
             if explained > _LARGE_SHARE * noise * work.state.shape[1]:
                 noise = min(slots.estimate_noise(work.state, noise), ceiling)
                 slots.refresh(work.state, noise, outlier, work.weighted, work.precision)

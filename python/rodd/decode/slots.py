@@ -21,6 +21,7 @@ STATE_ROWS = 9
 QUIET_SLOT = 0.1  # Of the noise level; about one Gaussian slot in ten is below it.
 
 _NOISE_CLIP = 3.0
+_STEEPEST_FALL = 0.01  # In nearly noiseless input the level would outrun the gains, and make outliers of all.
 _NOISE_FLOOR = 1e-14  # Of the strongest slot; keeps noiseless input inside float32.
 
 
@@ -92,7 +93,7 @@ def estimate_noise(state: Reals, noise: float) -> float:
         power = state[REAL, slot] ** 2 + state[IMAG, slot] ** 2
         observed += share * min(power * share, _NOISE_CLIP * noise)
         expected += share
-    return max(observed / (expected * (1 - math.exp(-_NOISE_CLIP))), _NOISE_FLOOR)
+    return max(observed / (expected * (1 - math.exp(-_NOISE_CLIP))), noise * _STEEPEST_FALL, _NOISE_FLOOR)
 
 
 @loop_kernel

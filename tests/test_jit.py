@@ -1,0 +1,12 @@
+import subprocess
+import sys
+
+
+def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
+    header = "from rodd.jit import kernel\n"
+    (tmp_path / "outer.py").write_text(f"{header}from inner import one\n@kernel\ndef two(): return 2 * one()")
+    for value in (1, 21):
+        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef one(): return {value}")
+        command = [sys.executable, "-c", "import outer; print(outer.two())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * value
+    assert list(tmp_path.glob("__pycache__/outer*.nbi"))
