@@ -179,7 +179,7 @@ def test_two_radios_with_one_address_produce_a_warning_that_names_it(start, capl
     network = BusyNetwork(scenario, 6, nodes)
     with caplog.at_level(logging.WARNING, "rodd"):
         network.run(5.0, lambda: caplog.text)
-        network.run(max(network.time + 1.2, 3.0))
+        network.run(8.0, lambda: network.packets[2])
     assert "duplicate address 77" in caplog.text
     assert sorted(node.locked for node in nodes[:2]) == [False, True]
     assert any("duplicate address 77" in warning for node in nodes for warning in node.status().warnings)
