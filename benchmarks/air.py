@@ -81,6 +81,14 @@ def dense_gap(run):
     )
 
 
+def dense_unfaded(run):
+    """Not the real channel: it shows how much of the gap is the fading's."""
+    runs = run(functools.partial(trials.dense_links, ideal=False, fading=False), share=0.5)
+    resamples = np.random.default_rng(0).integers(len(runs), size=(400, len(runs)))
+    low, high = np.percentile([_one_percent_floor([runs[i] for i in r]) for r in resamples], [2.5, 97.5])
+    yield f"1% missed with the weakest link at {_one_percent_floor(runs):.2f} dB ({low:.2f} to {high:.2f})"
+
+
 def _flow_summary(flows):
     lost = rate([flow.expected - flow.delivered for flow in flows], [flow.expected for flow in flows])
     return (
@@ -143,6 +151,7 @@ EXPERIMENTS = {
     "underrun": timed(functools.partial(trials.stumble, kind="underrun"), 2),
     "overflow": timed(functools.partial(trials.stumble, kind="overflow"), 2),
     "dense-gap": dense_gap,
+    "dense-unfaded": dense_unfaded,
     "throughput": throughput,
     "goodput": goodput,
     "delay": delay,

@@ -14,6 +14,7 @@ from rodd import Node
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.sim.network import Network, Tally
+from rodd.sim.path import Fading
 from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
 
 GIVE_UP = 20.0  # seconds
@@ -183,11 +184,13 @@ def stumble(seed, kind, duration=None):
     return Outcome(back, network.tally(moment, over + 2.3), kept)
 
 
-def dense_links(seed, ideal):
+def dense_links(seed, ideal, fading=True):
     """Twelve radios told their neighbours, at slot SNRs of -8 to 40 dB: (slot SNR, Tally) for each link."""
     scenario = mesh(12, seed, (0.0, 0.2), slot_snr(-8, 40), profile="dense", ideal=ideal)
     nodes = [Node(own, set(scenario.addresses) - {own}, profile="dense") for own in scenario.addresses]
     network = BusyNetwork(scenario, seed, nodes)
+    if not fading:
+        network.channel._fading = Fading(12, True, np.random.default_rng(seed))
     network.wait(network.last_start, lambda: network.settled(weakest_db=0))
     start = network.time + 1.0
     network.measure(start, start + 1.0)

@@ -80,7 +80,18 @@ def test_a_profile_reads_back_from_its_text(bits, slots, duty, kind):
     assert Profile.parse(str(profile)) == profile
 
 
-@given(st.text("bitslody=,.0123456789 -enMk", max_size=30))
+def test_profile_text_takes_a_fraction_and_names_its_mistakes():
+    assert Profile.parse("bits=10, slots=96, duty=1/6") == Profile.parse("bench")
+    for text, cause in {
+        "bits=8": "lacks slots and duty",
+        "bits=x,slots=9": "'bits=x'",
+        "bit=8": "'bit=8'",
+    }.items():
+        with pytest.raises(InputError, match=cause):
+            Profile.parse(text)
+
+
+@given(st.text("bitslody=,./0123456789 -enMk", max_size=30))
 def test_any_text_is_read_or_refused(text):
     for parse, kind in ((Profile.parse, Profile), (parse_number, float)):
         try:

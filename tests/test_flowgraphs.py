@@ -136,6 +136,18 @@ def test_without_a_uri_gr_iio_is_never_reached(programs, run, path):
     assert result.returncode == 1 and "needs a radio and a frequency" in result.stderr
 
 
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [("--freq 5.8G", "outside this radio's"), ("--freq 915M --tx-gain 10", "transmit gain")],
+)
+def test_a_setting_that_the_radio_refuses_stops_the_flowgraph(programs, run, options, cause):
+    with Emulation("--radios", 1) as emulator:
+        result = run(
+            sys.executable, programs / "pluto_node_headless.py", "--uri", emulator.uris[0], *options.split()
+        )
+    assert result.returncode == 1 and cause in result.stderr and "Traceback" not in result.stderr
+
+
 def test_the_pluto_flowgraphs_chat_with_rodd_node_and_overhear_it(programs, environment):
     with Emulation("--radios", 3, "--ppm", "20,-20,5") as emulator:
         first, second, third = (("--uri", uri, "--freq", "915M") for uri in emulator.uris)

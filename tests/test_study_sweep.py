@@ -162,7 +162,7 @@ def test_an_unusable_results_file_is_refused_and_left_alone(tmp_path, old, new, 
         ("--exponent 2", "exponent must be"),
         ("--duty 0.999", "one off-slot"),
         ("--threshold 1", "neighbours"),
-        ("--slots 2:5000 --snr 1:9", "at most 10,000 points"),
+        ("--slots 2:5000:1 --snr 1:9", "at most 10,000 points"),
         ("--scheme algorithm1 --bits 16 --slots 500", "GiB"),
         ("--workers 0", "workers must be"),
         ("--scheduler tcp://127.0.0.1:port", "not a scheduler's address"),
@@ -190,7 +190,9 @@ def test_lists_and_ranges(text, values):
     assert parse_values(text) == values
 
 
-@pytest.mark.parametrize("text", ["", "1:", "5:1", "1:2:0", "1:2:3:4", "0:1e300", "nan", "50,000", "0,05"])
+@pytest.mark.parametrize(
+    "text", ["", "1:", "200:400", "5:1", "1:2:0", "1:2:3:4", "0:1e300", "nan", "50,000", "0,05"]
+)
 def test_bad_lists_and_ranges(text):
     with pytest.raises(InputError):
         parse_values(text)

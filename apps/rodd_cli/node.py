@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 import click
 
+from rodd.air.layout import CARRIERS
 from rodd.errors import InputError, real_number
 from rodd.node import Node, warm_up
 from rodd.profile import Profile
@@ -24,6 +25,7 @@ from rodd_cli.options import NUMBER, PROFILE, Parsed
 
 _POLL_SECONDS = 0.05
 _SLOW_START_SECONDS = 3.0
+_LONELY_SECONDS = 5.0
 _LONGEST_DURATION = 1e9
 # At Python's 5 ms, each of the transmit thread's many library calls could wait that long for the decoder.
 _THREAD_SWITCH_SECONDS = 0.001
@@ -80,6 +82,8 @@ def command(
     """
     if listen == (address is not None):
         raise click.UsageError("give either --address N, to send and receive, or --listen")
+    if freq < CARRIERS[0]:
+        raise InputError(f"--freq is in hertz, so {freq:g} is too low; write it like 915M or 2.4G")
     seconds = math.inf if duration is None else real_number("--duration", duration, 0.1, _LONGEST_DURATION)
     settings = PlutoSettings(uri, freq, rate, None if listen else tx_gain, rx_gain)
     new_node = functools.partial(Node, address, neighbors, rate, freq, profile, send_alone=send_alone)
@@ -159,11 +163,19 @@ def _describe(settings: PlutoSettings) -> str:
 
 
 def _watch(live: LiveNode, front: FrontEnd, signals: _StopSignals, seconds: float) -> None:
-    locked = False
+    locked = explained = False
     while not (signals.received or live.failure or front.output_closed.is_set() or live.air_time >= seconds):
         time.sleep(_POLL_SECONDS)
         status = live.status()
+        if not (explained or status.locked) and live.air_time > _LONELY_SECONDS:
+            explained = True
+            if status.state in ("alone", "searching") and not status.warnings:
+                front.notice(
+                    "no other node is heard yet; --freq, --rate and --profile must be the same on all, "
+                    "and a node needs --send-alone to send to a listener"
+                )
         if status.locked != locked:
+            explained = True
             locked = status.locked
             heard = ", ".join(str(neighbor.address) for neighbor in status.neighbors) or "nobody"
             front.notice(f"locked; hearing {heard}" if locked else "lock lost")

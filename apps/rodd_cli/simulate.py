@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -29,6 +30,7 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 _VALUES = Parsed("values", parse_values)
 PLOT_FORMATS = ("png", "pdf", "svg")
 _INTERRUPTED = 130
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _words(choices: tuple[str, ...]) -> Parsed:
@@ -133,6 +135,8 @@ def sweep_with_progress(
     if kept:
         click.echo(f"Resuming: {kept} of {len(points)} points are in {results.path}", err=True)
     columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _interrupt_once)
     try:
         with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
             task = bar.add_task(f"{len(points)} points", total=len(points))
@@ -150,6 +154,13 @@ def sweep_with_progress(
         if len(results) and not results.path:
             click.echo(_rescue(results), err=True)
         raise
+
+
+def _interrupt_once(*_: object) -> None:
+    # A second interrupt would cut short the workers' shutdown, and leave them waiting for ever.
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _rescue(results: Results) -> str:

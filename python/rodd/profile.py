@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from rodd.errors import InputError, real_number, whole_number
 
@@ -10,6 +12,14 @@ MAX_BITS = 16
 MAX_SLOTS = 30_000
 CODEBOOK_KINDS = ("structured", "independent")
 _MAX_INDEPENDENT_ENTRIES = 2**25
+
+
+def _fraction(text: str) -> float:
+    top, _, bottom = text.partition("/")
+    return float(top) / float(bottom or 1)
+
+
+_READERS: dict[str, Callable[[str], Any]] = {"bits": int, "slots": int, "duty": _fraction, "codebook": str}
 
 
 @dataclass(frozen=True)
@@ -71,17 +81,19 @@ class Profile:
             return text
         if isinstance(text, str) and text.strip().lower() in _NAMED:
             return _NAMED[text.strip().lower()]
-        try:
-            fields = dict(pair.split("=") for pair in "".join(text.split()).split(","))
-            bits, slots, duty = int(fields.pop("bits")), int(fields.pop("slots")), float(fields.pop("duty"))
-            codebook = fields.pop("codebook", "structured")
-            if fields:
-                raise KeyError
-        except (AttributeError, KeyError, TypeError, ValueError):
-            raise InputError(
-                f"unknown profile {text!r}; use {', '.join(_NAMED)}, or fields like bits=8,slots=200,duty=0.1"
-            ) from None
-        return cls(bits, slots, duty, codebook)
+        example = "fields like bits=8,slots=200,duty=0.1"
+        if not isinstance(text, str) or "=" not in text:
+            raise InputError(f"unknown profile {text!r}; use {', '.join(_NAMED)}, or {example}")
+        fields: dict[str, Any] = {}
+        for pair in "".join(text.split()).split(","):
+            name, _, value = pair.partition("=")
+            try:
+                fields[name] = _READERS[name](value)
+            except (ArithmeticError, KeyError, ValueError):
+                raise InputError(f"cannot read {pair!r} in profile {text!r}; write {example}") from None
+        if missing := [name for name in ("bits", "slots", "duty") if name not in fields]:
+            raise InputError(f"profile {text!r} lacks {' and '.join(missing)}; write {example}")
+        return cls(**fields)
 
     def __str__(self) -> str:
         """The text that `parse` reads back."""

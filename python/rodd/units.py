@@ -18,5 +18,5 @@ def parse_number(text: str) -> float:
     except (ArithmeticError, ValueError):
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"{text!r} is not a number; write it like 915M, 915e6 or 0.5")
+        raise InputError(f"{text!r} is not a number; write it like 280, 0.08, 915e6 or 915M")
     return value

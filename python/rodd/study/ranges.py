@@ -9,9 +9,11 @@ from rodd.errors import InputError
 from rodd.study.points import MAX_POINTS
 from rodd.units import parse_number
 
+_MOST_WITHOUT_STEP = 20
+
 
 def parse_values(text: str) -> list[int | float]:
-    """Read `280`, `5,10`, `200:400:50` (both ends included; the step defaults to 1), or a mix."""
+    """Read `280`, `5,10`, `200:400:50` (both ends included), `5:8` (in ones), or a mix."""
     values: list[int | float] = []
     for item in re.sub(r"\s*:\s*", ":", text).replace(",", " ").split():
         if re.fullmatch(r"0\d+", item):
@@ -25,6 +27,8 @@ def parse_values(text: str) -> list[int | float]:
         if step == 0 or (stop - start) / step < 0:
             raise InputError(f"the range {item!r} never reaches its end; write START:STOP:STEP")
         count = int((stop - start) / step) + 1
+        if len(numbers) == 2 and count > _MOST_WITHOUT_STEP:
+            raise InputError(f"the range {item!r} needs a step; write START:STOP:STEP")
         if len(values) + count > MAX_POINTS:
             raise InputError(f"{text!r} has more than {MAX_POINTS:,} values")
         for value in (start + index * step for index in range(count)):
