@@ -130,9 +130,8 @@ def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) ->
         shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted(decoder.radios))
         lines.append(f"{total}: {shares}.")
     elif own is not None:
-        lines.append(
-            f"{total}: node {own} heard no other radio with profile {decoder.network.profile or 'bench or dense'}."
-        )
+        tried = decoder.network.profile or "bench or dense"
+        lines.append(f"{total}: node {own} heard no other radio with profile {tried}.")
     else:
         lines.append(
             f"{total}: no radio was heard. If there is one, check --rate and --format, "
