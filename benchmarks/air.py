@@ -127,7 +127,7 @@ def delay(run):
 
 
 def wrong_packets(run):
-    trial = functools.partial(trials.packet_flow, count=5, snr_db=-6.3, seconds=14.0, payload_bytes=4)
+    trial = functools.partial(trials.packet_flow, count=5, snr_db=-6.6, seconds=13.2, payload_bytes=4)
     yield _flow_summary(run(trial))
 
 

@@ -237,6 +237,15 @@ def test_an_unknown_strong_sender_is_treated_as_outliers():
     assert wrong <= 0.06 * 400
 
 
+def test_part_of_a_codeword_is_not_a_message():
+    frames = Frames("bench", 1)
+    word = frames.books[0].codeword(5)
+    word[np.flatnonzero(word)[:5]] = 0
+    result = frames.decoder.decode(30 * word + frames.noise(), np.zeros(96, bool), [30])
+    assert not result.present[0]
+    assert result.confidence[0] == 0
+
+
 @pytest.mark.parametrize("gains", [None, [1, 1, 1]])
 @pytest.mark.parametrize(("received", "erased"), [(1, True), (0, False), (np.nan, False)])
 def test_an_empty_frame_has_nobody_present(received, erased, gains):

@@ -12,9 +12,10 @@ from rodd.jit import inline_kernel, loop_kernel
 # Entries of a neighbour's belief. Gains are in the units of the slots' state.
 PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_TURN, PRIOR_TURN_VARIANCE = range(5)
 GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, TURN, TURN_VARIANCE = range(5, 10)
-CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT, RESTING_NOISE = range(10, 16)
-BELIEF_SIZE = 16
+CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT, RESTING_NOISE, HOLLOW = range(10, 17)
+BELIEF_SIZE = 17
 
+_EMPTY_POWER = 0.09  # Of a pulse's. Noise takes a real pulse below it in at most one slot of 30.
 _LEAST_CHANCE = 0.05
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.
 
@@ -72,6 +73,24 @@ def _match(
     return correlation, energy
 
 
+@inline_kernel
+def _is_hollow(
+    entries: NDArray[np.uint16], pattern: int, weights: Reals, state: Reals, belief: Reals
+) -> bool:
+    """Whether a quarter of the codeword's pulses are simply not there.
+
+    Such a fit can score well, on interference, because its empty slots pass for outliers.
+    """
+    fitted = belief[GAIN_REAL] ** 2 + belief[GAIN_IMAG] ** 2
+    limit = _EMPTY_POWER * max(fitted, belief[PRIOR_REAL] ** 2 + belief[PRIOR_IMAG] ** 2)
+    heard = empty = 0
+    for pulse in range(len(entries)):
+        slot = np.uint64(entries[pulse, pattern] >> 1)
+        heard += weights[pulse] > 0
+        empty += (weights[pulse] > 0) & (state[REAL, slot] ** 2 + state[IMAG, slot] ** 2 < limit)
+    return empty >= 3 and 4 * empty >= heard
+
+
 @loop_kernel
 def tell(
     entries: NDArray[np.uint16],
@@ -108,6 +127,7 @@ def tell(
                 )
             belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
             belief[GAIN_VARIANCE] = 1 / energy
+            belief[HOLLOW] = _is_hollow(entries, pattern, weights, state, belief)
         whole = _log_likelihood(correlation, energy, prior_gain, prior_variance)
         if rank == 0:
             belief[FIT] = whole

@@ -138,6 +138,8 @@ def propagate(
     summary = np.empty((5, neighbors))
     for k in range(neighbors):
         gains[k] = complex(beliefs[k, GAIN_REAL] * scale, beliefs[k, GAIN_IMAG] * scale)
+        if beliefs[k, neighbor.HOLLOW]:
+            beliefs[k, CONFIDENCE], beliefs[k, SENT_LOG_ODDS] = 0.0, min(beliefs[k, SENT_LOG_ODDS], 0.0)
         fitted = beliefs[k, neighbor.GAIN_VARIANCE] > 0
         needed = _PRESENT_LOG_ODDS if prior_gain_variances[k] < 0 else 0.0
         present[k] = beliefs[k, SENT_LOG_ODDS] > needed
