@@ -72,6 +72,10 @@ def test_no_false_messages(kind):
     assert trials.false_messages(0, kind, 3.0) == 0
 
 
+def test_another_profile_puts_no_words_in_an_idle_neighbours_mouth():
+    assert trials.false_messages(10, "other profile", 5.0) == 0
+
+
 def test_four_radios_each_deliver_three_kilobits_a_second():
     flow = trials.packet_flow(0, seconds=2.5)
     assert flow.slowest_link >= 3000

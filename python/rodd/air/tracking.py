@@ -108,6 +108,7 @@ def _predict(state: Reals, step: float) -> tuple[NDArray[np.complex128], Reals, 
 
 @kernel
 def _correct(state: Reals, gains: NDArray[np.complex128], variances: Reals, confidence: Reals) -> None:
+    """Take in one frame's gains, and withdraw the confidence of any that is far too weak to be real."""
     for k in range(len(state)):
         if confidence[k] < _USABLE_CONFIDENCE or not math.isfinite(variances[k]):
             continue
@@ -115,6 +116,11 @@ def _correct(state: Reals, gains: NDArray[np.complex128], variances: Reals, conf
         if own[_AMPLITUDE] == 0:
             # The beacon gave no gain, so this frame starts the filter.
             _start(own, gains[k], variances[k])
+            continue
+        shortfall = own[_AMPLITUDE] - abs(gains[k])
+        if shortfall > max(own[_AMPLITUDE] / 2, 4 * math.sqrt(own[_AMPLITUDE_VAR] + variances[k] / 2)):
+            # The prior forgets the amplitude along with the phase, so faint interference can fit it.
+            confidence[k] = 0
             continue
         relative = gains[k] * np.exp(-1j * own[_PHASE])
         surprise = math.atan2(relative.imag, relative.real)
