@@ -118,6 +118,18 @@ def test_the_transmitter_gives_the_same_samples_in_any_chunks(sizes):
     np.testing.assert_allclose(samples(map(len, in_chunks(whole, sizes))), whole, atol=1e-5)
 
 
+def test_single_messages_between_silences_are_reported():
+    transmitter, rng = Transmitter(1, standalone=True), np.random.default_rng(0)
+    parts = [transmitter.transmit(600_000)]
+    for message in range(20):
+        transmitter.queue.put(message)
+        parts.append(transmitter.transmit(60_000))
+    samples = np.concatenate([*parts, transmitter.transmit(100_000)])
+    superframes = Receiver(None).receive(samples + rng.normal(size=(len(samples), 2)) @ [0.4, 0.4j])
+    decoded = map(SuperframeDecoder().decode, superframes)
+    assert [message for each in decoded for message in each.messages[each.reported]] == list(range(20))
+
+
 def test_garbage_in_a_radios_own_on_slots_changes_nothing():
     def heard(garbage):
         network = BusyNetwork(mesh(3, 2, ideal=True), 2)

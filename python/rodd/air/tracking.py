@@ -25,6 +25,7 @@ _WALK = 2e-6  # Variance that fading and phase noise add to the phase, and relat
 _GAIN_DOUBT = 0.01  # Of the power: the prior never claims more, so each frame refits its own gain.
 _TURN_DOUBT = (2e-4) ** 2
 _USABLE_CONFIDENCE = 0.7
+_LONE_AGREEMENT, _LONE_SCORE = 0.6, 14.0  # A clean codeword scores its number of pulses, and noise 1.
 _SWITCH = 0.04  # The chance that a radio starts or stops sending between two frames.
 
 
@@ -67,6 +68,7 @@ class SuperframeDecoder:
         state[:, _TURN], state[:, _TURN_VAR] = superframe.turns, superframe.turn_variances
 
         sent_log_odds = np.empty(decoded.confidence.shape)
+        residuals = np.empty_like(superframe.values)
         slots = self.layout.profile.slots
         step = -(self.layout.beacon.slots + slots) / 2
         for frame in reversed(range(len(superframe.values))):
@@ -76,8 +78,26 @@ class SuperframeDecoder:
             _correct(state, result.gains, result.gain_variances, result.confidence)
             decoded.messages[:, frame], decoded.gains[:, frame] = result.messages, result.gains
             decoded.confidence[:, frame], sent_log_odds[:, frame] = result.confidence, result.sent_log_odds
+            residuals[frame] = result.residual
             step = -float(slots)
         _weigh_activity(decoded.confidence, sent_log_odds)
+        _check_lone_messages(decoded, books, residuals, superframe.erased)
+
+
+def _check_lone_messages(
+    decoded: Decoded, books: list[Codebook], residuals: NDArray[np.complex128], erased: NDArray[np.bool_]
+) -> None:
+    """A message between two silences must have pulses that agree in phase, as interference seldom does."""
+    likely = decoded.confidence > 0.5
+    lone = likely.copy()
+    lone[:, 1:] &= ~likely[:, :-1]
+    lone[:, :-1] &= ~likely[:, 1:]
+    for k, frame in zip(*lone.nonzero(), strict=True):
+        word = books[k].codeword(decoded.messages[k, frame]) * ~erased[frame]
+        pulses = (residuals[frame] * word)[word != 0] + decoded.gains[k, frame]
+        agreement = abs(np.exp(1j * np.angle(pulses)).sum()) ** 2 / max(len(pulses), 1)
+        if agreement < min(_LONE_AGREEMENT * len(pulses), _LONE_SCORE):
+            decoded.confidence[k, frame] = 0
 
 
 @kernel
