@@ -1,9 +1,14 @@
 """A few seeds of each trial on the impaired channel; benchmarks/air.py runs fifty."""
 
+from dataclasses import replace
+
 import pytest
 
 import air_trials as trials
+from rodd.air.layout import SLOT_SAMPLES
+from rodd.air.scan import SyncScanner
 from rodd.sim.network import Tally
+from rodd.sim.scenario import Radio, Scenario, full_mesh
 
 
 def assert_flows(frames):
@@ -27,11 +32,33 @@ def test_a_chain_of_five_locks():
     assert_flows(outcome.frames)
 
 
-def test_a_late_joiner_costs_the_others_little():
-    outcome = trials.late_joiner(0)
+@pytest.mark.parametrize("seed", [0, 5044])  # In the second, the first sync bursts that it hears cancel.
+def test_a_late_joiner_costs_the_others_little(seed):
+    outcome = trials.late_joiner(seed)
     assert outcome.seconds <= 3
     assert outcome.others_kept_lock
     assert_flows(outcome.frames)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_radio_that_joins_a_slot_rate_off_does_not_drag_the_network_off_its_channel(side, monkeypatch):
+    scan, misled = SyncScanner.scan, []
+
+    def first_burst_off(scanner, *arguments):
+        bursts = scan(scanner, *arguments)
+        if bursts and scanner is network.nodes[1]._receiver._scanner and not misled:
+            misled.append(replace(bursts[0], frequency=bursts[0].frequency + side / SLOT_SAMPLES))
+            return misled
+        return bursts
+
+    monkeypatch.setattr(SyncScanner, "scan", first_burst_off)
+    scenario = Scenario((Radio(1, 0.0, ppm=0.0), Radio(2, 1.2, ppm=0.0)), full_mesh([1, 2]))
+    network = trials.BusyNetwork(scenario, 0)
+    assert network.wait(network.last_start) <= 1.2
+    assert misled[0].sure
+    assert_flows(network.measure(network.time, network.time + 1.0))
+    for node in network.nodes:
+        assert abs(node.status().neighbors[0].frequency_offset) < 1000
 
 
 def test_the_founder_can_leave_and_is_forgotten():

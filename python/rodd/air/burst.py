@@ -69,7 +69,7 @@ class BurstCode:
         for _ in range(2):
             values, slopes = matched_filter(samples, start, spacing, frequency, PREAMBLE_SLOTS)
             weights = _weights(values) * self.preamble
-            if _score(values * weights) < _PREAMBLE_SCORE:
+            if coherence_score(values * weights) < _PREAMBLE_SCORE:
                 return None
             start += float(np.clip(lateness(values @ weights, slopes @ weights), -8, 8))
 
@@ -83,14 +83,14 @@ class BurstCode:
         )
         counter = high << _WORD_BITS | low
         readings = [self.symbols(counter, alone) for alone in (False, True)]
-        checks = [_score((weighted * symbols)[-_WORD_SLOTS:]) for symbols in readings]
+        checks = [coherence_score((weighted * symbols)[-_WORD_SLOTS:]) for symbols in readings]
         alone = checks[1] > checks[0]
         if checks[alone] < _CHECK_SCORE:
             return None
 
         turn = _strongest_turn(weighted * readings[alone])
         template = weights * readings[alone] * np.exp(-1j * turn * np.arange(SYNC_SLOTS))
-        coherence = _score(values * template) / SYNC_SLOTS
+        coherence = coherence_score(values * template) / SYNC_SLOTS
         turn_error = np.sqrt(6 * max(1 - coherence, 0) / (coherence * SYNC_SLOTS**3))
         return Burst(
             counter=counter,
@@ -119,7 +119,7 @@ def _weights(values: NDArray[np.complex128]) -> NDArray[np.float64]:
     return usual / np.maximum(sizes, usual) ** 2
 
 
-def _score(terms: NDArray[np.complex128]) -> float:
+def coherence_score(terms: NDArray[np.complex128]) -> float:
     return float(abs(terms.sum()) ** 2 / (np.vdot(terms, terms).real + 1e-300))
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rodd.air import scan
 from rodd.air.agreement import Agreement, Standing
+from rodd.air.alias import carrier_error
 from rodd.air.beacon import Beacons, find_beacons, measure_beacons
 from rodd.air.burst import PROBE_SPACING, sync_code
 from rodd.air.clock import Clock
@@ -32,6 +33,7 @@ _FRESH_SUPERFRAMES = 6
 _HOLD_SECONDS = 3.0  # Lock outlasts the last neighbour by this, which covers its underrun and return.
 _FOLLOW_SCORE = 14.0
 _TOO_STRONG = 0.7
+_CARRIER_CHECKS = 4  # Beacon frames, after taking a clock from a sync burst.
 
 
 class Receiver:
@@ -63,7 +65,7 @@ class Receiver:
         self._echo: Echo | None = None
         self._seed = 0
         self._clock: Clock | None = None  # Stated at the next superframe to be processed.
-        self._epoch = 0
+        self._epoch = self._carrier_checks = 0
         self._joined_group_at = -math.inf
         self.plan = Plan()
 
@@ -159,8 +161,7 @@ class Receiver:
                 if self._echo and self._clock and self._agreement.same_carrier(burst, self._clock):
                     # Our own network at another time: samples were lost, and the echo has moved too.
                     self._echo.lose()
-                self._jump(clock)
-                self._part.joined()
+                self._join(clock)
                 self._joined_group_at = -math.inf if burst.alone else self._now
 
         echo_found = self._echo is not None and self._echo.offset is not None
@@ -173,6 +174,11 @@ class Receiver:
     def _patience(self) -> float:
         """Samples to listen for a network before starting one; it differs, so that few start together."""
         return (6 + self._seed % 1024 / 128) * self.layout.samples
+
+    def _join(self, clock: Clock) -> None:
+        self._jump(clock)
+        self._part.joined()
+        self._carrier_checks = _CARRIER_CHECKS
 
     def _jump(self, clock: Clock) -> None:
         self._clock = clock
@@ -200,6 +206,8 @@ class Receiver:
             self._clock = clock.at(clock.counter + 1, layout)
             return None
         table.update(beacons, self._now)
+        if self._corrects_carrier(clock, np.where(erased[beacon], 0, values[beacon] - beacons.residual)):
+            return None
         echo_agrees = False
         if self._echo and sent:
             echo_agrees = self._echo.check(sent, clock, beacons.residual, beacons.residual_slopes)
@@ -233,6 +241,16 @@ class Receiver:
                 found.pop(self.address or 0, None)
             table.propose(found)
         return superframe
+
+    def _corrects_carrier(self, clock: Clock, fitted: NDArray[np.complex128]) -> bool:
+        if not self._carrier_checks or not any(track.seen for track in self._table.tracks.values()):
+            return False
+        self._carrier_checks -= 1
+        start = clock.start + self.layout.beacon_start * clock.slot_length - self._stream.first
+        if error := carrier_error(self._stream.samples, start, clock, fitted):
+            upcoming = clock.at(clock.counter + 1, self.layout)
+            self._join(self._agreement.clock(upcoming.counter, upcoming.start, clock.frequency + error))
+        return bool(error)
 
     def _measure(
         self, counter: int, values: NDArray, slopes: NDArray, erased: NDArray, silent: bool
