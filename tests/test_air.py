@@ -88,6 +88,15 @@ def test_an_underrun_of_a_few_superframes_is_noticed_behind_a_short_buffer():
     assert trials.stumble(2039, "underrun").seconds <= 2
 
 
+@pytest.mark.parametrize("seed", [6012, 6028])
+def test_an_overflow_of_under_a_slot_does_not_hide_the_neighbour_under_the_echo(seed):
+    assert trials.stumble(seed, "overflow").seconds <= 2
+
+
+def test_a_neighbour_half_a_slot_late_does_not_pull_a_radio_off_its_echo():
+    assert trials.stumble(6008, "underrun").others_kept_lock
+
+
 def test_twelve_dense_radios_find_and_hear_each_other():
     outcome = trials.dense_start(0)
     assert outcome.seconds <= 15

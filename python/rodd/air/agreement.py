@@ -27,6 +27,7 @@ _OUTLAST_BUFFERS_SECONDS = 0.7
 # Shares of the measured error taken out each superframe. A sender goes gently: its neighbours are moving too.
 _SENDING_TIME_GAIN, _SENDING_FREQUENCY_GAIN = 0.15, 0.3
 _LISTENING_GAIN = 0.5
+_SENDING_TIME_STEP = 0.4  # Samples. Any faster, and the clock would leave the own buffered pulses behind.
 _STRETCH_GAIN = 0.12
 _MAX_STRETCH = 3e-4
 _CRYSTAL_PULL = 1e-5  # Keeps a small bias from walking the whole network off its channel.
@@ -118,8 +119,10 @@ class Agreement:
         frequency += (
             (_SENDING_FREQUENCY_GAIN if sending else _LISTENING_GAIN) * turn / (2 * math.pi * SLOT_SAMPLES)
         )
-        start = upcoming.start + (_SENDING_TIME_GAIN if sending else _LISTENING_GAIN) * late
-        return self.clock(upcoming.counter, start, frequency)
+        step = _LISTENING_GAIN * late
+        if sending:
+            step = min(max(_SENDING_TIME_GAIN * late, -_SENDING_TIME_STEP), _SENDING_TIME_STEP)
+        return self.clock(upcoming.counter, upcoming.start + step, frequency)
 
 
 def _average(errors: NDArray[np.float64], variances: NDArray[np.float64], floor: float) -> float:

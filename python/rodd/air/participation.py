@@ -6,6 +6,7 @@ from rodd.air.control import Mode
 
 _BEACONS_TO_LISTEN = 3  # Long enough to hear a radio that already has this address.
 _BEACONS_BEFORE_DATA = 6  # Long enough for the neighbours to learn this one.
+_BEACONS_IN_DOUBT = 14  # Long enough to find the network again if it is under a slot away.
 _TWIN_SCORE, _TWIN_EVIDENCE = 10.0, 18.0  # Phase scores: one clear beacon, or two faint ones.
 _TWIN_SECONDS = 2.0
 _MISSING_ECHO_SECONDS = 3.0
@@ -17,7 +18,7 @@ class Participation:
         self.transmits = False
         self._mode = Mode.PROBE
         self._probing_since = math.inf
-        self._echo_lost_at = -math.inf
+        self._echo_lost_at = self._in_step_at = -math.inf
         self._beacons_listened = self._beacons_sent = 0
         self._twin_evidence = 0.0
         self._twin_heard_at = -math.inf
@@ -26,7 +27,12 @@ class Participation:
         if not self.transmits:
             self.transmits, self._probing_since = True, now
 
-    def joined(self) -> None:
+    def in_step(self, now: float) -> None:
+        """A neighbour was just where the clock says."""
+        self._in_step_at = now
+
+    def joined(self, now: float) -> None:
+        self.in_step(now)
         self._beacons_listened = self._beacons_sent = 0
         self._mode = min(self._mode, Mode.BEACON)
 
@@ -52,8 +58,9 @@ class Participation:
         if not has_echo:
             if self._mode != Mode.PROBE:
                 self._probing_since = self._echo_lost_at = now
+                self._beacons_listened = min(self._beacons_listened, _BEACONS_TO_LISTEN)
             self._mode, self._beacons_sent = Mode.PROBE, 0
-        elif not has_clock or self._beacons_listened < _BEACONS_TO_LISTEN or self._has_twin(now):
+        elif not has_clock or self._must_listen(heard_lately) or self._has_twin(now):
             self._mode, self._beacons_sent = Mode.SILENT, 0
         else:
             audience = self._send_alone or (heard_lately if self._mode == Mode.DATA else hears)
@@ -73,6 +80,11 @@ class Participation:
                 "raise the transmit or receive gain, or couple its two ports more closely"
             )
         return warnings
+
+    def _must_listen(self, heard_lately: bool) -> bool:
+        # What moved the echo may have moved the network too, and own sync bursts would then hide theirs.
+        in_doubt = heard_lately and self._in_step_at < self._echo_lost_at
+        return self._beacons_listened < _BEACONS_TO_LISTEN + in_doubt * _BEACONS_IN_DOUBT
 
     def _has_twin(self, now: float) -> bool:
         return self._twin_evidence >= _TWIN_EVIDENCE and now < self._twin_heard_at + _TWIN_SECONDS

@@ -177,7 +177,7 @@ class Receiver:
 
     def _join(self, clock: Clock) -> None:
         self._jump(clock)
-        self._part.joined()
+        self._part.joined(self._now)
         self._carrier_checks = _CARRIER_CHECKS
 
     def _jump(self, clock: Clock) -> None:
@@ -215,8 +215,10 @@ class Receiver:
 
         seen = [index for index, track in enumerate(tracks) if track.seen and track.confirmed]
         trusted = [track for track in tracks if track.trusted and track.confirmed]
+        if in_step := any(track.seen for track in trusted):
+            self._part.in_step(self._now)
         # A sender's own echo shows that no samples were lost; a listener has only the beacons.
-        aligned = echo_agrees if sent else any(track.seen for track in trusted)
+        aligned = echo_agrees if sent else in_step
         superframe = None
         if trusted and aligned and not self._part.echo_in_doubt(self._now):
             superframe = self._superframe(clock, values, erased, trusted)
