@@ -97,6 +97,10 @@ def test_a_neighbour_half_a_slot_late_does_not_pull_a_radio_off_its_echo():
     assert trials.stumble(6008, "underrun").others_kept_lock
 
 
+def test_a_burst_heard_a_slot_rate_off_after_an_overflow_still_puts_the_echo_in_doubt():
+    assert trials.stumble(7010, "overflow").others_kept_lock
+
+
 def test_twelve_dense_radios_find_and_hear_each_other():
     outcome = trials.dense_start(0)
     assert outcome.seconds <= 15

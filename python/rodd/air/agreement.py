@@ -7,7 +7,7 @@ corrections reach the antenna.
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,7 @@ class Agreement:
         if ours is not None:
             lead = theirs.lead_over(ours, self._layout)
             if abs(lead) < _SAME_TIME:
-                if self.same_carrier(burst, ours):
+                if self._same_carrier(burst, ours):
                     return None
                 lead = burst.frequency - ours.frequency
             if lead > 0 and burst.alone and standing.in_company:
@@ -90,7 +90,12 @@ class Agreement:
         self._sightings.clear()
         return theirs
 
-    def same_carrier(self, burst: Burst, clock: Clock) -> bool:
+    def could_be_ours(self, burst: Burst, clock: Clock) -> bool:
+        """Whether the burst has this clock's carrier, or one of its aliases a slot rate away."""
+        nearest = math.remainder(burst.frequency - clock.frequency, 1 / clock.slot_length)
+        return self._same_carrier(replace(burst, frequency=clock.frequency + nearest), clock)
+
+    def _same_carrier(self, burst: Burst, clock: Clock) -> bool:
         return abs(burst.frequency - clock.frequency) < self._same_frequency + 4 * burst.frequency_error
 
     def _agree(self, earlier: Clock, later: Clock, burst: Burst) -> bool:
@@ -98,7 +103,7 @@ class Agreement:
         return (
             elapsed < _MEMORY_SECONDS * self._sample_rate
             and abs(later.lead_over(earlier, self._layout)) < _SAME_TIME + elapsed * _MAX_STRETCH / 2
-            and self.same_carrier(burst, earlier)
+            and self._same_carrier(burst, earlier)
         )
 
     def steer(self, ours: Clock, beacons: Beacons, seen: list[int], sending: bool, listener: bool) -> Clock:

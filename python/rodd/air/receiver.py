@@ -158,7 +158,7 @@ class Receiver:
             )
             burst = replace(burst, start=burst.start + stream.first)
             if clock := self._agreement.consider(burst, self._clock, standing):
-                if self._echo and self._clock and self._agreement.same_carrier(burst, self._clock):
+                if self._echo and self._clock and self._agreement.could_be_ours(burst, self._clock):
                     # Our own network at another time: samples were lost, and the echo has moved too.
                     self._echo.lose()
                 self._join(clock)
