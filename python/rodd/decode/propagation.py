@@ -62,9 +62,9 @@ class _Work(NamedTuple):
     # Scratch space of the search and of `tell`.
     weighted: NDArray[np.complex64]
     precision: NDArray[np.float32]
-    correlations: NDArray[np.float32]
+    scratch: search.Scratch
     scores: NDArray[np.float32]
-    per_pattern: NDArray[np.float32]
+    row_best: NDArray[np.float32]
     candidates: NDArray[np.int64]
     chances: Reals
     shapes: Complexes
@@ -102,9 +102,9 @@ def propagate(
         retracted=np.empty(capacity, np.uint16),
         weighted=np.empty(2 * length + 2, np.complex64),
         precision=np.empty(2 * length + 2, np.float32),
-        correlations=np.empty((2, max(2 * patterns * rows, 4 * length + 4)), np.float32),
-        scores=np.empty(patterns * rows, np.float32),
-        per_pattern=np.empty((2, patterns), np.float32),
+        scratch=search.scratch_for(patterns, rows, length),
+        scores=np.empty((rows, patterns), np.float32),
+        row_best=np.empty(rows, np.float32),
         candidates=np.zeros(_CANDIDATES, np.int64),
         chances=np.zeros(_CANDIDATES),
         shapes=np.empty(pulses, np.complex128),
@@ -238,7 +238,7 @@ def _visit(
         for slot in retracted:
             slots.publish(state, slot, noise, work.weighted, work.precision)
         before = belief[CONFIDENCE]
-        count = _search(entries, rows, noise, belief, work)
+        count = _search(entries, noise, belief, work)
         same = work.candidates[0] == work.messages[k]
         change = abs(belief[CONFIDENCE] - before) if same else max(belief[CONFIDENCE], before)
         work.messages[k] = work.candidates[0]
@@ -261,7 +261,7 @@ def _visit(
 
     belief[STRENGTH] = (belief[GAIN_REAL] ** 2 + belief[GAIN_IMAG] ** 2) * belief[CONFIDENCE]
     belief[neighbor.RESTING_NOISE] = 0
-    if settled and belief[neighbor.FIT] < _SETTLED + math.log(len(work.scores)):
+    if settled and belief[neighbor.FIT] < _SETTLED + math.log(work.scores.size):
         # What it had matched was another neighbour's signal, since removed.
         belief[BEST_LOG_ODDS], change = 0.0, 1.0
     elif work.chances[0] == 1:
@@ -273,30 +273,19 @@ def _visit(
 
 
 @inline_kernel
-def _search(entries: NDArray[np.uint16], rows: int, noise: float, belief: Reals, work: _Work) -> int:
+def _search(entries: NDArray[np.uint16], noise: float, belief: Reals, work: _Work) -> int:
     """Weigh all of a neighbour's codewords against each other and silence; returns the shortlist's length."""
-    patterns = entries.shape[1]
-    energy, pattern_best = work.per_pattern[0], work.per_pattern[1]
     unit = 1 / math.sqrt(noise)
     prior_gain = complex(belief[neighbor.PRIOR_REAL] * unit, belief[neighbor.PRIOR_IMAG] * unit)
     prior_variance = belief[neighbor.PRIOR_VARIANCE] / noise
-    result = search.correlate(
-        entries, rows, work.weighted, work.precision, belief[neighbor.TURN], work.correlations, energy
-    )
     best = search.score(
-        work.correlations[result],
-        energy,
-        patterns,
-        rows,
-        prior_gain,
-        prior_variance,
-        work.scores,
-        pattern_best,
-    )
-    count, rivals = search.shortlist(work.scores, pattern_best, rows, best, work.candidates, work.chances)
+        entries, work.weighted, work.precision, belief[neighbor.TURN], prior_gain, prior_variance,
+        work.scratch, work.scores, work.row_best,
+    )  # fmt: skip
+    count, rivals = search.shortlist(work.scores, work.row_best, best, work.candidates, work.chances)
 
     # Likelihoods from here on are relative to the best codeword's.
-    log_silence = math.log(patterns * rows) + (_UNKNOWN_GAIN_PENALTY if prior_variance < 0 else 0.0) - best
+    log_silence = math.log(work.scores.size) + (_UNKNOWN_GAIN_PENALTY if prior_variance < 0 else 0.0) - best
     silence = math.exp(min(max(log_silence, -100.0), 100.0))
     others = rivals + silence * math.exp(_SILENCE_PRIOR)
     belief[CONFIDENCE] = 1 / (1 + rivals + silence)

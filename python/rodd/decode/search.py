@@ -8,111 +8,144 @@ from numpy.typing import NDArray
 from rodd.jit import inline_kernel, loop_kernel
 
 Floats = NDArray[np.float32]
+Scratch = tuple[Floats, Floats, NDArray[np.complex64]]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.
 
+_BATCH = 64  # Patterns at a time, which keeps their transform in the fastest cache.
 _CANDIDATE_REACH = 3.0  # How far, in log-likelihood, a candidate may trail the best.
 HOPELESS = 2.5  # A best log-likelihood ratio below this is no sign of a signal.
 _EVIDENCE_REACH = 7.0  # Codewords further behind than this add nothing to the evidence.
 
 
-@loop_kernel
-def correlate(
-    entries: NDArray[np.uint16],
-    rows: int,
-    weighted: NDArray[np.complex64],
-    precision: Floats,
-    turn: float,
-    scratch: Floats,
-    energy: Floats,
-) -> int:
-    """Correlate all codewords of `entries[pulse, pattern]` with the weighted slots.
-
-    `weighted` and `precision` are indexed by entry: `weighted[2n]` is slot n over its variance and
-    `weighted[2n + 1]` its negative. `turn` radians a slot are taken out, stretch by stretch.
-    Fills `energy[pattern]` with the summed precision. Returns which row of `scratch[2, 2 x messages]`
-    holds the correlations, laid out [pattern, real or imaginary, Hadamard row].
-    """
-    pulses, patterns = entries.shape
-    slots = len(precision) // 2 - 1
-    gathered = scratch[0].view(np.complex64)
-    for pattern in range(patterns):
-        energy[pattern] = 0
-    if turn != 0 and rows == 1:
-        # Such codewords may have their pulses anywhere, so turn each slot back by its own angle.
-        turned = scratch[1].view(np.complex64)
-        back, advance = np.exp(0.5j * turn * (slots - 1)), np.exp(-1j * turn)
-        for slot in range(slots + 1):
-            turned[2 * slot] = weighted[2 * slot] * back
-            turned[2 * slot + 1] = -turned[2 * slot]
-            back *= advance
-        weighted, turn = turned, 0.0
-    step = np.complex64(1)
-    phasor = np.complex64(1)
-    if turn != 0:
-        step = np.complex64(np.exp(-1j * turn * slots / pulses))
-        phasor = np.complex64(np.exp(0.5j * turn * slots * (1 - 1 / pulses)))
-    for pulse in range(pulses):
-        first = Index((pulse & (rows - 1)) * patterns)
-        for pattern in range(Index(patterns)):
-            entry = entries[pulse, pattern]
-            energy[pattern] += precision[entry]
-            value = weighted[entry]
-            if turn != 0:
-                value *= phasor
-            if pulse >= rows:
-                value += gathered[first + pattern]
-            gathered[first + pattern] = value
-        phasor *= step
-
-    # Constant-geometry butterflies: every stage is one flat loop, however few the patterns.
-    half = Index(rows * patterns)
-    source = 0
-    while rows > 1:
-        _butterflies(scratch[source], scratch[1 - source], half)
-        source = 1 - source
-        rows >>= 1
-    return source
-
-
 @inline_kernel
-def _butterflies(source: Floats, target: Floats, half: np.uint64) -> None:
-    for index in range(half):
-        low, high = source[index], source[half + index]
-        target[index + index] = low + high
-        target[index + index + Index(1)] = low - high
+def scratch_for(patterns: int, rows: int, slots: int) -> Scratch:
+    batch = min(patterns, _BATCH)
+    return (
+        np.empty(2 * batch * rows, np.float32),
+        np.empty((5, batch), np.float32),
+        np.empty(2 * slots + 2, np.complex64),
+    )
 
 
 @loop_kernel
 def score(
-    correlations: Floats,
-    energy: Floats,
-    patterns: int,
-    rows: int,
+    entries: NDArray[np.uint16],
+    weighted: NDArray[np.complex64],
+    precision: Floats,
+    turn: float,
     prior_mean: complex,
     prior_variance: float,
+    scratch: Scratch,
     scores: Floats,
-    pattern_best: Floats,
+    row_best: Floats,
 ) -> float:
-    """Log-likelihood ratios against silence, with the gain integrated out; returns the largest.
+    """Fill `scores[row, pattern]` for all codewords of `entries[pulse, pattern]`; returns the largest.
 
-    The gain is Gaussian with the given mean and variance; a negative variance means unknown.
+    Each is a log-likelihood ratio against silence, with the gain integrated out. The gain is Gaussian with
+    the given mean and variance; a negative variance means unknown.
+
+    `weighted` and `precision` are indexed by entry: `weighted[2n]` is slot n over its variance and
+    `weighted[2n + 1]` its negative. `turn` radians a slot are taken out.
     """
+    rows, patterns = scores.shape
+    sums, terms, turned = scratch
+    if turn != 0:
+        _turn_back(weighted, turn, turned)
+        weighted = turned
+    for row in range(rows):
+        row_best[row] = -3e38
+    for first in range(0, patterns, _BATCH):
+        count = min(patterns - first, _BATCH)
+        _gather(entries, first, count, rows, weighted, precision, sums, terms[0])
+        _hadamard(sums, 2 * count, rows)
+        _likelihoods(sums, count, prior_mean, prior_variance, terms, scores, row_best, first)
     best = np.float32(-3e38)
-    for pattern in range(patterns):
-        square, linear, constant = likelihood_terms(energy[pattern], prior_mean, prior_variance)
-        square32, constant32 = np.float32(square), np.float32(constant)
-        along, across = np.float32(linear.real), np.float32(linear.imag)
-        first, count = Index(pattern * rows), Index(rows)
-        top = np.float32(-3e38)
-        for row in range(count):
-            real = correlations[first + first + row]
-            imag = correlations[first + first + count + row]
-            value = real * (square32 * real + along) + imag * (square32 * imag + across) + constant32
-            scores[first + row] = value
-            top = max(top, value)
-        pattern_best[pattern] = top
-        best = max(best, top)
+    for row in range(rows):
+        best = max(best, row_best[row])
     return float(best)
+
+
+@loop_kernel
+def _turn_back(weighted: NDArray[np.complex64], turn: float, turned: NDArray[np.complex64]) -> None:
+    slots = len(weighted) // 2 - 1
+    back, advance = np.exp(0.5j * turn * (slots - 1)), np.exp(-1j * turn)
+    for slot in range(Index(slots + 1)):
+        value = weighted[slot + slot] * np.complex64(back)
+        turned[slot + slot], turned[slot + slot + Index(1)] = value, -value
+        back *= advance
+
+
+@loop_kernel
+def _gather(
+    entries: NDArray[np.uint16],
+    first: int,
+    count: int,
+    rows: int,
+    weighted: NDArray[np.complex64],
+    precision: Floats,
+    sums: Floats,
+    energy: Floats,
+) -> None:
+    """Some patterns' slots into `sums`, laid out [pulse mod rows, pattern, real or imaginary]."""
+    cells = sums.view(np.complex64)
+    # Copying a complex number as one word takes half the instructions.
+    words, source = sums.view(np.uint64), weighted.view(np.uint64)
+    for pattern in range(count):
+        energy[pattern] = 0
+    for pulse in range(len(entries)):
+        own, start = entries[pulse, first : first + count], Index((pulse & (rows - 1)) * count)
+        for pattern in range(Index(count)):
+            energy[pattern] += precision[own[pattern]]
+            if pulse < rows:
+                words[start + pattern] = source[own[pattern]]
+            else:
+                cells[start + pattern] += weighted[own[pattern]]
+
+
+@loop_kernel
+def _hadamard(values: Floats, width: int, rows: int) -> None:
+    """In place, down the columns of `values[row, width]`, two stages at a time."""
+    span, size = width, width * rows
+    while 4 * span <= size:
+        for start in range(0, size, 4 * span):
+            a, b = values[start:], values[start + span :]
+            c, d = values[start + 2 * span :], values[start + 3 * span :]
+            for index in range(span):
+                low, low_gap = a[index] + b[index], a[index] - b[index]
+                high, high_gap = c[index] + d[index], c[index] - d[index]
+                a[index], b[index] = low + high, low_gap + high_gap
+                c[index], d[index] = low - high, low_gap - high_gap
+        span *= 4
+    a, b = values, values[span:]
+    for index in range(size - span):
+        a[index], b[index] = a[index] + b[index], a[index] - b[index]
+
+
+@loop_kernel
+def _likelihoods(
+    correlations: Floats,
+    count: int,
+    prior_mean: complex,
+    prior_variance: float,
+    terms: Floats,
+    scores: Floats,
+    row_best: Floats,
+    first: int,
+) -> None:
+    energy, square, along, across, constant = terms[0], terms[1], terms[2], terms[3], terms[4]
+    for pattern in range(count):
+        square[pattern], linear, constant[pattern] = likelihood_terms(
+            energy[pattern], prior_mean, prior_variance
+        )
+        along[pattern], across[pattern] = linear.real, linear.imag
+    for row in range(len(scores)):
+        own, results, top = correlations[2 * row * count :], scores[row, first:], row_best[row]
+        for pattern in range(Index(count)):
+            real, imag = own[pattern + pattern], own[pattern + pattern + Index(1)]
+            value = constant[pattern] + real * (square[pattern] * real + along[pattern])
+            value += imag * (square[pattern] * imag + across[pattern])
+            results[pattern], top = value, max(top, value)
+        row_best[row] = top
 
 
 @inline_kernel
@@ -123,15 +156,14 @@ def likelihood_terms(energy: float, mean: complex, variance: float) -> tuple[flo
     shrink = 1 / (1 + energy * variance)
     constant = -energy * shrink * (mean.real**2 + mean.imag**2)
     if variance > 0:
-        constant += math.log(shrink)
+        constant += math.log(np.float32(shrink))
     return variance * shrink, 2 * shrink * mean, constant
 
 
 @loop_kernel
 def shortlist(
     scores: Floats,
-    pattern_best: Floats,
-    rows: int,
+    row_best: Floats,
     best: float,
     candidates: NDArray[np.int64],
     chances: NDArray[np.float64],
@@ -140,19 +172,17 @@ def shortlist(
 
     Returns how many, and the summed relative likelihood of all codewords but the best.
     """
-    count = 0
+    (rows, patterns), count = scores.shape, 0
     total = 0.0
     # With no codeword standing out, summing them all would be slow and would only say so.
     hopeless = best < HOPELESS
     floor = np.float32(best if hopeless else best - _EVIDENCE_REACH)
     least = math.exp(-_CANDIDATE_REACH)
-    for pattern in range(len(pattern_best)):
-        if pattern_best[pattern] < floor:
-            continue
-        for message in range(Index(pattern * rows), Index((pattern + 1) * rows)):
-            if scores[message] < floor:
+    for row in range(rows):
+        for pattern in range(Index(patterns if row_best[row] >= floor else 0)):
+            if scores[row, pattern] < floor:
                 continue
-            chance = math.exp(scores[message] - np.float32(best))
+            chance = math.exp(scores[row, pattern] - np.float32(best))
             total += chance
             if chance <= least:
                 continue
@@ -161,7 +191,7 @@ def shortlist(
             while place > 0 and chances[place - 1] < chance:
                 candidates[place], chances[place] = candidates[place - 1], chances[place - 1]
                 place -= 1
-            candidates[place], chances[place] = message, chance
+            candidates[place], chances[place] = np.int64(pattern) * rows + row, chance
             if count == len(candidates):
                 least = chances[count - 1]
-    return count, len(scores) - 1.0 if hopeless else max(total - 1, 0.0)
+    return count, scores.size - 1.0 if hopeless else max(total - 1, 0.0)
