@@ -81,10 +81,8 @@ class BurstCode:
         weights = _weights(values)
         weighted = values * weights
         words = weighted[PREAMBLE_SLOTS:-_WORD_SLOTS].reshape(2, _WORD_SLOTS).astype(np.complex64)
-        high, low = (
-            int(np.argmax((_counter_words() @ word.real) ** 2 + (_counter_words() @ word.imag) ** 2))
-            for word in words
-        )
+        real, imag = (np.concatenate([words.real, words.imag]) @ _counter_words().T).reshape(2, 2, -1)
+        high, low = (real**2 + imag**2).argmax(axis=1).tolist()
         counter = high << _WORD_BITS | low
         readings = [self.symbols(counter, alone) for alone in (False, True)]
         checks = [coherence_score((weighted * symbols)[-_WORD_SLOTS:]) for symbols in readings]

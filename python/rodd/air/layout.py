@@ -80,12 +80,14 @@ def _quiet_place(group: int) -> int:
     return draw(_SCHEDULE_KEY, 2 * group) % (QUIET_PERIOD - 3)
 
 
+@functools.lru_cache(maxsize=64)
 def is_quiet(counter: int) -> bool:
     """A quiet superframe has no data, and it and the next have no sync burst: other networks can be heard."""
     group, place = divmod(counter % COUNTER_MODULUS, QUIET_PERIOD)
     return place == _quiet_place(group)
 
 
+@functools.lru_cache(maxsize=64)
 def has_sparse_sync(counter: int) -> bool:
     """In these superframes few radios send the sync burst, and the rest listen to it."""
     return draw(_SCHEDULE_KEY, 2 * (counter % COUNTER_MODULUS) + 1) % 4 == 0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.jit import inline_kernel, kernel
+from rodd.jit import kernel
 
 WIDTH = 15  # Samples between the zeros of the Hann pulse, which leaves room for timing error in a slot.
 SHIFT = 0.2  # Cycles a sample: the pulse's spectrum then has a null at DC, and its IQ image is out of band.
@@ -17,7 +17,6 @@ _CURVATURE = (2 * math.pi / WIDTH) ** 2 / 3  # Of the pulse's normalised autocor
 _PHASES = 32
 
 
-@inline_kernel
 def envelope(time: float) -> float:
     return math.cos(math.pi * time / WIDTH) ** 2 if abs(time) < WIDTH / 2 else 0.0
 
@@ -35,7 +34,7 @@ def add_pulses(
 
     The carrier is SHIFT + `frequency` cycles a sample, and has turned `phase` cycles at `start`.
     """
-    step = np.exp(2j * np.pi * (SHIFT + frequency))
+    step, bend = np.exp(2j * np.pi * (SHIFT + frequency)), np.exp(1j * np.pi / WIDTH)
     first = max(math.ceil((-WIDTH / 2 - start) / spacing), 0)
     last = min(math.floor((len(samples) + WIDTH / 2 - start) / spacing) + 1, len(symbols))
     for k in range(first, last):
@@ -44,10 +43,11 @@ def add_pulses(
         centre = start + k * spacing
         begin = math.ceil(centre - WIDTH / 2)
         carrier = symbols[k] * np.exp(2j * np.pi * (phase + (SHIFT + frequency) * (begin - start)))
+        root = np.exp(1j * np.pi * (begin - centre) / WIDTH)  # Its real part squared is the envelope.
         for index in range(begin, begin + WIDTH):
             if 0 <= index < len(samples):
-                samples[index] += envelope(index - centre) * carrier
-            carrier *= step
+                samples[index] += root.real**2 * carrier
+            carrier, root = carrier * step, root * bend
 
 
 @kernel
@@ -67,6 +67,7 @@ def matched_filter(
     turn = -2 * np.pi * (SHIFT + frequency)
     carrier = np.exp(1j * turn * np.arange(SLOT_SAMPLES)).astype(np.complex64)
     values, slopes = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
+    phasor, slot_turn, usual_begin = 0j, np.exp(1j * turn * SLOT_SAMPLES), -1
     for k in range(count):
         centre = start + k * spacing
         whole = math.floor(centre)
@@ -79,8 +80,8 @@ def matched_filter(
             mixed = samples[np.uint64(begin) + tap] * carrier[tap]
             value += mixed * _TAPS[0, fraction, tap]
             slope += mixed * _TAPS[1, fraction, tap]
-        angle = turn * (begin - zero_phase)
-        phasor = complex(math.cos(angle), math.sin(angle))
+        phasor = phasor * slot_turn if begin == usual_begin else np.exp(1j * turn * (begin - zero_phase))
+        usual_begin = begin + SLOT_SAMPLES
         values[k], slopes[k] = value * phasor, slope * phasor
     return values, slopes
 

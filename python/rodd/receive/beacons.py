@@ -1,5 +1,7 @@
 """One beacon frame, filtered at one delay: measuring the known addresses, and searching for new ones."""
 
+import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,11 +13,13 @@ from rodd.air.layout import Layout
 from rodd.air.pulse import lateness, lateness_variance
 from rodd.codebook import MAX_ADDRESS
 from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
+from rodd.jit import inline_kernel, kernel
 from rodd.receive.blanking import Filtered
 
 DISCOVERY_SCORE = 13.0  # The best of 65,536 noise-only codewords scores about 11.7.
 
 Slots = NDArray[np.complex128]
+Reals = NDArray[np.float64]
 
 _NEW_PER_BEACON = 4
 _MEASURABLE_SCORE = 4.0
@@ -49,7 +53,7 @@ class BeaconFit:
 
     def __init__(self, layout: Layout, counter: int, frame: Filtered, expected: Sequence[Expected]) -> None:
         self._layout, self._counter, self._erased = layout, counter, frame.erased
-        count, slots = len(expected), len(frame.values)
+        count = len(expected)
         entries = _entries(layout, counter, expected)
         turns = np.array([each.turn for each in expected])
         turn_variances = np.array([each.turn_variance for each in expected])
@@ -58,27 +62,28 @@ class BeaconFit:
             *propagate(entries[:, :, None].copy(), 1, frame.values, frame.erased, *priors, DEFAULT_ROUNDS)
         )
         scores = np.abs(fit.gains) ** 2 / fit.gain_variances
-        heard = np.flatnonzero(scores > _MEASURABLE_SCORE)
+        heard = (scores > _MEASURABLE_SCORE).nonzero()[0]
+        gains = fit.gains[heard]
 
-        self._waveforms = _waveforms(entries[heard], fit.turns[heard], slots)
-        weighted = self._waveforms.conj() / fit.slot_variances
+        self._waveforms, weighted = _waveforms(entries[heard], fit.turns[heard], fit.slot_variances)
         gram = weighted @ self._waveforms.T
         # Two radios can draw the same slots, and erasures can then make their codewords equal.
         gram.flat[:: len(heard) + 1] *= 1 + 1e-9
         self._least_squares = np.linalg.solve(gram, weighted)
         self.noise_variance = fit.noise_variance
-        self.fitted: Slots = np.where(frame.erased, 0, fit.gains[heard] @ self._waveforms)
+        self.fitted: Slots = np.where(frame.erased, 0, gains @ self._waveforms)
         self._residual = frame.values - self.fitted
 
-        gain_slopes, slope_variances = np.zeros(count, complex), np.full(count, np.inf)
-        gain_slopes[heard] = self._least_squares @ frame.slopes
-        # The slope filter weighs a slot's edges, where others' skirts are, so its noise is measured apart.
-        scatter = np.abs(frame.slopes - gain_slopes[heard] @ self._waveforms) ** 2
-        slope_variances[heard] = np.abs(weighted) ** 2 @ scatter / gram.diagonal().real ** 2
-
+        gain_slopes, phase_scores, slope_variances = (
+            np.zeros(count, complex),
+            np.zeros(count),
+            np.full(count, np.inf),
+        )
+        gain_slopes[heard] = slopes = self._least_squares @ frame.slopes
+        phase_scores[heard], slope_variances[heard] = _judge(
+            weighted, gains, self._residual, frame.slopes - slopes @ self._waveforms
+        )
         # Amid interference a fit can rest on a few slots and call the rest outliers. So let all slots vote.
-        phase_scores = np.zeros(count)
-        phase_scores[heard] = self._phase_scores(fit.gains[heard])
         doubted = heard[phase_scores[heard] <= _AGREED_PHASE_SCORE]
         scores[doubted] = np.minimum(scores, phase_scores)[doubted]
         timing = lateness(fit.gains, gain_slopes), lateness_variance(fit.gains, slope_variances)
@@ -106,12 +111,6 @@ class BeaconFit:
             residual = fit.residual
         return found
 
-    def _phase_scores(self, gains: Slots) -> NDArray[np.float64]:
-        votes = self._residual * self._waveforms.conj() + gains[:, None] * np.abs(self._waveforms)
-        votes *= ~self._erased
-        sizes = np.abs(votes)
-        return np.abs((votes / (sizes + 1e-300)).sum(axis=1)) ** 2 / np.maximum((sizes > 0).sum(axis=1), 1)
-
 
 def _entries(layout: Layout, counter: int, expected: Sequence[Expected]) -> NDArray[np.uint16]:
     """[beacon, pulse], as in a CodeTable."""
@@ -121,9 +120,43 @@ def _entries(layout: Layout, counter: int, expected: Sequence[Expected]) -> NDAr
     return np.where((entries < 0) | (entries >= past_the_end), past_the_end, entries).astype(np.uint16)
 
 
-def _waveforms(entries: NDArray[np.uint16], turns: NDArray[np.float64], slots: int) -> Slots:
-    waveforms = np.zeros((len(entries), slots + 1), complex)
-    places = entries >> 1
-    pulses = (1 - 2.0 * (entries & 1)) * np.exp(1j * turns[:, None] * (places - (slots - 1) / 2))
-    waveforms[np.arange(len(entries))[:, None], places] = pulses
-    return waveforms[:, :-1]
+@kernel
+def _waveforms(entries: NDArray[np.uint16], turns: Reals, slot_variances: Reals) -> tuple[Slots, Slots]:
+    """[beacon, slot] at a gain of 1, and the same as a matched filter for slots of these variances."""
+    slots = len(slot_variances)
+    waveforms = np.zeros((len(entries), slots), np.complex128)
+    weighted = np.zeros((len(entries), slots), np.complex128)
+    for beacon in range(len(entries)):
+        for entry in entries[beacon]:
+            slot = entry >> 1
+            if slot < slots:
+                pulse = cmath.rect(1.0 - 2 * (entry & 1), turns[beacon] * (slot - (slots - 1) / 2))
+                waveforms[beacon, slot] = pulse
+                weighted[beacon, slot] = pulse.conjugate() * (1 / slot_variances[slot])
+    return waveforms, weighted
+
+
+@kernel
+def _judge(weighted: Slots, gains: Slots, residual: Slots, slope_residual: Slots) -> Reals:
+    """Each beacon's phase score, then the variance of its slope."""
+    results = np.zeros((2, len(gains)))
+    for beacon in range(len(gains)):
+        votes, voters, energy, scatter = 0j, 0, 0.0, 0.0
+        for slot in range(len(residual)):
+            weight = weighted[beacon, slot]
+            if weight == 0:
+                continue
+            precision = math.sqrt(_power(weight))
+            vote = residual[slot] * weight + gains[beacon] * precision
+            votes += vote * (1 / math.sqrt(_power(vote) + 1e-300))
+            voters += 1
+            energy += precision
+            # The slope filter weighs a slot's edges, where others' skirts are, so it has its own noise.
+            scatter += precision**2 * _power(slope_residual[slot])
+        results[0, beacon], results[1, beacon] = _power(votes) / max(voters, 1), scatter / energy**2
+    return results
+
+
+@inline_kernel
+def _power(value: complex) -> float:
+    return value.real**2 + value.imag**2

@@ -73,6 +73,7 @@ class Receiver:
         self._table = NeighborTable(_fixed_neighbors(self.address, neighbors), layout, sample_rate)
         self._timekeeper = Timekeeper(self.address, layout, sample_rate, carrier, send_alone)
         self._strangers = Strangers(layout.profile, sample_rate)
+        self._last_company = Company()
 
     @property
     def plan(self) -> Plan:
@@ -94,14 +95,14 @@ class Receiver:
         """The same up to the last stage, for another kind of frame. Use each before taking the next."""
         keeper = self._timekeeper
         for window in self._stream.extend(samples):
-            keeper.scan(window, self._company())
+            keeper.scan(window, self._last_company)
             self._table.rebase(keeper.clock, keeper.epoch)
             while clock := keeper.due(window.end):
                 observation = self._read(window, clock)
                 if observation.views:
                     yield observation
                 self._table.rebase(keeper.clock, keeper.epoch)
-            company = self._company()
+            self._last_company = company = self._company()
             keeper.update_plan(company)
             if company.recent:
                 self._strangers.forget()

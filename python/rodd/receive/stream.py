@@ -11,8 +11,8 @@ from rodd.jit import kernel
 from rodd.receive.tones import ToneCanceller
 
 _CLIPPING_GAIN = 0.01
-_FULL_SCALE = 0.999
-_LARGEST = 1e9  # Beyond this a sample is as broken as NaN, and its square would strain float32.
+_FULL_SCALE = np.float32(0.999)
+_LARGEST = np.float32(1e9)  # Beyond this a sample is as broken as NaN: its square would strain float32.
 
 
 class Stream:
@@ -64,11 +64,14 @@ class Stream:
 @kernel
 def _mend(block: NDArray[np.complex64], silence: complex) -> int:
     """Replace what is not a number; returns how many samples are at full scale."""
+    parts, broken = block.view(np.float32), False
+    for index in range(len(parts)):
+        broken |= not abs(parts[index]) < _LARGEST
+    # A loop that may write does not vectorise, so it runs only when it has to.
+    for index in range(len(block) if broken else 0):
+        if not (abs(block[index].real) < _LARGEST and abs(block[index].imag) < _LARGEST):
+            block[index] = silence
     clipped = 0
     for index in range(len(block)):
-        real, imag = abs(block[index].real), abs(block[index].imag)
-        if not (real < _LARGEST and imag < _LARGEST):
-            block[index] = silence
-        else:
-            clipped += (real >= _FULL_SCALE) | (imag >= _FULL_SCALE)
+        clipped += (abs(block[index].real) >= _FULL_SCALE) | (abs(block[index].imag) >= _FULL_SCALE)
     return clipped

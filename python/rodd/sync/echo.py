@@ -1,6 +1,7 @@
 """A radio's own signal in its receive stream: finding it, watching it, and saying where it falls."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -85,7 +86,7 @@ class Echo:
         totals, total_slopes = (
             (part * template).reshape(_PARTS, -1).sum(axis=1) for part in (values, slopes)
         )
-        powers, level = np.abs(totals) ** 2, float(np.median(sizes))
+        powers, level = np.abs(totals) ** 2, statistics.median(sizes.tolist())
         slip = float(lateness(totals, total_slopes) @ powers / (powers.sum() + 1e-300))
         if powers.sum() * _PARTS / len(pulses) > _HEARD_SCORE and abs(slip) <= MAX_SLIP:
             assert self.offset is not None
@@ -108,5 +109,5 @@ class Echo:
 
 def pulse_times(reports: list[Sent]) -> NDArray[np.float64]:
     """The centre of every pulse in these."""
-    times = [sent.clock.start + np.flatnonzero(sent.symbols) * sent.clock.slot_length for sent in reports]
+    times = [sent.clock.start + (sent.symbols != 0).nonzero()[0] * sent.clock.slot_length for sent in reports]
     return np.concatenate([np.zeros(0), *times])
