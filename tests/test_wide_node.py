@@ -99,6 +99,18 @@ def test_a_lone_sender_reaches_a_listener_in_any_chunks():
     assert packets[-1].frame - packets[-80].frame < 80 * 4000 / 300e3 * 22.1
 
 
+def test_rates_in_bits_a_second_follow_a_change_of_sample_rate():
+    def rate_after_a_while(node):
+        for _ in range(300):
+            node.receive(node.transmit(4096) * np.float32(0.5))
+        return node.status().rate
+
+    changed = rodd.Node(1, profile="wide", send_alone=True, min_rate=300e3)
+    wiring_of(changed).reception.change(sample_rate=2e6)
+    fresh = rodd.Node(1, sample_rate=2e6, profile="wide", send_alone=True, min_rate=300e3)
+    assert 300e3 <= rate_after_a_while(changed) == rate_after_a_while(fresh) < 450e3
+
+
 def test_a_light_load_goes_slowly_and_is_found_without_its_control_message():
     node, listener = (
         rodd.Node(1, profile="wide", send_alone=True, min_rate=1e6),

@@ -20,7 +20,7 @@ from rodd.receive.superframe import Decoded
 from rodd.wiring import Message, MessagePayload, PacketPayload, Payload, Settings, Wiring
 from rodd.wiring.bursts import scheme_of
 from rodd.wiring.payloads import Item
-from rodd.wiring.wide import wide_wiring
+from rodd.wiring.wide import WideWiring
 
 _WARM_UP_SAMPLES = 4096
 
@@ -70,7 +70,7 @@ class BaseNode(Generic[Item]):
         )
         scheme, self.access = scheme_of(access, self.profile), access
         if self.profile.is_wide and self._payload is PacketPayload:
-            self._wiring: Wiring[Any] = wide_wiring(settings, min_rate, listeners)
+            self._wiring: Wiring[Any] = WideWiring(settings, min_rate, listeners)
         elif min_rate or listeners is not None:
             raise InputError(f"min_rate and listeners are for the wide profile; {self.profile} has one rate")
         else:

@@ -24,7 +24,7 @@ class Neighborhood:
     """Time is in superframes."""
 
     def __init__(self, address: int, audience: Audience) -> None:
-        self._address, self._audience = address, audience
+        self._address, self.audience = address, audience
         self._masks = MaskChooser(address)
         self._own_lanes: deque[int] = deque(maxlen=_IN_FLIGHT)
         self._understood = False
@@ -53,15 +53,15 @@ class Neighborhood:
         self._understood = answered or (self._understood and any(p.wanted_rate is not None for p in peers))
 
     def advice(self) -> Advice:
-        return advise(self._masks, self._audience, list(self.peers.values()), self._understood, self._now)
+        return advise(self._masks, self.audience, list(self.peers.values()), self._understood, self._now)
 
     def lone_advice(self) -> Advice:
         """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""
-        header = Header(ALL_LANES, top_rate=self._audience.rate([], LANES, 0))
+        header = Header(ALL_LANES, top_rate=self.audience.rate([], LANES, 0))
         return Advice(self._masks.home, header, understood=True)
 
     def left_out(self, rate: int) -> list[int]:
-        return self._audience.left_out(list(self.peers.values()), rate, self._now)
+        return self.audience.left_out(list(self.peers.values()), rate, self._now)
 
     def _measure(self, peer: Peer, reception: Reception) -> None:
         header, home = reception.header, reception.frame.home

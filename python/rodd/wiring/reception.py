@@ -50,6 +50,7 @@ class Reception:
         self._receiving = threading.Lock()
         self._doubt: _Doubt | None = None
         self._warnings: tuple[str, ...] = ()
+        self.on_change: list[Callable[[], None]] = []  # called with the new `settings` in place
 
     def change(self, **changes: Any) -> None:
         """Take new values of Settings other than `address` and `profile`. A bad one changes nothing."""
@@ -61,6 +62,8 @@ class Reception:
                 self.receiver.retune(settings.carrier)
                 self.interrupt()
             self.settings = settings
+            for watcher in self.on_change:
+                watcher()
 
     def interrupt(self) -> None:
         """Samples may have been lost, or the radio has moved: send no data until the link shows again."""

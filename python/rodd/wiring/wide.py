@@ -30,7 +30,8 @@ def wide_decoder(profile: Profile, algorithm: Algorithm, codebook: CodebookMaker
     return WideDecoder(profile, algorithm)
 
 
-def wide_wiring(settings: Settings, min_rate: float, listeners: Iterable[int] | None) -> Wiring[Packet]:
-    return Wiring(
-        settings, WideScheme(), lambda sender: WidePayload(sender, settings.sample_rate, min_rate, listeners)
-    )
+class WideWiring(Wiring[Packet]):
+    def __init__(self, settings: Settings, min_rate: float, listeners: Iterable[int] | None) -> None:
+        super().__init__(
+            settings, WideScheme(), lambda sender: WidePayload(sender, self.reception, min_rate, listeners)
+        )

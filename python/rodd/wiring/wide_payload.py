@@ -23,6 +23,7 @@ from rodd.wide.packets import SEQUENCES, Reassembler
 from rodd.wide.rates import RATES
 from rodd.wide.receiver import WideDecoded
 from rodd.wide.transmitter import WideTransmitter
+from rodd.wiring.reception import Reception
 
 
 class WidePackets:
@@ -58,21 +59,21 @@ class WidePayload:
     def __init__(
         self,
         transmitter: Transmitter,
-        sample_rate: float,
+        reception: Reception,
         min_rate: float = 0.0,
         listeners: Iterable[int] | None = None,
     ) -> None:
         assert isinstance(transmitter, WideTransmitter)
-        self._transmitter = transmitter
-        self._bits_a_byte = 8 * transmitter.layout.frame_rate(sample_rate)  # bit/s for a byte in each frame
+        self._transmitter, self._reception, self._min_rate = transmitter, reception, min_rate
         real_number("min_rate", min_rate, 0, round(capacity(LANES, len(RATES) - 1) * self._bits_a_byte))
         if not (listeners is None or isinstance(listeners, Iterable)):
             raise InputError(f"listeners must be a list of addresses or None, not {listeners!r}")
-        chosen = None if listeners is None else frozenset(check_addresses(listeners))
-        self._neighborhood = Neighborhood(transmitter.address, Audience(chosen, min_rate / self._bits_a_byte))
+        self._listeners = None if listeners is None else frozenset(check_addresses(listeners))
+        self._neighborhood = Neighborhood(transmitter.address, self._audience())
         self._packets = WidePackets()
         transmitter.advice = self._neighborhood.advice()
         transmitter.lone_advice = self._neighborhood.lone_advice()
+        reception.on_change.append(self._follow_settings)
 
     def send(self, payload: bytes) -> None:
         self._transmitter.packets.put(check_payload(payload))
@@ -104,6 +105,18 @@ class WidePayload:
             ]
         neighbors = tuple(map(self._annotated, status.neighbors))
         return replace(status, neighbors=neighbors, warnings=(*status.warnings, *warnings), rate=rate)
+
+    @property
+    def _bits_a_byte(self) -> float:
+        """Bit/s for a byte in each frame."""
+        return 8 * self._transmitter.layout.frame_rate(self._reception.settings.sample_rate)
+
+    def _audience(self) -> Audience:
+        return Audience(self._listeners, self._min_rate / self._bits_a_byte)
+
+    def _follow_settings(self) -> None:
+        self._neighborhood.audience = self._audience()
+        self._transmitter.lone_advice = self._neighborhood.lone_advice()
 
     def _annotated(self, neighbor: Neighbor) -> Neighbor:
         peer = self._neighborhood.peers.get(neighbor.address)
