@@ -6,6 +6,7 @@ import scipy.signal
 
 from rodd.air.clock import Clock
 from rodd.wide import ofdm
+from rodd.wide.coding import ldpc
 from rodd.wide.control import NO_RATE, Header
 from rodd.wide.frame import Frame, capacity, drive_of
 from rodd.wide.joint import JointDecoder, Reception
@@ -130,3 +131,14 @@ def test_a_frame_belongs_to_its_address_and_superframe():
 def test_no_burst_of_5_ms_can_cover_a_short_header():
     slots = np.array([Frame(1, counter, 4).slots(None)[:2] for counter in range(200)])
     assert np.diff(slots).min() * ofdm.SLOT_LENGTH > 5000
+
+
+def test_the_header_code_of_the_last_frame_is_tried_first(monkeypatch):
+    frame, _, samples = sent(1, range(4), 0)
+    samples = gain(10) * samples
+    (first,) = heard(samples, frame)
+    results, decode = [], ldpc.decode
+    monkeypatch.setattr(ldpc, "decode", lambda *given: results.append(decode(*given)) or results[-1])
+    grid = ofdm.demodulate((samples + noise()).astype(np.complex64), CLOCK)
+    JointDecoder().decode(grid, [Reception(frame, first.header)])
+    assert len(results) == 2 and all(result is not None for result in results)

@@ -5,6 +5,7 @@ only a few mixtures of those, which all its slots reveal together; each slot the
 each mixture. Nothing is assumed from one slot to the next, so Doppler and phase noise cost nothing more.
 """
 
+import cmath
 import functools
 import math
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.wide.ofdm import PILOTS, POINTS, SUBCARRIERS, Grid
 
 Reals = NDArray[np.float32]
@@ -33,59 +35,83 @@ class Estimate:
     doubt: Reals  # [slot]: the share by which the error in the gains adds to that
 
 
-def estimate(observed: Grid, columns: NDArray[np.int64], spurs: Reals) -> Estimate:
-    """`observed` is [slot, column]: received over sent. `spurs` is each subcarrier's noise over the usual."""
-    scales = 1 / np.sqrt(spurs[columns])
-    values = observed * scales
-    shapes, centring = _shapes(), _centring(values, len(columns) // (len(PILOTS) - 1))
-    values *= centring[columns]
-    seen = shapes[columns] * scales[:, None]
-    gram = seen.T @ seen + _RIDGE * len(columns) / len(SUBCARRIERS) * np.eye(_SHAPES)
-    whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
-    basis = (seen @ whitening).astype(np.complex64)
-    weights = values @ basis
-    outside = _energy(values - weights @ basis.T)
-    noise = _pool(outside / (len(columns) - _SHAPES), len(columns) - _SHAPES)
+class Estimator:
+    """For cells in these columns. `spurs` is each subcarrier's noise over the usual."""
 
-    scaled = weights / np.sqrt(noise)[:, None]
-    strengths, mixtures = np.linalg.eigh((scaled.conj().T @ scaled).astype(complex))
-    slots = len(observed)
-    edge = (math.sqrt(slots) + math.sqrt(_SHAPES)) ** 2
-    rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
-    strengths, mixtures = strengths[-rank:] + _TINY, mixtures[:, -rank:].astype(np.complex64)
-    amounts = weights @ mixtures
+    def __init__(self, columns: NDArray[np.int64], spurs: Reals) -> None:
+        self._columns, self._scales = columns, 1 / np.sqrt(spurs[columns])
+        seen = _shapes()[columns] * self._scales[:, None]
+        gram = seen.T @ seen + _RIDGE * len(columns) / len(SUBCARRIERS) * np.eye(_SHAPES)
+        whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
+        self._basis = (seen @ whitening).astype(np.complex64)
+        self._curves = (_shapes() @ whitening).T.astype(np.complex64)  # the basis on every subcarrier
 
-    # A mixture that rests on one slot has fitted that slot's noise.
-    fitted = rank + (_SHAPES - rank) * (np.abs(scaled @ mixtures) ** 2 / strengths).sum(axis=1)
-    left = outside + _energy(weights - amounts @ mixtures.conj().T)
-    powers = np.maximum(strengths - slots - _SHAPES, 0.1 * strengths) / (1 / noise).sum()
-    noise = _pool(left / (len(columns) - fitted), len(columns) - rank)
-    amounts *= powers / (powers + noise[:, None])
-    curves = (mixtures.conj().T @ (shapes @ whitening).T * centring.conj()).astype(np.complex64)
-    return Estimate(amounts @ curves, noise, (fitted / len(columns)).astype(np.float32))
+    def estimate(self, observed: Grid) -> Estimate:
+        """`observed` is [slot, column]: received over sent."""
+        columns, basis = self._columns, self._basis
+        centring = _centring(observed, self._scales, len(columns) // (len(PILOTS) - 1))
+        values = observed * (centring[columns] * self._scales)
+        weights = values @ basis
+        outside = _distances(values, weights @ basis.T)
+        noise = _pooled(outside / (len(columns) - _SHAPES), len(columns) - _SHAPES)
+
+        scaled = weights / np.sqrt(noise)[:, None]
+        strengths, mixtures = np.linalg.eigh((scaled.conj().T @ scaled).astype(complex))
+        slots = len(observed)
+        edge = (math.sqrt(slots) + math.sqrt(_SHAPES)) ** 2
+        rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
+        strengths, mixtures = strengths[-rank:] + _TINY, mixtures[:, -rank:].astype(np.complex64)
+        amounts = weights @ mixtures
+
+        # A mixture that rests on one slot has fitted that slot's noise.
+        fitted = rank + (_SHAPES - rank) * (np.abs(scaled @ mixtures) ** 2 / strengths).sum(axis=1)
+        left = outside + _distances(weights, amounts @ mixtures.conj().T)
+        powers = np.maximum(strengths - slots - _SHAPES, 0.1 * strengths) / (1 / noise).sum()
+        noise = _pooled(left / (len(columns) - fitted), len(columns) - rank)
+        amounts *= powers / (powers + noise[:, None])
+        curves = mixtures.conj().T @ self._curves * centring.conj()
+        return Estimate(amounts @ curves, noise, (fitted / len(columns)).astype(np.float32))
 
 
-def _energy(grid: Grid) -> Reals:
-    parts = np.ascontiguousarray(grid).view(np.float32)
-    return np.einsum("ij,ij->i", parts, parts)
+@kernel
+def _distances(grid: Grid, other: Grid) -> Reals:
+    """The energy of each row's difference."""
+    energies = np.empty(len(grid), np.float32)
+    for row in range(len(grid)):
+        energy = np.float32(0)
+        for column in range(grid.shape[1]):
+            gap = grid[row, column] - other[row, column]
+            energy += gap.real**2 + gap.imag**2
+        energies[row] = energy
+    return energies
 
 
-def _pool(levels: NDArray, samples: int) -> Reals:
+def _pooled(levels: NDArray, samples: int) -> Reals:
     """Each level comes from few samples, so those that could be the usual one are replaced by it."""
-    ordered = np.sort(levels)
-    spread = 1 + 3 / math.sqrt(samples)
-    alike = ordered[ordered <= spread**2 * ordered[len(ordered) // 4]]
+    ordered, spread = np.sort(levels), 1 + 3 / math.sqrt(samples)
+    alike = ordered[: ordered.searchsorted(spread**2 * ordered[len(ordered) // 4], "right")]
     usual = alike.sum() / len(alike) + _TINY
     return np.where(levels < spread * usual, usual, levels).astype(np.float32)
 
 
-def _centring(values: Grid, step: int) -> Grid:
+@kernel
+def _centring(observed: Grid, scales: Reals, step: int) -> NDArray[np.complex64]:
     """The turn of each subcarrier that undoes the mean delay. Pilots are `step` columns apart."""
-    products = np.einsum("ij,ij->i", values[:, step:], values[:, :-step].conj())
-    turn = 2 * np.pi * (PILOTS[1] - PILOTS[0]) / POINTS
-    total = (products / (_energy(values) + _TINY)).sum() * np.exp(1j * turn * _USUAL_DELAY)
-    delay = _USUAL_DELAY - np.angle(total) / turn
-    return np.exp(2j * np.pi * delay * SUBCARRIERS / POINTS).astype(np.complex64)
+    total = 0j
+    for row in observed:
+        product, energy = np.complex64(0), np.float32(0)
+        for column in range(len(row)):
+            energy += (row[column].real ** 2 + row[column].imag ** 2) * scales[column] ** 2
+        for column in range(len(row) - step):
+            later = np.uint64(column + step)
+            product += row[later] * row[column].conjugate() * (scales[later] * scales[column])
+        total += complex(product) / (float(energy) + _TINY)
+    turn = 2 * math.pi * (PILOTS[1] - PILOTS[0]) / POINTS
+    delay = _USUAL_DELAY - cmath.phase(total * cmath.rect(1.0, turn * _USUAL_DELAY)) / turn
+    centring = np.empty(len(SUBCARRIERS), np.complex64)
+    for index in range(len(centring)):
+        centring[index] = cmath.rect(1.0, 2 * math.pi * delay * SUBCARRIERS[index] / POINTS)
+    return centring
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +53,7 @@ class Frame:
         return slots_of(header.lanes if header and header.rate != NO_RATE else 0, self.home, self.counter)
 
     def pilots(self, slots: NDArray[np.int64]) -> ofdm.Grid:
-        bits = random_bits(self._key(Use.PILOTS), 2 * ofdm.SLOTS * len(ofdm.PILOTS))
-        return qam.modulate(bits.reshape(2, ofdm.SLOTS, -1)[:, slots]).reshape(len(slots), -1)
+        return self._every_pilot[slots]
 
     def cells(self, header: Header, data: bytes) -> ofdm.Grid:
         """[row, subcarrier], of unit power. `data` fills the frame's capacity, or is empty with NO_RATE."""
@@ -69,9 +69,13 @@ class Frame:
         grid[:, ofdm.DATA] = np.concatenate(points).reshape(len(slots), -1)
         return grid
 
-    def read_header(self, points: NDArray[np.complex64], snrs: NDArray[np.float32]) -> Header | None:
+    def read_header(
+        self, points: NDArray[np.complex64], snrs: NDArray[np.float32], last: Header | None = None
+    ) -> Header | None:
         """From the equalised data cells, row by row, and their SNRs."""
-        for code in (_SHORT_HEADER, _LONG_HEADER):
+        # The wrong code runs all its iterations, so start with the one that the last header had.
+        was_long = last and header_code(last.lanes.bit_count(), last.rate) is _LONG_HEADER
+        for code in (_LONG_HEADER, _SHORT_HEADER) if was_long else (_SHORT_HEADER, _LONG_HEADER):
             bits = code.decode(points[: code.cells], snrs[: code.cells], self._key(Use.HEADER))
             header = None if bits is None else Header.from_bits(bits, self.address, self.counter)
             if header and self._is_valid(header):
@@ -90,6 +94,11 @@ class Frame:
         content = np.packbits(bits[: code.bits // 8 * 8]).tobytes()
         data = content[:-_CHECK_BYTES]
         return data if check(self.address, self.counter, data) == content[-_CHECK_BYTES:] else None
+
+    @functools.cached_property
+    def _every_pilot(self) -> ofdm.Grid:
+        bits = random_bits(self._key(Use.PILOTS), 2 * ofdm.SLOTS * len(ofdm.PILOTS))
+        return qam.modulate(bits.reshape(2, -1)).reshape(ofdm.SLOTS, -1)
 
     def _is_valid(self, header: Header) -> bool:
         known = all(rate < len(RATES) or rate == NO_RATE for rate in (header.rate, header.wanted_rate))

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.wide import ofdm
 from rodd.wide.control import NO_RATE, Header
-from rodd.wide.estimate import Estimate, Reals, estimate
+from rodd.wide.estimate import Estimate, Estimator, Reals
 from rodd.wide.frame import Frame, drive_of
 
 _EVERY_SUBCARRIER = np.arange(len(ofdm.SUBCARRIERS))
@@ -38,7 +39,7 @@ class JointDecoder:
 
     def __init__(self) -> None:
         self._noise_shape = np.ones(len(ofdm.SUBCARRIERS), np.float32)
-        self._spurs = self._noise_shape
+        self._use_spurs(self._noise_shape.copy())
 
     def decode(self, grid: ofdm.Grid, receptions: list[Reception]) -> None:
         """Fill in the receptions, best given strongest first, and take what decodes out of the grid."""
@@ -57,7 +58,9 @@ class JointDecoder:
     def _attempt(self, grid: ofdm.Grid, reception: Reception) -> bool:
         frame = reception.frame
         link, snrs = self._equalise(grid, reception, reception.header or reception.last_header)
-        reception.header = header = reception.header or frame.read_header(reception.points, snrs)
+        reception.header = header = reception.header or frame.read_header(
+            reception.points, snrs, reception.last_header
+        )
         if header is None:
             return False
         if not np.array_equal(frame.slots(header), reception.slots):
@@ -74,14 +77,11 @@ class JointDecoder:
         """The link on the slots of this header, and the SNR of each of its data cells."""
         reception.slots = slots = reception.frame.slots(header)
         cells = grid[slots]
-        link = estimate(
-            cells[:, ofdm.PILOTS] * reception.frame.pilots(slots).conj(), ofdm.PILOTS, self._spurs
-        )
-        powers = _power(link.gains) + np.float32(1e-30)
-        snrs = powers / self._noise(link.noise)
-        reception.points = (cells * link.gains.conj() / powers)[:, ofdm.DATA].ravel()
-        reception.snrs = snrs / 10 ** (drive_of(header.rate if header else NO_RATE).power_db / 10)
-        return link, (snrs[:, ofdm.DATA] / (1 + link.doubt[:, None])).ravel()
+        link = self._from_pilots.estimate(cells.take(ofdm.PILOTS, 1) * reception.frame.pilots(slots).conj())
+        power = 10 ** (drive_of(header.rate if header else NO_RATE).power_db / 10)
+        reception.snrs = _snrs(link.gains, link.noise * np.float32(power), self._spurs)
+        reception.points, snrs = _data_cells(cells, link.gains, link.noise * (1 + link.doubt), self._spurs)
+        return link, snrs
 
     def _subtract(self, grid: ofdm.Grid, reception: Reception, header: Header, link: Estimate) -> None:
         """With every cell known, distortion included, the gains and the noise can be measured far better."""
@@ -89,23 +89,53 @@ class JointDecoder:
         sent = ofdm.limit_peaks(reception.frame.cells(header, reception.data or b""), drive.level_db)
         sent *= np.float32(np.sqrt(len(ofdm.SUBCARRIERS) / 10 ** (drive.power_db / 10)))
         cells = grid[reception.slots]
-        link = estimate(
-            link.gains + (cells - link.gains * sent) * sent.conj(), _EVERY_SUBCARRIER, self._spurs
-        )
+        link = self._from_all.estimate(link.gains + (cells - link.gains * sent) * sent.conj())
         grid[reception.slots] = left = cells - link.gains * sent
-        noise = (_power(left) / self._spurs).mean(axis=1) + np.float32(1e-20)
-        reception.snrs = _power(link.gains) / self._noise(noise) / 10 ** (drive.power_db / 10)
-
-    def _noise(self, levels: Reals) -> Reals:
-        return levels[:, None] * self._spurs
+        noise = _power(left) @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
+        reception.snrs = _snrs(link.gains, noise * np.float32(10 ** (drive.power_db / 10)), self._spurs)
 
     def _learn_spurs(self, grid: ofdm.Grid) -> None:
         powers = _power(grid).astype(float)
         weights = 1 / (powers.mean(axis=1) + 1e-20) ** 2
         shape = weights @ powers + 1e-30
-        self._noise_shape += (1 - _SPUR_MEMORY) * (shape / np.median(shape) - self._noise_shape)
-        self._spurs = np.where(self._noise_shape > _SPUR_LEVEL, self._noise_shape, np.float32(1))
+        self._noise_shape += (1 - _SPUR_MEMORY) * (
+            shape / np.sort(shape)[len(shape) // 2] - self._noise_shape
+        )
+        spurs = np.where(self._noise_shape > _SPUR_LEVEL, self._noise_shape, np.float32(1))
+        if not np.array_equal(spurs, self._spurs):
+            self._use_spurs(spurs)
+
+    def _use_spurs(self, spurs: Reals) -> None:
+        self._spurs = spurs
+        self._from_pilots, self._from_all = Estimator(ofdm.PILOTS, spurs), Estimator(_EVERY_SUBCARRIER, spurs)
 
 
 def _power(grid: ofdm.Grid) -> Reals:
     return grid.real**2 + grid.imag**2
+
+
+@kernel
+def _snrs(gains: ofdm.Grid, noise: Reals, spurs: Reals) -> Reals:
+    snrs = np.empty(gains.shape, np.float32)
+    for row in range(len(gains)):
+        for column in range(len(spurs)):
+            gain = gains[row, column]
+            snrs[row, column] = (gain.real**2 + gain.imag**2) / (noise[row] * spurs[column])
+    return snrs
+
+
+@kernel
+def _data_cells(
+    cells: ofdm.Grid, gains: ofdm.Grid, noise: Reals, spurs: Reals
+) -> tuple[NDArray[np.complex64], Reals]:
+    """Row after row: each one equalised, and its SNR."""
+    count = len(cells) * len(ofdm.DATA)
+    points, snrs, place = np.empty(count, np.complex64), np.empty(count, np.float32), 0
+    for row in range(len(cells)):
+        for column in ofdm.DATA:
+            gain = gains[row, column]
+            power = gain.real**2 + gain.imag**2 + np.float32(1e-30)
+            points[place] = cells[row, column] * gain.conjugate() * (np.float32(1) / power)
+            snrs[place] = power / (noise[row] * spurs[column])
+            place += 1
+    return points, snrs

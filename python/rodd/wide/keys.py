@@ -1,6 +1,7 @@
 """The wide format's version, and the hash streams that it seeds."""
 
 import enum
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,15 @@ class Use(enum.IntEnum):
     TITLE = 6
 
 
+@functools.lru_cache(maxsize=256)
 def wide_key(use: Use, *fields: int) -> int:
     return make_key(Purpose.WIDE, VERSION, use, *fields)
 
 
+@functools.lru_cache(maxsize=8)  # A frame that decodes is encoded again, to be subtracted.
 def random_bits(key: int, count: int) -> NDArray[np.uint8]:
     """The stream's words, each lowest bit first."""
     words = draws(key, -(-count // 64)).astype("<u8")
-    return np.unpackbits(words.view(np.uint8), count=count, bitorder="little")
+    bits = np.unpackbits(words.view(np.uint8), count=count, bitorder="little")
+    bits.flags.writeable = False
+    return bits

@@ -1,11 +1,15 @@
 """The modem: a slot is one tapered OFDM symbol, and a grid is [slot, subcarrier]."""
 
+import cmath
+import math
+
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS
+from rodd.jit import kernel, loop_kernel
 
 Grid = NDArray[np.complex64]
 
@@ -30,7 +34,7 @@ def limit_peaks(grid: Grid, drive_db: float) -> Grid:
     grid = grid * np.float32(10 ** (drive_db / 20) / np.sqrt(len(SUBCARRIERS)))
     for _ in range(_PEAK_ROUNDS):
         wave = _to_time(grid, _PEAK_POINTS)
-        wave *= np.float32(_PEAK_STEP) * (1 - _PEAK_LEVEL / np.maximum(np.abs(wave), _PEAK_LEVEL))
+        _keep_excess(wave.ravel(), _PEAK_LEVEL, _PEAK_STEP)
         grid -= _to_cells(wave)
     return grid
 
@@ -42,18 +46,11 @@ def modulate(grid: Grid, slots: NDArray[np.int64], clock: Clock, phase: float) -
     """
     edges = _edges(clock)
     starts = np.ceil(edges[slots]).astype(np.int64)
-    lateness = (starts - edges[slots])[:, None]
-    wave = _to_time(grid * _turns(lateness * SUBCARRIERS / POINTS), POINTS)
-    wave /= np.maximum(np.abs(wave), 1)
-    steps = np.arange(SLOT_LENGTH - 1)
-    inside = SLOT_LENGTH / 2 - _SILENCE - np.abs(steps + lateness - SLOT_LENGTH / 2).astype(np.float32)
-    taper = np.sin(np.float32(np.pi / 2) * np.clip(inside / _RAMP, 0, 1)) ** 2
-    carrier = _turns(phase + clock.frequency * (starts - clock.start))[:, None] * _turns(
-        clock.frequency * steps
-    )
+    lateness, cells = starts - edges[slots], grid.copy()
+    _turn(cells, phase + clock.frequency * (starts - clock.start), lateness / POINTS)
     first = int(edges[0])
     samples = np.zeros(int(edges[-1]) + SLOT_LENGTH + 1 - first, np.complex64)
-    samples[starts[:, None] - first + steps] = wave[:, (steps - _ORIGIN) % POINTS] * taper * carrier
+    _lay_out(_to_time(cells, POINTS), starts - first, lateness, _carrier(clock.frequency), samples)
     return first, samples
 
 
@@ -61,10 +58,9 @@ def demodulate(samples: NDArray[np.complex64], clock: Clock) -> Grid:
     """All slots of the superframe, with `clock` stated in indices of `samples`."""
     origins = _edges(clock) + _ORIGIN
     starts = np.rint(origins - _EARLIEST).astype(np.int64)
-    steps = np.arange(POINTS)
-    wave = samples.take(starts[:, None] + steps, mode="clip") * _turns(-clock.frequency * steps)
-    cycles = (origins - starts)[:, None] * SUBCARRIERS / POINTS
-    return _to_cells(wave) * _turns(cycles - (clock.frequency * (starts - clock.start) % 1)[:, None])
+    grid = _to_cells(_cut_out(samples, starts, _carrier(-clock.frequency)))
+    _turn(grid, -clock.frequency * (starts - clock.start), (origins - starts) / POINTS)
+    return grid
 
 
 def _edges(clock: Clock) -> NDArray[np.float64]:
@@ -73,11 +69,61 @@ def _edges(clock: Clock) -> NDArray[np.float64]:
     )
 
 
-def _turns(cycles: NDArray[np.float64]) -> Grid:
-    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    phasors = np.empty(angles.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
-    return phasors
+def _carrier(frequency: float) -> NDArray[np.complex64]:
+    return np.exp(2j * np.pi * frequency * np.arange(SLOT_LENGTH)).astype(np.complex64)
+
+
+@loop_kernel
+def _keep_excess(wave: NDArray[np.complex64], level: float, factor: float) -> None:
+    """Leave only what each sample has beyond this level, times `factor`."""
+    for index in range(len(wave)):
+        value = wave[index]
+        size = np.sqrt(max(value.real**2 + value.imag**2, np.float32(level**2)))
+        share = np.float32(factor) * (size - np.float32(level)) / size
+        wave[index] = complex(value.real * share, value.imag * share)
+
+
+@loop_kernel
+def _turn(grid: Grid, cycles: NDArray[np.float64], slopes: NDArray[np.float64]) -> None:
+    """Turn each row by its `cycles`, and by its slope more for each subcarrier."""
+    for row in range(len(grid)):
+        phasor = cmath.rect(1.0, 2 * math.pi * (cycles[row] + slopes[row] * SUBCARRIERS[0]))
+        step = cmath.rect(1.0, 2 * math.pi * slopes[row])
+        for column in range(grid.shape[1]):
+            grid[row, column] *= np.complex64(phasor)
+            phasor *= step
+
+
+@loop_kernel
+def _lay_out(
+    waves: Grid,
+    starts: NDArray[np.int64],
+    lateness: NDArray[np.float64],
+    carrier: NDArray[np.complex64],
+    samples: NDArray[np.complex64],
+) -> None:
+    """Each row's symbol, held to full scale, with its prefix and taper, into `samples` from its start."""
+    for row in range(len(waves)):
+        for step in range(SLOT_LENGTH - 1):
+            value = waves[row, (step - _ORIGIN) & (POINTS - 1)]
+            inside = SLOT_LENGTH / 2 - _SILENCE - abs(step + lateness[row] - SLOT_LENGTH / 2)
+            taper = 1.0 if inside >= _RAMP else math.sin(math.pi / 2 * max(inside, 0) / _RAMP) ** 2
+            scale = np.float32(taper) / np.sqrt(max(value.real**2 + value.imag**2, np.float32(1)))
+            samples[starts[row] + step] = value * carrier[step] * scale
+
+
+@kernel
+def _cut_out(
+    samples: NDArray[np.complex64], starts: NDArray[np.int64], carrier: NDArray[np.complex64]
+) -> Grid:
+    """A row from each start, times the carrier. One that reaches outside `samples` is zero."""
+    waves = np.zeros((len(starts), POINTS), np.complex64)
+    for row, start in enumerate(starts):
+        if 0 <= start <= len(samples) - POINTS:
+            part = samples[start:]
+            for step in range(POINTS):
+                waves[row, step] = part[step] * carrier[step]
+    return waves
 
 
 def _to_time(grid: Grid, points: int) -> Grid:

@@ -52,7 +52,7 @@ class BlockCode:
         """The message from equalised points and the SNR of each, or None as soon as a block fails."""
         share, lift = self.cells // self.blocks, self.lift
         places = _places(self.cells)[: share * self.blocks]
-        beliefs = qam.beliefs(points[places], snrs[places], self.depth)
+        beliefs = qam.beliefs(points.take(places), snrs.take(places), self.depth)
         beliefs *= 1 - 2 * random_bits(key, beliefs.size).view(np.int8).reshape(beliefs.shape)
         rows = -(-share * self.depth // lift) + ldpc.UNSENT_COLUMNS - ldpc.MESSAGE_COLUMNS
         messages = []

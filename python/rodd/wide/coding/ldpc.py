@@ -75,7 +75,7 @@ def decode(beliefs: NDArray[np.float32], rows: int) -> NDArray[np.uint8] | None:
     None unless the core checks hold.
     """
     lift = len(beliefs) // COLUMNS
-    totals = np.clip(beliefs, -_CERTAIN, _CERTAIN).astype(np.float32).reshape(COLUMNS, lift)
+    totals = np.minimum(np.maximum(beliefs, -_CERTAIN), _CERTAIN, dtype=np.float32).reshape(COLUMNS, lift)
     replies = np.zeros((_ROW_STARTS[rows], lift), np.float32)
     scratch = np.empty((3, lift), np.float32)
     edge_shifts = shifts(lift)[_EDGE_ROWS, _EDGE_COLUMNS]

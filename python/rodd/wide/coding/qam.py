@@ -12,7 +12,16 @@ def _half_spacing(depth: int) -> float:
 
 
 def modulate(bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
-    depth = len(bits)
+    labels = bits[0]
+    for row in bits[1:]:
+        labels = labels + labels + row
+    return _constellation(len(bits)).take(labels)
+
+
+@functools.cache
+def _constellation(depth: int) -> NDArray[np.complex64]:
+    """By label, whose highest bit is row 0."""
+    bits = np.arange(2**depth) >> np.arange(depth)[::-1, None] & 1
     signs = (1 - 2 * bits.astype(np.float32)).reshape(depth // 2, 2, -1)
     levels = signs[-1]
     for layer in range(1, depth // 2):
