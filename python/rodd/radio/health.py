@@ -36,7 +36,8 @@ class Health:
                 )
 
     def note_samples(self, samples: Block, transmits: bool) -> None:
-        self._clipped += int(np.count_nonzero(np.maximum(abs(samples.real), abs(samples.imag)) > _FULL_SCALE))
+        parts = np.abs(np.ascontiguousarray(samples, np.complex64).view(np.float32)) > _FULL_SCALE
+        self._clipped += int(np.count_nonzero(parts.view(np.uint16)))  # either part
         self._seen += len(samples)
         if self._seen >= _CLIPPING_WINDOW:
             self._note_clipping(self._clipped / self._seen, transmits)

@@ -306,10 +306,11 @@ class Pluto:
 
 def to_transmit_words(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Round and clip to the converter's 12 bits. pyadi-iio only casts: 1.0 is silence, 32768 wraps."""
-    levels = facts.RECEIVE_SCALE
-    parts = np.nan_to_num(np.ascontiguousarray(samples, np.complex64).view(np.float32))
-    steps = np.rint(parts.clip(-1, (levels - 1) / levels) * np.float32(levels))
-    return (steps * np.float32(facts.TRANSMIT_SCALE // levels)).view(np.complex64)
+    levels = np.float32(facts.RECEIVE_SCALE)
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    steps = np.rint(np.minimum(np.maximum(parts, np.float32(-1)), (levels - np.float32(1)) / levels) * levels)
+    steps[np.isnan(steps)] = 0
+    return (steps * np.float32(facts.TRANSMIT_SCALE / levels)).view(np.complex64)
 
 
 def _take_flag(device: Any, flag: int) -> bool:
