@@ -1,5 +1,6 @@
 """The emulator, through the clients that users have."""
 
+import asyncio
 import errno
 import re
 import socket
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 import adi
 import numpy as np
@@ -14,6 +16,7 @@ import pytest
 
 from emulation import RODD, TIMEOUT, Command, Emulation, Inspector, until
 from rodd.radio.pluto import facts
+from rodd.sim.emulator import clock
 
 BLOCK = 16384
 TONE = 2**14 * np.exp(2j * np.pi * 0.1 * np.arange(1000))  # half of full scale, at a tenth of the rate
@@ -273,6 +276,28 @@ def test_in_real_time_a_slow_client_underruns_and_overflows(start):
     sdr.tx_destroy_buffer()
     sdr.ctx.find_device(facts.TRANSMITTER).reg_write(facts.STATUS_REGISTER, facts.UNDERRUN)
     assert not flag(sdr, facts.TRANSMITTER, facts.UNDERRUN)
+
+
+def test_after_a_stall_of_its_own_the_clock_catches_up_gently(monkeypatch):
+    wall, steps = [0.0], []
+
+    async def sleep(seconds):
+        wall[0] += seconds
+
+    async def step():
+        wall[0] += 0.1 * (len(steps) == 10)
+        steps.append(wall[0])
+        if len(steps) == 100:
+            raise asyncio.CancelledError
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: wall[0]))
+    monkeypatch.setattr(clock, "asyncio", SimpleNamespace(sleep=sleep))
+    air = clock.Clock(SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0)
+    air.step = step
+    with pytest.raises(asyncio.CancelledError):
+        asyncio.run(air.run())
+    assert steps[22] - steps[10] > 0.06  # Made up at once, these 96 ms would empty a client's buffers.
+    assert steps[-1] == pytest.approx(99 * 0.008, abs=0.01) and air.worst_lag > 0.09
 
 
 def test_by_default_the_clock_waits_and_no_sample_is_lost(start):

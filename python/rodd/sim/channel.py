@@ -17,8 +17,6 @@ from rodd.sim.motion import LIGHT_SPEED, Motion
 from rodd.sim.path import add_path, radio_filter
 from rodd.sim.scenario import MAX_DELAY, ONE_PATH, Event, Scenario, pick
 
-_STEP_SAMPLES = 4096
-
 
 class Channel:
     """N radios in, N out, numbered in the scenario's order. Time moves in steps of `step_duration`:
@@ -34,7 +32,9 @@ class Channel:
     whether it is in range.
     """
 
-    def __init__(self, scenario: Scenario, seed: int = 0, *, buffered: bool = True) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int = 0, *, buffered: bool = True, step_samples: int = 4096
+    ) -> None:
         self.scenario = scenario
         count = len(scenario.radios)
         seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**63))
@@ -45,7 +45,7 @@ class Channel:
             Hardware(radio, scenario.sample_rate, scenario.carrier, scenario.ideal, buffered, radio_rng)
             for radio, radio_rng in zip(scenario.radios, radio_rngs, strict=True)
         ]
-        self.step_duration = _STEP_SAMPLES / scenario.sample_rate
+        self.step_duration = step_samples / scenario.sample_rate
         self._steps = 0
         self._index_of = {address: index for index, address in enumerate(scenario.addresses)}
 

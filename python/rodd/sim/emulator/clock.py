@@ -6,8 +6,10 @@ import time
 from rodd.sim.channel import Channel
 from rodd.sim.emulator.pluto import EmulatedPluto
 
-_NAP = 0.008  # seconds; waking for every step would cost more than the step
+_NAP = 0.008  # seconds; at a high rate, waking for every step would cost more than the step
 _IDLE_NAP = 0.02
+# The air's top speed after a stall of the emulator's own. In one rush it would drain every client's buffers.
+_CATCH_UP = 1.25
 
 
 class Clock:
@@ -20,7 +22,7 @@ class Clock:
         self._patience = patience
 
     async def run(self) -> None:
-        due = time.monotonic()
+        due = paced = time.monotonic()
         while True:
             if self._idle():
                 for pluto in self._plutos:
@@ -30,12 +32,14 @@ class Clock:
                 continue
             await self.step()
             due += self._channel.step_duration
-            lag = time.monotonic() - due
+            now = time.monotonic()
+            lag, paced = now - due, max(paced + self._channel.step_duration / _CATCH_UP, now - _NAP)
             if self._patience:
                 due += max(lag - 4 * _NAP, 0)
             else:
                 self.worst_lag = max(self.worst_lag, lag)
-            await asyncio.sleep(0 if lag > 0 else _NAP - lag)
+            early = max(due, paced) - now
+            await asyncio.sleep(max(early, _NAP if lag < 0 else 0))
 
     async def step(self) -> None:
         for pluto in self._plutos:

@@ -178,7 +178,9 @@ class EmulatedPluto:
         if self._transceiver.gain_mode.value != "manual":
             self._transceiver.control_gain(float(np.abs(parts).max()))
         scale = facts.RECEIVE_SCALE
-        words = np.rint(parts * scale).clip(-scale, scale - 1).astype(np.int16).reshape(-1, 2)
+        words = (
+            np.minimum(np.maximum(np.rint(parts * scale), -scale), scale - 1).astype(np.int16).reshape(-1, 2)
+        )
         self.receiver.note(lost=not await buffer.fill(words, patience))
 
     def _through_receiver(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:

@@ -18,6 +18,9 @@ from rodd.sim.scenario import Radio, Scenario
 HOST = "127.0.0.1"
 PATIENCE = 5.0  # seconds
 
+_STEP_SAMPLES = (
+    8192  # Half the cost of a shorter step is overhead, and a longer one would empty small buffers.
+)
 _LAST_PORT = 65_535
 _PORT_ATTEMPTS = 50
 _READ_AHEAD = 1 << 18  # bytes; also the longest command
@@ -37,7 +40,9 @@ class Emulator:
         self.uris = [f"ip:{HOST}:{listener.getsockname()[1]}" for listener in self._listeners]
         # Each radio starts when its client does.
         radios = tuple(dataclasses.replace(radio, start=0.0) for radio in scenario.radios)
-        self.channel = Channel(dataclasses.replace(scenario, radios=radios), seed, buffered=False)
+        self.channel = Channel(
+            dataclasses.replace(scenario, radios=radios), seed, buffered=False, step_samples=_STEP_SAMPLES
+        )
         self.plutos = [
             EmulatedPluto(address, hardware, outputs)
             for address, hardware in zip(scenario.addresses, self.channel.radios, strict=True)
