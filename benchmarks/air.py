@@ -87,6 +87,12 @@ def goodput(run):
             yield f"{profile}, {count} radios, {snr_db} dB: {speed}; {_flow_summary(flows)}"
 
 
+def transmit_noise(run):
+    for level_db in (-134, -114, -104, -94, -84):
+        trial = functools.partial(trials.packet_flow, seconds=1.5, transmit_noise_db=level_db)
+        yield f"{level_db} dB: {_flow_summary(run(trial, share=0.1))}"
+
+
 def delay(run):
     delays = np.concatenate(run(trials.packet_delays)) * 1e3
     arrived = delays[np.isfinite(delays)]
@@ -121,6 +127,7 @@ EXPERIMENTS = {
     **{name: delivery(air) for name, air in trials.ORDINARY_AIR.items()},
     "throughput": throughput,
     "goodput": goodput,
+    "transmit-noise": transmit_noise,
     "delay": delay,
     "wrong-packets": wrong_packets,
     "false-messages": false_messages,

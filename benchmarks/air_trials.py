@@ -67,9 +67,11 @@ class BusyNetwork(Network):
 
 
 def mesh(count, seed, start=(0.0, 0.5), snr_db=(10.0, 35.0), delay=(0.0, 1e-6), drift=0.01, **settings):
+    noise_db = settings.pop("transmit_noise_db", Radio.transmit_noise_db)
     addresses = (1 + np.random.default_rng([seed, 2]).choice(65534, count, replace=False)).tolist()
     links = tuple(replace(link, delay=delay) for link in full_mesh(addresses, snr_db))
-    return Scenario(tuple(Radio(address, start, drift=drift) for address in addresses), links, **settings)
+    radios = tuple(Radio(address, start, drift=drift, transmit_noise_db=noise_db) for address in addresses)
+    return Scenario(radios, links, **settings)
 
 
 def rayleigh(doppler):
