@@ -205,6 +205,14 @@ def test_a_radio_is_silent_while_another_has_its_address():
     assert part.advance(True, True, True, True, 3.5) == Mode.BEACON
 
 
+def test_one_beacon_like_its_own_makes_a_radio_listen_again_but_proves_no_twin():
+    part = Participation()
+    part.founded()
+    assert modes(part, 1, lambda: part.listened(30, True, 0)) == [Mode.SILENT]
+    assert not part.has_twin(0)
+    assert modes(part, 3, lambda: part.listened(0, True, 0)) == [Mode.SILENT, Mode.SILENT, Mode.BEACON]
+
+
 @pytest.mark.parametrize("hears_a_neighbor", [False, True])
 def test_after_losing_its_echo_a_radio_waits_to_be_shown_the_network(hears_a_neighbor):
     part = Participation()

@@ -7,7 +7,7 @@ from rodd.air.control import Mode
 _BEACONS_TO_LISTEN = 3  # Long enough to hear a radio that already has this address.
 _BEACONS_BEFORE_DATA = 5  # Long enough for all the neighbours to learn this one.
 _BEACONS_IN_DOUBT = 14  # Long enough to hear the network's bursts, wherever they have moved to.
-_TWIN_SCORE, _TWIN_EVIDENCE = 10.0, 18.0  # Phase scores: one clear beacon, or two faint ones.
+_TWIN_SCORE, _CLEAR_TWIN_SCORE = 10.0, 18.0  # Phase scores. A clear one is worth a pause, to listen again.
 _TWIN_SECONDS = 2.0
 _MISSING_ECHO_SECONDS = 3.0
 
@@ -19,7 +19,7 @@ class Participation:
         self._probing_since = math.inf
         self._echo_lost_at = self._in_step_at = -math.inf
         self._beacons_listened = self._beacons_sent = 0
-        self._twin_evidence = 0.0
+        self._twin_heard_twice = False
         self._twin_heard_at = -math.inf
 
     def transmitter_seen(self, now: float) -> None:
@@ -40,8 +40,10 @@ class Participation:
     def listened(self, twin_score: float, conclusive: bool, now: float) -> None:
         """One beacon frame went by in which this radio was silent."""
         if twin_score > _TWIN_SCORE:
-            earlier = self._twin_evidence if now < self._twin_heard_at + _TWIN_SECONDS else 0.0
-            self._twin_evidence, self._twin_heard_at = earlier + twin_score, now
+            # A neighbour's beacon can resemble ours, but not twice: each superframe permutes the addresses.
+            self._twin_heard_twice, self._twin_heard_at = now < self._twin_heard_at + _TWIN_SECONDS, now
+            if twin_score > _CLEAR_TWIN_SCORE:
+                self._beacons_listened = 0
         else:
             self._beacons_listened += conclusive
 
@@ -73,7 +75,7 @@ class Participation:
         return self._mode == Mode.PROBE and now > self._probing_since + _MISSING_ECHO_SECONDS
 
     def has_twin(self, now: float) -> bool:
-        return self._twin_evidence >= _TWIN_EVIDENCE and now < self._twin_heard_at + _TWIN_SECONDS
+        return self._twin_heard_twice and now < self._twin_heard_at + _TWIN_SECONDS
 
     def _must_listen(self, had_company: bool) -> bool:
         # What moved the echo may have moved the network too, and own sync bursts would then hide theirs.
