@@ -149,7 +149,10 @@ def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) ->
         shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted(decoder.radios))
         lines.append(f"{total}: {shares}.")
         if not counts:
-            lines.append("If the radios used a codebook of your own, give the same one with --codebook.")
+            lines.append(
+                "Either they sent none, or I and Q are swapped, or they used a codebook of your own, "
+                "which --codebook must name."
+            )
     elif own is not None:
         tried = decoder.network.profile or "bench, dense or wide"
         lines.append(f"{total}: node {own} heard no other radio with profile {tried}.")
