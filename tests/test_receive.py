@@ -242,6 +242,14 @@ def test_a_weak_neighbour_far_from_the_rest_is_found_and_decoded_at_its_own_dela
     assert all((each.messages == MESSAGES).mean() > 0.9 for each in decoded)
 
 
+@pytest.mark.parametrize("own", [1, 2])
+def test_a_neighbours_beacon_is_hidden_when_the_own_has_the_same_slots(own):
+    times = CLOCK.start + superframe(own).nonzero()[0] * CLOCK.slot_length
+    cleared = blank(window(pulses(superframe(2), 10)), CLOCK, LAYOUT, times)
+    found = survey(cleared, NeighborTable([2], LAYOUT, 1e6), LAYOUT, None, True, 0.0)
+    assert found.evidence.hidden_beacon == (own == 2)
+
+
 def test_a_twin_is_noticed():
     cleared = blank(window(pulses(superframe(1), 10)), CLOCK, LAYOUT, NOTHING)
     scores = [

@@ -277,7 +277,8 @@ def own(echo):
 
 
 def check(echo, *parts):
-    return echo.check(own(echo), window(*parts), lambda slots: slots)
+    echo.check(own(echo), window(*parts), lambda slots: slots)
+    return echo.in_place
 
 
 def test_a_probe_tells_where_the_own_pulses_fall():
@@ -304,6 +305,17 @@ def test_neither_a_jammer_nor_a_fade_in_mid_beacon_loses_the_echo():
     for seed in range(3):
         assert check(echo, noise(seed=seed + 1) * np.float32(1000))
     assert check(echo, pulses(superframe(1), 20) * through_zero.astype(np.float32))
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_a_beacon_that_hides_under_the_own_is_no_reason_to_doubt_the_echo(hidden):
+    keeper = Timekeeper(1, LAYOUT, 1e6, 915e6, False)
+    keeper.echo, keeper.clock = probed(1234), CLOCK
+    under = superframe(1)
+    under[under.nonzero()[0][::2]] *= -1
+    heard = window(pulses(superframe(1), 20), pulses(under, 24))
+    found = replace(evidence(heard), hidden_beacon=hidden)
+    assert keeper.close(heard, own(keeper.echo), found, Company()) == hidden
 
 
 def test_a_transmitter_that_reports_what_has_already_gone_by_has_stalled():

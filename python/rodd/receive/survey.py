@@ -4,6 +4,7 @@ Each has its own delay. Those that arrive close together share one filter, and o
 beside them for a radio that is further away, or has slipped.
 """
 
+import math
 from dataclasses import dataclass
 
 from rodd.air.layout import Layout, is_quiet
@@ -42,7 +43,7 @@ def survey(
     counter = cleared.clock.counter
     groups = group_by_delay(list(table.tracks.values())) or {0.0: []}
     twin = [Expected(own_address, 0.0, table.new_turn_variance)] if own_address else []
-    fits = {}
+    known, fits = list(table.tracks), {}
     for delay in (*groups, *_scouts(counter, groups, bool(table.heard_since(now - _SETTLED_SECONDS)))):
         frame = cleared.filter(delay, layout.beacon_start, layout.beacon.slots)
         expected = table.expected(delay) + twin * (own_address not in table.tracks)
@@ -57,7 +58,10 @@ def survey(
             _discover(fits, table)
     first = fits[views[0].delay]
     twin_score = max(view.beacons[own_address].phase_score for view in views) if own_address else 0.0
-    evidence = Evidence(cleared.window, arrivals, list(groups), first.fitted, first.remove_from, twin_score)
+    hidden = any(math.isinf(first.beacons[address].gain_variance) for address in known)
+    evidence = Evidence(
+        cleared.window, arrivals, list(groups), first.fitted, first.remove_from, twin_score, hidden
+    )
     return Survey([view for view in views if view.wanted], evidence)
 
 

@@ -76,8 +76,8 @@ class Echo:
             and sent.clock.start + self.offset < end + SLOT_SAMPLES
         ]
 
-    def check(self, sent: Sent, window: Window, without_others: Callable[[Slots], Slots]) -> bool:
-        """Whether the beacon of a superframe from `during` is in its place, for all that can be told."""
+    def check(self, sent: Sent, window: Window, without_others: Callable[[Slots], Slots]) -> None:
+        """Look for the own beacon of a superframe from `during`, and follow it."""
         first, count = self._layout.beacon_start, self._layout.beacon.slots
         pulses = np.flatnonzero(sent.symbols[first:])
         values, slopes = (without_others(part)[pulses] for part in window.slots(sent.clock, first, count))
@@ -98,6 +98,10 @@ class Echo:
             self._misses += 1
             if self._misses >= _MISSES_TO_LOSE:
                 self.lose()
+
+    @property
+    def in_place(self) -> bool:
+        """Whether the latest check that could tell found the beacon."""
         return not self._misses
 
     def lose(self) -> None:

@@ -41,3 +41,4 @@ class Evidence:
     beacons: Slots  # the sum of the neighbours' beacons; 0 where erased
     without_beacons: Callable[[Slots], Slots]  # takes them out of any filtering of that frame
     twin_score: float  # how much a beacon with the own address seems to be there
+    hidden_beacon: bool = False  # a known radio drew the same slots for its beacon as this one

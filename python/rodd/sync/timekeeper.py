@@ -123,7 +123,10 @@ class Timekeeper:
             return True
         in_place = not self._part.echo_in_doubt(self._now)
         if own and self.echo:
-            in_place = self.echo.check(own, window, evidence.without_beacons)
+            # A beacon under ours cannot be taken out, and would spoil the check.
+            if not evidence.hidden_beacon:
+                self.echo.check(own, window, evidence.without_beacons)
+            in_place = self.echo.in_place
             if in_place:
                 self._part.announced()
         if evidence.arrivals:
