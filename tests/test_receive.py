@@ -8,7 +8,7 @@ import pytest
 from rodd import Codebook, Decoder
 from rodd.air.pulse import SLOT_GAIN_DB, overlap
 from rodd.air.window import BLOCK
-from rodd.receive.activity import check_lone_messages
+from rodd.receive.activity import check_short_runs
 from rodd.receive.beacons import Beacon, BeaconFit, Expected
 from rodd.receive.blanking import blank
 from rodd.receive.gains import NEW_WALK, GainTracker
@@ -341,13 +341,27 @@ def test_the_frames_around_one_weigh_in_on_whether_it_was_sent(monkeypatch):
     assert with_context.sum() > weak_frames().confidence.sum()
 
 
-@pytest.mark.parametrize(("scatter", "kept"), [(0.0, True), (1.5, False)])
-def test_a_message_between_two_silences_needs_pulses_that_agree_in_phase(scatter, kept):
+@pytest.mark.parametrize(
+    ("scatters", "kept"), [([0], 1), ([1.5], 0), ([1.5, 1.5], 0.75), ([1.5, 0, 1.5], 1), ([1.5] * 10, 1)]
+)
+def test_a_few_messages_between_two_silences_need_pulses_that_agree_in_phase(scatters, kept):
+    book, one, frames = Codebook(2, "bench"), np.ones(1), len(scatters) + 2
+    sent = np.pad(np.ones(len(scatters)), 1)[None]
+    decoded = Decoded(
+        0, 0.0, np.array([2]), one, one, np.full((1, frames), 7), sent.copy(), np.ones((1, frames))
+    )
+    residuals = np.pad(scatters, 1)[:, None] * book.codeword(7) * 1j
+    residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
+    check_short_runs(decoded, [book], residuals, np.zeros((frames, 96), bool))
+    assert decoded.confidence.tolist() == (kept * sent).tolist()
+
+
+def test_a_doubtful_message_does_not_vouch_for_the_next():
     book, one = Codebook(2, "bench"), np.ones(1)
     decoded = Decoded(
-        0, 0.0, np.array([2]), one, one, np.full((1, 3), 7), np.array([[0, 1.0, 0]]), np.ones((1, 3))
+        0, 0.0, np.array([2]), one, one, np.full((1, 2), 7), np.array([[0.6, 1]]), np.ones((1, 2))
     )
-    residuals = np.tile(book.codeword(7) * scatter * 1j, (3, 1))
+    residuals = np.array([[0], [1.5j]]) * book.codeword(7)
     residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    check_lone_messages(decoded, [book], residuals, np.zeros((3, 96), bool))
-    assert decoded.confidence[0, 1] == kept
+    check_short_runs(decoded, [book], residuals, np.zeros((2, 96), bool))
+    assert not decoded.reported.any()

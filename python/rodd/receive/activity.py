@@ -9,7 +9,8 @@ from rodd.receive.superframe import Decoded
 
 Reals = NDArray[np.float64]
 
-_LONE_AGREEMENT, _LONE_SCORE = 0.6, 14.0  # A clean codeword scores its number of pulses, and noise 1.
+_AGREEMENT, _AGREED_SCORE = 0.6, 14.0  # A clean codeword scores its number of pulses, and noise 1.
+_LONG_RUN = 10  # Frames. So many in a row are their own evidence.
 _SWITCH = 0.04  # The chance that a radio starts or stops sending between two frames.
 
 
@@ -33,17 +34,30 @@ def weigh_activity(confidence: Reals, sent_log_odds: Reals) -> None:
             confidence[k, frame] *= context[frame] * (1 + odds[frame]) / (1 + context[frame] * odds[frame])
 
 
-def check_lone_messages(
+def check_short_runs(
     decoded: Decoded, books: list[Codebook], residuals: NDArray[np.complex128], erased: NDArray[np.bool_]
 ) -> None:
-    """A message between two silences must have pulses that agree in phase, as interference seldom does."""
-    likely = decoded.confidence > 0.5
-    lone = likely.copy()
-    lone[:, 1:] &= ~likely[:, :-1]
-    lone[:, :-1] &= ~likely[:, 1:]
-    for k, frame in zip(*lone.nonzero(), strict=True):
-        word = table_of(books[k]).codewords(decoded.messages[k, frame : frame + 1])[0] * ~erased[frame]
-        pulses = (residuals[frame] * word)[word != 0] + decoded.gains[k, frame]
-        agreement = abs(np.exp(1j * np.angle(pulses)).sum()) ** 2 / max(len(pulses), 1)
-        if agreement < min(_LONE_AGREEMENT * len(pulses), _LONE_SCORE):
-            decoded.confidence[k, frame] = 0
+    """A few messages between two silences need one whose pulses agree in phase, as interference seldom does.
+
+    Without it they lose confidence: a lone one all of it, and the others enough not to be reported.
+    """
+    edges = np.diff(decoded.confidence > 0.5, prepend=False, append=False).nonzero()
+    for k, (first, stop) in zip(edges[0][::2].tolist(), edges[1].reshape(-1, 2).tolist(), strict=True):
+        # Only a sure message has been taken out of the residual whole, so only it can be judged there.
+        sure = first + decoded.reported[k, first:stop].nonzero()[0] if stop - first < _LONG_RUN else []
+        if len(sure) and not any(
+            _agrees(
+                books[k], decoded.messages[k, frame], decoded.gains[k, frame], residuals[frame], erased[frame]
+            )
+            for frame in sure
+        ):
+            decoded.confidence[k, first:stop] *= 1 - (stop - first) ** -2
+
+
+def _agrees(
+    book: Codebook, message: int, gain: complex, residual: NDArray[np.complex128], erased: NDArray[np.bool_]
+) -> bool:
+    word = table_of(book).codewords(np.array([message]))[0] * ~erased
+    pulses = (residual * word)[word != 0] + gain
+    score = abs(np.exp(1j * np.angle(pulses)).sum()) ** 2 / max(len(pulses), 1)
+    return bool(score >= min(_AGREEMENT * len(pulses), _AGREED_SCORE))

@@ -11,7 +11,7 @@ from rodd.codebook import Codebook, CodebookMaker, make_book
 from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entries
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
 from rodd.profile import Profile
-from rodd.receive.activity import check_lone_messages, weigh_activity
+from rodd.receive.activity import check_short_runs, weigh_activity
 from rodd.receive.gains import NEW_WALK, GainTracker
 from rodd.receive.superframe import Decoded, Superframe
 
@@ -94,7 +94,7 @@ class SuperframeDecoder:
             residuals[frame] = result.residual
             step = slots
         weigh_activity(decoded.confidence, sent_log_odds)
-        check_lone_messages(decoded, books, residuals, superframe.erased)
+        check_short_runs(decoded, books, residuals, superframe.erased)
         if len(self._walks) > _REMEMBERED:
             self._walks.clear()
         wanted = superframe.wanted
