@@ -316,6 +316,15 @@ def test_tracking_does_no_worse_than_none_in_fast_fading(doppler):
     assert tracked <= 1.25 * plain + 2
 
 
+@pytest.mark.parametrize(("gain", "expected"), [(0.1, 0), (0.5, 0.5)])
+def test_with_no_beacon_tracking_starts_only_from_a_plausible_gain(gain, expected):
+    zero, one = np.zeros(1), np.ones(1)
+    tracker = GainTracker(zero.astype(complex), one, zero, zero, one, np.full(1, 1e-6))
+    tracker.predict(96)
+    tracker.correct(np.array([gain], complex), np.full(1, 1e-4), one)
+    assert abs(tracker.predict(96)[0][0]) == pytest.approx(expected, abs=0.01)
+
+
 def test_a_frame_far_weaker_than_a_steady_neighbour_is_withdrawn():
     one, confidence = np.ones(1), np.ones(1)
     tracker = GainTracker(one + 0j, one * 1e-4, 0 * one, 0 * one, one, one * NEW_WALK)

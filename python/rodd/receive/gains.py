@@ -24,6 +24,7 @@ _GAIN_DOUBT = 0.001
 _TURN_DOUBT = (2e-4) ** 2
 _USABLE_CONFIDENCE = 0.7
 _STARTING_CONFIDENCE = 0.95  # A wrong first gain would hide the neighbour from then on.
+_FAINTEST_START = 1 / 16  # Of the mean power. From a gain as faint as noise, it would go on to track noise.
 _LEARNING_RATE = 0.12  # Faster follows a change of pace sooner, and is less sure of a steady one.
 _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the prior much.
 _DEEPEST_FADE = 4.0  # In power. Deeper fades turn the phase faster still, but too briefly to follow.
@@ -106,7 +107,7 @@ def _correct(state: Reals, gains: Complexes, variances: Reals, confidence: Reals
             continue
         own = state[k]
         if own[_AMPLITUDE] == 0:
-            if confidence[k] >= _STARTING_CONFIDENCE:
+            if confidence[k] >= _STARTING_CONFIDENCE and abs(gains[k]) ** 2 >= _FAINTEST_START * own[_POWER]:
                 _start(own, gains[k], variances[k])
                 own[_POWER] = own[_POWER] or abs(gains[k]) ** 2
             continue
