@@ -361,8 +361,22 @@ def test_a_few_messages_between_two_silences_need_pulses_that_agree_in_phase(sca
     )
     residuals = np.pad(scatters, 1)[:, None] * book.codeword(7) * 1j
     residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    check_short_runs(decoded, [book], residuals, np.zeros((frames, 96), bool))
+    check_short_runs(decoded, [book], residuals, decoded.gains, np.zeros((frames, 96), bool))
     assert decoded.confidence.tolist() == (kept * sent).tolist()
+
+
+def test_interference_is_judged_as_it_came_and_not_as_the_decoder_left_it(monkeypatch):
+    (part,) = cut_slots(observed({2: (20, 0.0)}, superframes=4)[0], LAYOUT)
+    values = np.random.default_rng(2).normal(size=(24, 96, 2)) @ [1, 1j] / np.sqrt(2)
+    word = Codebook(2, "bench").codeword(7)
+    values[-1] += 12 * word
+    priors = {"gains": 10 + 0j, "gain_variances": 1e-4, "powers": 100.0, "turns": 0.0, "turn_variances": 0.0}
+    given = []
+    monkeypatch.setattr("rodd.receive.tracking.check_short_runs", lambda *each: given.extend(each))
+    SuperframeDecoder().decode(replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()}))
+    decoded, _, residuals, removed, _ = given
+    left_out = ((values[-1] - residuals[-1]) * word)[word != 0].mean()
+    assert abs(removed[0, -1] - left_out) < 0.3 * abs(decoded.gains[0, -1] - left_out)
 
 
 def test_a_doubtful_message_does_not_vouch_for_the_next():
@@ -372,5 +386,5 @@ def test_a_doubtful_message_does_not_vouch_for_the_next():
     )
     residuals = np.array([[0], [1.5j]]) * book.codeword(7)
     residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    check_short_runs(decoded, [book], residuals, np.zeros((2, 96), bool))
+    check_short_runs(decoded, [book], residuals, decoded.gains, np.zeros((2, 96), bool))
     assert not decoded.reported.any()

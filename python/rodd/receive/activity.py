@@ -35,20 +35,23 @@ def weigh_activity(confidence: Reals, sent_log_odds: Reals) -> None:
 
 
 def check_short_runs(
-    decoded: Decoded, books: list[Codebook], residuals: NDArray[np.complex128], erased: NDArray[np.bool_]
+    decoded: Decoded,
+    books: list[Codebook],
+    residuals: NDArray[np.complex128],
+    removed: NDArray[np.complex128],
+    erased: NDArray[np.bool_],
 ) -> None:
     """A few messages between two silences need one whose pulses agree in phase, as interference seldom does.
 
     Without it they lose confidence: a lone one all of it, and the others enough not to be reported.
+    `removed[neighbour, frame]` is the gain at which each message was taken out of `residuals[frame]`.
     """
     edges = np.diff(decoded.confidence > 0.5, prepend=False, append=False).nonzero()
     for k, (first, stop) in zip(edges[0][::2].tolist(), edges[1].reshape(-1, 2).tolist(), strict=True):
         # Only a sure message has been taken out of the residual whole, so only it can be judged there.
         sure = first + decoded.reported[k, first:stop].nonzero()[0] if stop - first < _LONG_RUN else []
         if len(sure) and not any(
-            _agrees(
-                books[k], decoded.messages[k, frame], decoded.gains[k, frame], residuals[frame], erased[frame]
-            )
+            _agrees(books[k], decoded.messages[k, frame], removed[k, frame], residuals[frame], erased[frame])
             for frame in sure
         ):
             decoded.confidence[k, first:stop] *= 1 - (stop - first) ** -2
