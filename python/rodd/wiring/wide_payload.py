@@ -68,8 +68,8 @@ class WidePayload:
         real_number("min_rate", min_rate, 0, round(capacity(LANES, len(RATES) - 1) * self._bits_a_byte))
         if not (listeners is None or isinstance(listeners, Iterable)):
             raise InputError(f"listeners must be a list of addresses or None, not {listeners!r}")
-        self._listeners = None if listeners is None else frozenset(check_addresses(listeners))
-        self._neighborhood = Neighborhood(transmitter.address, self._audience())
+        chosen = None if listeners is None else frozenset(check_addresses(listeners))
+        self._neighborhood = Neighborhood(transmitter.address, self._audience(chosen))
         self._packets = WidePackets()
         transmitter.advice = self._neighborhood.advice()
         transmitter.lone_advice = self._neighborhood.lone_advice()
@@ -111,11 +111,11 @@ class WidePayload:
         """Bit/s for a byte in each frame."""
         return 8 * self._transmitter.layout.frame_rate(self._reception.settings.sample_rate)
 
-    def _audience(self) -> Audience:
-        return Audience(self._listeners, self._min_rate / self._bits_a_byte)
+    def _audience(self, listeners: frozenset[int] | None) -> Audience:
+        return Audience(listeners, self._min_rate / self._bits_a_byte)
 
     def _follow_settings(self) -> None:
-        self._neighborhood.audience = self._audience()
+        self._neighborhood.audience = self._audience(self._neighborhood.audience.listeners)
         self._transmitter.lone_advice = self._neighborhood.lone_advice()
 
     def _annotated(self, neighbor: Neighbor) -> Neighbor:

@@ -18,9 +18,8 @@ from rodd.sim.scenario import Radio, Scenario
 HOST = "127.0.0.1"
 PATIENCE = 5.0  # seconds
 
-_STEP_SAMPLES = (
-    8192  # Half the cost of a shorter step is overhead, and a longer one would empty small buffers.
-)
+# Half the cost of a shorter step is overhead, and a longer one would empty small buffers.
+_STEP_SAMPLES = 8192
 _LAST_PORT = 65_535
 _PORT_ATTEMPTS = 50
 _READ_AHEAD = 1 << 18  # bytes; also the longest command
