@@ -91,7 +91,9 @@ def test_a_flowgraph_saved_with_the_first_release_runs(programs, run):
 
 
 QT_DRIVER = """
-import sys
+import gc, os, sys
+# It takes hold of the tuples that the blocks' threads are still building, which now and then kills a block.
+gc.get_objects = lambda *_: os._exit(print("something listed every object", file=sys.stderr, flush=True) or 1)
 from PyQt5 import Qt
 sys.path.insert(0, sys.argv[1])
 import {name}

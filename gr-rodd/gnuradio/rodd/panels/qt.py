@@ -33,7 +33,9 @@ _CONSTELLATION_COLUMNS, _MOST_CONSTELLATIONS = 4, 8
 _CONSTELLATION_REACH = 1.7  # The cells have unit power.
 _MOST_POINTS = 3000
 
-pyqtgraph.setConfigOptions(background="w", foreground="k")
+# Its clean-up at exit takes hold of every object, even a tuple that a block's thread is still building,
+# and that thread then fails.
+pyqtgraph.setConfigOptions(background="w", foreground="k", exitCleanup=False)
 
 
 def _panel(
