@@ -16,6 +16,11 @@ from rodd.console.table import status_table
 from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario
+from rodd.wide.frame import Frame
+from rodd.wide.joint import Reception
+from rodd.wide.packets import PacketQueue
+from rodd.wide.receiver import WideDecoded
+from rodd.wiring.wide_payload import WidePackets
 
 
 def radios(count):
@@ -73,13 +78,48 @@ def test_a_weak_neighbour_slows_only_the_radio_that_lets_it():
     assert {packet.source for time, packet in network.packets[2] if time > 4} == {2}
 
 
-def test_a_link_comes_back_after_an_underrun():
-    scenario = Scenario(radios(2), (Link((1, 2), 25),), (Event(2, "underrun", 1, duration=0.03),), "wide")
+def talk_through(kind):
+    """What each of two radios got of the 100 packets that the other sent across a stall of the first."""
+    pair = tuple(Radio(address, start=(0, 0.1), latency=0.15) for address in (1, 2))
+    scenario = Scenario(pair, (Link((1, 2), 25),), (Event(2.5, kind, 1, duration=0.03),), "wide")
     network = Network(scenario, keep_frames=False)
-    top_up = keep_busy(*network.nodes)
-    network.run(4.5, lambda: network.time % 0.04 < 0.005 and top_up())
+    for number in range(100):
+        network.run(2 + 0.015 * number)
+        for node in network.nodes:
+            node.send(bytes([number]) * 40)
+    network.run(4.2)
     assert network.nodes[0].status().echo_losses == 1
-    assert all(sum(time > 4 for time, _ in packets) > 25 for packets in network.packets)
+    return [[packet.payload[0] for _, packet in packets] for packets in network.packets]
+
+
+def test_an_underrun_loses_nothing_sent_and_the_radio_hears_through_its_own_probes():
+    at_stalled, at_other = talk_through("underrun")
+    assert at_other == list(range(100)) and len(at_stalled) >= 85
+
+
+def test_what_is_repeated_needlessly_after_an_overflow_arrives_once():
+    assert talk_through("overflow")[1] == list(range(100))
+
+
+def test_a_radio_that_restarts_and_says_the_same_is_heard_again():
+    network = Network(Scenario(radios(2), (Link((1, 2), 25),), profile="wide"), keep_frames=False)
+    for count in (1, 2):
+        network.nodes[0] = rodd.Node(1, profile="wide")
+        network.nodes[0].send(b"hello")
+        assert network.run(4 * count, lambda count=count: len(network.packets[1]) == count)
+
+
+def test_a_listener_knows_a_repeat_from_a_radio_that_it_has_meanwhile_forgotten():
+    queue, packets = PacketQueue(1), WidePackets()
+    queue.put(b"once")
+    heard = Reception(Frame(1, 0, 0), data=queue.take(20))
+
+    def receive(*receptions):
+        row = np.ones(len(receptions), int)
+        fields = dict.fromkeys(WideDecoded.__dataclass_fields__, row)
+        return packets.receive(WideDecoded(**{**fields, "first_frame": 0, "receptions": receptions}))
+
+    assert [len(receive(heard)), len(receive()), len(receive(heard))] == [1, 0, 0]
 
 
 def test_a_lone_sender_reaches_a_listener_in_any_chunks():

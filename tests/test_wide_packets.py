@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rodd import QueueFullError
-from rodd.wide.packets import PacketQueue, Reassembler
+from rodd.wide.packets import SEQUENCES, PacketQueue, Reassembler
 
 PAYLOADS = st.lists(st.binary(min_size=1, max_size=80) | st.just(b"\0" * 2048), min_size=1, max_size=8)
 
@@ -66,3 +66,41 @@ def test_the_queue_is_bounded():
         for _ in range(600):
             queue.put(bytes(2048))
     assert len(queue) == 509
+
+
+@given(st.integers(0, SEQUENCES - 1), st.lists(st.sampled_from(["arrives", "lost", "confirm", "repeat"])))
+def test_whatever_is_repeated_each_packet_comes_once_and_in_order(first, happenings):
+    queue, frames = PacketQueue(9), []
+    queue.sequence = first
+    for number in range(200):
+        queue.put(bytes([number]) * 10)
+    for time, happening in enumerate(happenings):
+        if happening == "confirm":
+            queue.confirm(time)
+        elif happening == "repeat":
+            queue.repeat()
+        elif (frame := queue.take(30, time)) and happening == "arrives":
+            frames.append(frame)
+    frames.append(queue.take(queue.backlog))
+    numbers = [payload[0] for _, payload in packets_in(frames)]
+    assert numbers == sorted(set(numbers)) and numbers[-1] == 199
+
+
+def test_only_the_unconfirmed_packets_are_repeated():
+    queue = PacketQueue(9)
+    for time, payload in enumerate((b"a", b"b", b"c")):
+        queue.put(payload)
+        queue.take(50, time)
+    queue.confirm(0.5)
+    queue.repeat()
+    assert packets_in([queue.take(queue.backlog)]) == [(1, b"b"), (2, b"c")]
+
+
+@pytest.mark.parametrize("first", [1, 30_000])
+def test_a_sender_that_starts_afresh_is_neither_a_repeat_nor_a_loss(first):
+    reassembler, again = Reassembler(9), PacketQueue(9)
+    reassembler.extend(0, frames_of([b"a", b"b", b"c"], [100])[0])
+    again.sequence = first
+    again.put(b"new")
+    assert reassembler.extend(1, again.take(50)) == [(1, first, b"new")]
+    assert reassembler.delivery.value == 1

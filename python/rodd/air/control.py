@@ -1,6 +1,7 @@
 """What a radio's receiver and transmitter tell each other."""
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ class Plan:
     neighbors: int = 0  # heard just now; 0 only for a radio that is on its own
     seed: int = 0  # for choices that must differ between radios
     listening_turn: int = 0  # 1 or 2: leave out the sync burst of odd or even superframes, to hear others'
+    echoed_until: float = -math.inf  # the transmit index before which the echo shows that all was in step
 
 
 @dataclass(frozen=True)

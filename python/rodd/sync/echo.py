@@ -42,6 +42,7 @@ class Echo:
         self.offset: float | None = None
         self.amplitude = 0.0
         self.losses = 0
+        self.heard_until = -math.inf  # the transmit index of the newest beacon that was in its place
 
     def note(self, sent: Sent) -> None:
         self._reports.append(sent)
@@ -90,6 +91,7 @@ class Echo:
         slip = float(lateness(totals, total_slopes) @ powers / (powers.sum() + 1e-300))
         if powers.sum() * _PARTS / len(pulses) > _HEARD_SCORE and abs(slip) <= MAX_SLIP:
             assert self.offset is not None
+            self.heard_until = sent.clock.start + first * sent.clock.slot_length - self.offset
             self.offset += (
                 slip if abs(slip) > _SUDDEN_SLIP and level < _SWAMPED * self.amplitude else _SLIP_GAIN * slip
             )

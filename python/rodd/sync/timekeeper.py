@@ -150,6 +150,7 @@ class Timekeeper:
             max(len(company.present), int(self._in_company(company))),
             self._seed,
             self._audience.listening_turn(self._address, company),
+            self.echo.heard_until,
         )
 
     def is_silent_at(self, start: int, end: int) -> bool:

@@ -5,12 +5,13 @@ import zlib
 from collections import deque
 
 from rodd.errors import QueueFullError
+from rodd.link.delivery import DeliveryRate
 
-FRAGMENT_HEADER = (
-    5  # bytes: sequence number (16 bits), the body's length (12), the fragment's place in it (12)
-)
+# In bytes: sequence number (16 bits), the body's length (12), the fragment's place in it (12).
+FRAGMENT_HEADER = 5
 SEQUENCES = 1 << 16
 MAX_QUEUED_BYTES = 1 << 20
+MAX_REPEATED = 1024  # packets; so a listener must remember as many
 
 _CRC_BYTES = 4
 _LONGEST_BODY = 2048 + _CRC_BYTES
@@ -20,18 +21,24 @@ def _crc(address: int, sequence: int, payload: bytes) -> bytes:
     return zlib.crc32((address << 16 | sequence).to_bytes(4, "big") + payload).to_bytes(_CRC_BYTES, "big")
 
 
+def _size(payload: bytes) -> int:
+    return FRAGMENT_HEADER + len(payload) + _CRC_BYTES
+
+
 class PacketQueue:
-    """One thread may put while another takes."""
+    """Keeps what it has given out until that is confirmed. One thread may put while another takes."""
 
     def __init__(self, address: int) -> None:
         self._address = address
         self._lock = threading.Lock()
-        self._bodies: deque[tuple[int, bytes]] = deque()
-        self._sequence = self._taken = self._bytes = 0
+        self._payloads: deque[bytes] = deque()
+        self._unconfirmed: deque[tuple[float, bytes]] = deque(maxlen=MAX_REPEATED)  # with when each ended
+        self._taken = self._bytes = 0
+        self.sequence = 0  # of the packet at the front
 
     def __len__(self) -> int:
         """Packets not yet wholly sent."""
-        return len(self._bodies)
+        return len(self._payloads)
 
     @property
     def backlog(self) -> int:
@@ -39,28 +46,27 @@ class PacketQueue:
         return self._bytes - self._taken
 
     def put(self, payload: bytes) -> None:
-        size = FRAGMENT_HEADER + len(payload) + _CRC_BYTES
         with self._lock:
-            if self._bytes + size > MAX_QUEUED_BYTES:
+            if self._bytes + _size(payload) > MAX_QUEUED_BYTES:
                 raise QueueFullError(f"the transmit queue is full ({self._bytes} bytes are waiting)")
-            self._bodies.append((self._sequence, payload + _crc(self._address, self._sequence, payload)))
-            self._sequence = (self._sequence + 1) % SEQUENCES
-            self._bytes += size
+            self._payloads.append(payload)
+            self._bytes += _size(payload)
 
-    def take(self, size: int) -> bytes:
-        """The data of the next frame, padded with zeros."""
+    def take(self, size: int, time: float = 0.0) -> bytes:
+        """The data of the frame that starts at this time, padded with zeros."""
         data = bytearray()
         with self._lock:
-            while self._bodies and len(data) + FRAGMENT_HEADER < size:
-                sequence, body = self._bodies[0]
-                data += (sequence << 24 | len(body) << 12 | self._taken).to_bytes(FRAGMENT_HEADER, "big")
+            while self._payloads and len(data) + FRAGMENT_HEADER < size:
+                payload = self._payloads[0]
+                body = payload + _crc(self._address, self.sequence, payload)
+                data += (self.sequence << 24 | len(body) << 12 | self._taken).to_bytes(FRAGMENT_HEADER, "big")
                 part = body[self._taken : self._taken + size - len(data)]
                 data += part
                 self._taken += len(part)
                 if self._taken == len(body):
-                    self._bodies.popleft()
-                    self._bytes -= FRAGMENT_HEADER + len(body)
-                    self._taken = 0
+                    self._unconfirmed.append((time, self._payloads.popleft()))
+                    self._bytes -= _size(payload)
+                    self._taken, self.sequence = 0, (self.sequence + 1) % SEQUENCES
         return bytes(data.ljust(size, b"\0"))
 
     def rewind(self) -> None:
@@ -68,14 +74,31 @@ class PacketQueue:
         with self._lock:
             self._taken = 0
 
+    def confirm(self, time: float) -> None:
+        """The frames that started before this time went out in step."""
+        with self._lock:
+            while self._unconfirmed and self._unconfirmed[0][0] < time:
+                self._unconfirmed.popleft()
+
+    def repeat(self) -> None:
+        """Put the unconfirmed packets back at the front, under the numbers that they had."""
+        with self._lock:
+            while self._unconfirmed:
+                self._payloads.appendleft(payload := self._unconfirmed.pop()[1])
+                self._bytes += _size(payload)
+                self._taken, self.sequence = 0, (self.sequence - 1) % SEQUENCES
+
 
 class Reassembler:
-    """One neighbour's packets, from those of its frames that decode."""
+    """One neighbour's packets, from those of its frames that decode: each once, and in order."""
 
     def __init__(self, address: int) -> None:
         self._address = address
+        self.delivery = DeliveryRate(SEQUENCES)
         self._body = b""
         self._name = self._first_frame = 0
+        self._newest = 0  # the sequence number of the last packet passed on
+        self._crcs: deque[bytes | None] = deque(maxlen=MAX_REPEATED)  # of that and those before; None if lost
 
     def extend(self, frame: int, data: bytes) -> list[tuple[int, int, bytes]]:
         """(first frame, sequence number, payload) of each packet that this frame's data completes."""
@@ -93,6 +116,23 @@ class Reassembler:
                 continue
             self._body += part
             payload, crc = self._body[:-_CRC_BYTES], self._body[-_CRC_BYTES:]
-            if len(self._body) == length and crc == _crc(self._address, sequence, payload):
+            whole = len(self._body) == length and crc == _crc(self._address, sequence, payload)
+            if whole and self._admit(sequence, crc):
                 packets.append((self._first_frame, sequence, payload))
         return packets
+
+    def _admit(self, sequence: int, crc: bytes) -> bool:
+        """Note a packet, unless it is a repeat of one that has been passed on or overtaken."""
+        age = (self._newest - sequence) % SEQUENCES
+        if age < len(self._crcs) and self._crcs[age] in (crc, None):
+            return False
+        skipped = (sequence - self._newest - 1) % SEQUENCES
+        if self._crcs and skipped < MAX_REPEATED:
+            self._crcs.extendleft([None] * skipped)
+        else:  # Its sender has started afresh.
+            self._crcs.clear()
+            self.delivery.restart()
+        self.delivery.count(sequence)
+        self._crcs.appendleft(crc)
+        self._newest = sequence
+        return True

@@ -46,7 +46,9 @@ class WideReceiver(Receiver):
 
 
 def _cut(observation: Observation, layout: Layout) -> WideSuperframe:
-    controls, window, clock = cut_slots(observation, layout), observation.window, observation.cleared.clock
+    controls = cut_slots(observation, layout)
+    # Blanked, since own probes fall anywhere: one would swamp every slot for its length.
+    window, clock = observation.cleared.window, observation.cleared.clock
     grid = ofdm.demodulate(window.samples, clock.delayed(-window.first))
     return WideSuperframe(**vars(controls[0]), controls=controls, counter=clock.counter, grid=grid)
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rodd.air.clock import Clock
 from rodd.air.control import Mode, Plan
 from rodd.air.transmitter import Transmitter, Wave
@@ -12,7 +15,7 @@ from rodd.wide import ofdm
 from rodd.wide.advice import Advice, Reporter
 from rodd.wide.control import NO_RATE, Control
 from rodd.wide.frame import Frame, capacity, drive_of
-from rodd.wide.packets import PacketQueue
+from rodd.wide.packets import SEQUENCES, PacketQueue
 
 _BUSY_HOLD = 48  # superframes; longer wastes lanes, and shorter makes a halting flow fight for them again
 
@@ -29,6 +32,7 @@ class WideTransmitter(Transmitter):
         self.lone_advice: Advice | None = None
         self._reporter = Reporter()
         self._busy_for = 0
+        self._numbered = False
         self._control = Control(0, False)
 
     @property
@@ -41,6 +45,13 @@ class WideTransmitter(Transmitter):
 
     def advice_for(self, plan: Plan) -> Advice | None:
         return self.lone_advice if plan.mode == Mode.DATA and not plan.neighbors else self.advice
+
+    def transmit(self, count: int) -> NDArray[np.complex64]:
+        self.packets.confirm(self.plan.echoed_until)
+        if self.plan.mode == Mode.PROBE:
+            # The echo is lost, so what has not been heard in it may have left late, as after an underrun.
+            self.packets.repeat()
+        return super().transmit(count)
 
     def _rewind(self) -> None:
         self.packets.rewind()
@@ -61,7 +72,10 @@ class WideTransmitter(Transmitter):
         if backlog and plan.mode == Mode.DATA and advice.understood:
             # The slowest rate that empties the queue costs nothing, and survives more.
             rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
-            data = self.packets.take(capacity(lanes, rate))
+            if not self._numbered:
+                # From anywhere, or a radio that restarts and sends the same would seem to repeat itself.
+                self.packets.sequence, self._numbered = int(phase * SEQUENCES), True
+            data = self.packets.take(capacity(lanes, rate), clock.start)
         report = self._reporter.next(advice.reports)
         header = replace(
             advice.header, rate=rate, about=report.about, wanted_rate=report.wanted_rate, barred=report.barred
