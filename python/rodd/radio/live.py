@@ -6,7 +6,7 @@ import contextlib
 import functools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
 from rodd.capture.recording import Recorder
@@ -14,12 +14,13 @@ from rodd.errors import InputError
 from rodd.radio.health import Health
 from rodd.radio.interface import Block, Modem, Radio, RadioError, RadioSettings
 from rodd.radio.outbox import Outbox
+from rodd.radio.priority import run_behind_others
 from rodd.radio.pump import Pump
 from rodd.receive.status import Status
 
 _RETRY_SECONDS = 0.5
 # From a sample leaving the antenna to a neighbour having its packet: buffers, a queue and a superframe.
-_RECEIVING_SECONDS = 0.35
+_RECEIVING_SECONDS = 0.5
 
 _Node = TypeVar("_Node", bound=Modem)
 
@@ -69,7 +70,8 @@ class LiveNode(Generic[_Node]):
     ) -> None:
         """`on_packet` gets each thing that the node's `receive` returns.
 
-        A slow callback costs received samples, but never starves the transmitter.
+        It runs on the decoder's thread, at a lowered priority. A slow callback costs received samples, but
+        never starves the transmitter.
         """
         self._on_packet, self._on_notice, self._recorder = on_packet, on_notice, recorder
         self.health = Health(on_notice)
@@ -139,10 +141,7 @@ class LiveNode(Generic[_Node]):
         source = functools.partial(self._outbox.transmit, self.settings.block_size)
         self._pump = Pump(self.radio, self.settings, source if self._transmits else None, self._note_flags)
         try:
-            for samples in self._pump.blocks():
-                if self._stopping.is_set():
-                    break
-                self._decode(samples)
+            run_behind_others(functools.partial(self._decode_all, self._pump.blocks()))
         except RadioError as error:
             self.connected = False
             if not self._stopping.is_set():
@@ -153,6 +152,12 @@ class LiveNode(Generic[_Node]):
         finally:
             with self._connecting:
                 self._pump.close()
+
+    def _decode_all(self, blocks: Iterable[Block]) -> None:
+        for samples in blocks:
+            if self._stopping.is_set():
+                break
+            self._decode(samples)
 
     def _decode(self, samples: Block) -> None:
         if self._recorder:

@@ -10,7 +10,7 @@ import numpy as np
 from rodd.radio.pluto.device import Pluto, PlutoSettings
 from rodd.radio.pluto.facts import DEFAULT_TRANSMIT_GAIN, RECEIVE_SCALE
 
-_LISTEN_SECONDS = 1.0
+_LISTEN_SECONDS = 2.0  # Many times what the buffers hold, or they would hide a link that is too slow.
 
 
 class Finding(NamedTuple):

@@ -26,9 +26,9 @@ SLOWEST_RATE = 521e3
 # USB 2 carries about 5 MS/s in all, so half of that each way.
 _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
-_BLOCKS_AHEAD = facts.KERNEL_BUFFERS + 1  # One more has been made, and waits for room.
+_BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
 _BLOCK_GRAIN = 1024
-_RECEIVE_SLACK = 0.12  # seconds
+_RECEIVE_SLACK = 0.25  # seconds; once a slow decoder has filled it, it delays the steering too
 # The synthesisers land within a few hertz of what is asked.
 _CARRIER_TOLERANCE = 100.0
 _RATE_TOLERANCE = 5.0
@@ -47,7 +47,7 @@ class PlutoSettings:
     sample_rate: float = 1e6
     transmit_gain: float | None = facts.DEFAULT_TRANSMIT_GAIN  # dB; None never transmits
     receive_gain: float = facts.DEFAULT_RECEIVE_GAIN
-    transmit_latency: float = 0.16  # seconds; a stall of the computer for 3/5 of it can cause an underrun
+    transmit_latency: float = 0.16  # seconds; a stall of the computer for 4/5 of it can cause an underrun
 
     def __post_init__(self) -> None:
         check_uri(self.uri)
@@ -169,7 +169,7 @@ class Pluto:
         self._power_up("altvoltage0")
         sdr.rx_buffer_size = settings.block_size
         self._receiver.set_kernel_buffers_count(settings.receive_buffers)
-        self._transmitter.set_kernel_buffers_count(facts.KERNEL_BUFFERS)
+        self._transmitter.set_kernel_buffers_count(_BLOCKS_AHEAD)
         if settings.transmit_gain is not None:
             self._power_up("altvoltage1")
             self._set("tx_lo", "the transmit frequency", carrier, "MHz", _CARRIER_TOLERANCE)

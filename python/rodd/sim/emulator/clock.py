@@ -10,6 +10,8 @@ _NAP = 0.008  # seconds; at a high rate, waking for every step would cost more t
 _IDLE_NAP = 0.02
 # The air's top speed after a stall of the emulator's own. In one rush it would drain every client's buffers.
 _CATCH_UP = 1.25
+# Of the event loop, for one answer to a client. With a step between each, a buffer would drain meanwhile.
+_TURNS = 5
 
 
 class Clock:
@@ -40,6 +42,8 @@ class Clock:
                 self.worst_lag = max(self.worst_lag, lag)
             early = max(due, paced) - now
             await asyncio.sleep(max(early, _NAP if lag < 0 else 0))
+            for _ in range(_TURNS if lag >= 0 else 0):
+                await asyncio.sleep(0)
 
     async def step(self) -> None:
         for pluto in self._plutos:
