@@ -35,7 +35,9 @@ def _log_likelihood(correlation: complex, energy: float, mean: complex, variance
 
 
 @inline_kernel
-def _gain(correlation: complex, energy: float, mean: complex, variance: float) -> tuple[complex, float]:
+def posterior_gain(
+    correlation: complex, energy: float, mean: complex, variance: float
+) -> tuple[complex, float]:
     """Posterior mean and variance of the gain, given one codeword."""
     if variance < 0:
         spread = 1 / (energy + 1e-3)  # No gain is far above the strongest slot.
@@ -142,7 +144,7 @@ def tell(
                 continue
             own = complex(state[REAL, slot] * weight, state[IMAG, slot] * weight) * shape.conjugate()
             rest, rest_energy = correlation - own, max(energy - weight, 0.0)
-            gain, spread = _gain(rest, rest_energy, prior_gain, prior_variance)
+            gain, spread = posterior_gain(rest, rest_energy, prior_gain, prior_variance)
             power = gain.real**2 + gain.imag**2
             spread += power * (slot - pivot) ** 2 * turn_variance
             mean = gain * shape

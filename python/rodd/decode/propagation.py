@@ -44,6 +44,7 @@ class Posterior(NamedTuple):
     gain_variances: Reals
     turns: Reals
     turn_variances: Reals
+    removed_gains: Complexes  # the fits drawn towards their priors, as a sure message leaves the residual
     residual: Complexes
     slot_variances: Reals  # infinite where erased
     noise_variance: float
@@ -133,7 +134,7 @@ def propagate(
         residual[slot] = complex(state[REAL, slot] * scale, state[IMAG, slot] * scale)
         variance = (noise + state[VARIANCE, slot] + state[EXCESS, slot]) * scale**2
         slot_variances[slot] = variance if state[HEARD, slot] else np.inf
-    gains = np.empty(neighbors, np.complex128)
+    gains, removed = np.empty(neighbors, np.complex128), np.empty(neighbors, np.complex128)
     present = np.empty(neighbors, np.bool_)
     summary = np.empty((5, neighbors))
     for k in range(neighbors):
@@ -141,6 +142,12 @@ def propagate(
         if beliefs[k, neighbor.HOLLOW]:
             beliefs[k, CONFIDENCE], beliefs[k, SENT_LOG_ODDS] = 0.0, min(beliefs[k, SENT_LOG_ODDS], 0.0)
         fitted = beliefs[k, neighbor.GAIN_VARIANCE] > 0
+        energy = 1 / beliefs[k, neighbor.GAIN_VARIANCE] if fitted else 0.0
+        removed[k] = scale * neighbor.posterior_gain(
+            complex(beliefs[k, GAIN_REAL], beliefs[k, GAIN_IMAG]) * energy, energy,
+            complex(beliefs[k, neighbor.PRIOR_REAL], beliefs[k, neighbor.PRIOR_IMAG]),
+            beliefs[k, neighbor.PRIOR_VARIANCE],
+        )[0]  # fmt: skip
         needed = _PRESENT_LOG_ODDS if prior_gain_variances[k] < 0 else 0.0
         present[k] = beliefs[k, SENT_LOG_ODDS] > needed
         summary[0, k], summary[4, k] = beliefs[k, CONFIDENCE], beliefs[k, SENT_LOG_ODDS]
@@ -148,7 +155,7 @@ def propagate(
         summary[2, k], summary[3, k] = beliefs[k, neighbor.TURN], beliefs[k, neighbor.TURN_VARIANCE]
     return (
         work.messages, summary[0], present, summary[4], gains, summary[1], summary[2], summary[3],
-        residual, slot_variances, noise * scale**2,
+        removed, residual, slot_variances, noise * scale**2,
     )  # fmt: skip
 
 

@@ -67,14 +67,6 @@ class GainTracker:
         _correct(self._state, gains, variances, confidence)
 
 
-def posterior_gains(
-    priors: NDArray, prior_variances: NDArray, fits: NDArray, fit_variances: NDArray
-) -> Complexes:
-    """What the decoder took out of the slots: each frame's own fit, drawn towards its prior."""
-    doubt = np.where(prior_variances.real < 0, 1e300, prior_variances.real)  # UNKNOWN is negative.
-    return priors + (fits - priors) * (doubt / (doubt + fit_variances.real + 1e-300))
-
-
 @kernel
 def _start(own: Reals, gain: complex, variance: float) -> None:
     own[_AMPLITUDE], own[_PHASE] = abs(gain), math.atan2(gain.imag, gain.real)

@@ -12,7 +12,7 @@ from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entri
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
 from rodd.profile import Profile
 from rodd.receive.activity import check_short_runs, weigh_activity
-from rodd.receive.gains import NEW_WALK, GainTracker, posterior_gains
+from rodd.receive.gains import NEW_WALK, GainTracker
 from rodd.receive.superframe import Decoded, Superframe
 
 # Lost samples can put a whole run of good frames under the wrong numbers. That is too likely for a bare
@@ -28,11 +28,10 @@ class TrackingDecoder:
     def __init__(self, books: Sequence[Codebook], tracker: GainTracker, rounds: int = DEFAULT_ROUNDS) -> None:
         self._entries, self._rows = stack_entries(books)
         self._tracker, self._rounds = tracker, rounds
-        self.priors: tuple[NDArray, ...] = ()  # of the latest frame
 
     def decode(self, values: NDArray[np.complex128], erased: NDArray[np.bool_], step: float) -> Posterior:
         """The frame whose centre is `step` slots after the last one's."""
-        self.priors = priors = self._tracker.predict(step)
+        priors = self._tracker.predict(step)
         result = Posterior(*propagate(self._entries, self._rows, values, erased, *priors, self._rounds))
         self._tracker.correct(result.gains, result.gain_variances, result.confidence)
         return result
@@ -85,19 +84,16 @@ class SuperframeDecoder:
         )  # fmt: skip
         decoder = TrackingDecoder(books, tracker)
         sent_log_odds = np.empty(decoded.confidence.shape)
-        residuals = np.empty_like(superframe.values)
-        beliefs = []
+        residuals, removed = np.empty_like(superframe.values), np.empty_like(decoded.gains)
         slots = self.layout.profile.slots
         step = (self.layout.beacon.slots + slots) / 2
         for frame in reversed(range(len(superframe.values))):
             result = decoder.decode(superframe.values[frame], superframe.erased[frame], -step)
             decoded.messages[:, frame], decoded.gains[:, frame] = result.messages, result.gains
             decoded.confidence[:, frame], sent_log_odds[:, frame] = result.confidence, result.sent_log_odds
-            residuals[frame] = result.residual
-            beliefs.append((*decoder.priors[:2], result.gains, result.gain_variances))
+            residuals[frame], removed[:, frame] = result.residual, result.removed_gains
             step = slots
         weigh_activity(decoded.confidence, sent_log_odds)
-        removed = posterior_gains(*np.array(beliefs[::-1]).transpose(1, 2, 0))
         check_short_runs(decoded, books, residuals, removed, superframe.erased)
         if len(self._walks) > _REMEMBERED:
             self._walks.clear()
