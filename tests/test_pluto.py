@@ -16,7 +16,7 @@ from rodd import InputError, Node, QueueFullError, RoddError
 from rodd.radio.outbox import Outbox
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.connect import check_uri
-from rodd.radio.pluto.device import Pluto, PlutoSettings, to_transmit_words
+from rodd.radio.pluto.device import Pluto, PlutoSettings, from_receive_words, to_transmit_words
 from rodd.radio.pump import Pump
 
 TWO_OUTPUTS = (
@@ -48,6 +48,11 @@ def test_samples_are_scaled_and_clipped_and_never_wrap(values):
     ideal = np.nan_to_num(samples.view(np.float32)).clip(-1, 1) * 32768
     assert np.all(np.abs(words - ideal) <= np.where(ideal > 32752, 16, 8))
     assert not np.any(words % 16)
+
+
+def test_received_words_are_signed_by_their_twelfth_bit():
+    samples = from_receive_words(np.array([0x07FF, 0xF800, 0x0800, 0x0FFF], "<u2").tobytes())
+    assert samples.dtype == np.complex64 and list(samples * 2048) == [2047 - 2048j, -2048 - 1j]
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ class Estimator:
         fitted = rank + (_SHAPES - rank) * (np.abs(scaled @ mixtures) ** 2 / strengths).sum(axis=1)
         left = outside + _distances(weights, amounts @ mixtures.conj().T)
         powers = np.maximum(strengths - slots - _SHAPES, 0.1 * strengths) / (1 / noise).sum()
-        noise = _pooled(left / (len(columns) - fitted), len(columns) - rank)
+        noise = _pooled((left / (len(columns) - fitted)).astype(np.float32), len(columns) - rank)
         amounts *= powers / (powers + noise[:, None])
         curves = mixtures.conj().T @ self._curves * centring.conj()
         return Estimate(amounts @ curves, noise, (fitted / len(columns)).astype(np.float32))
@@ -86,12 +86,19 @@ def _distances(grid: Grid, other: Grid) -> Reals:
     return energies
 
 
-def _pooled(levels: NDArray, samples: int) -> Reals:
+@kernel
+def _pooled(levels: Reals, samples: int) -> Reals:
     """Each level comes from few samples, so those that could be the usual one are replaced by it."""
-    ordered, spread = np.sort(levels), 1 + 3 / math.sqrt(samples)
-    alike = ordered[: ordered.searchsorted(spread**2 * ordered[len(ordered) // 4], "right")]
-    usual = alike.sum() / len(alike) + _TINY
-    return np.where(levels < spread * usual, usual, levels).astype(np.float32)
+    spread, total, alike = 1 + 3 / math.sqrt(samples), 0.0, 0
+    limit = spread**2 * np.sort(levels)[len(levels) // 4]
+    for level in levels:
+        if level <= limit:
+            total, alike = total + level, alike + 1
+    usual, pooled = total / alike + _TINY, levels.copy()
+    for slot in range(len(levels)):
+        if levels[slot] < spread * usual:
+            pooled[slot] = usual
+    return pooled
 
 
 @kernel

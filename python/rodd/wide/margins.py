@@ -4,11 +4,16 @@ That takes up to half a second, in which a fade can come and go, so the rate fol
 the last seconds and not its present level.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.wide.control import NO_RATE
 from rodd.wide.rates import RATES
+
+Levels = NDArray[np.float32]  # dB to spare
 
 _WINDOW = 256  # superframes: 11 s
 _DEVIATIONS = 2.9  # Trades rate against loss in gentle fading.
@@ -35,24 +40,37 @@ class Margins:
         """The mishaps so far had a cause that is passing, such as a newcomer on the wrong lanes."""
         self._answerable = 0
 
-    def note(self, headroom: NDArray[np.float32], lasting: NDArray[np.float32] | None) -> None:
+    def note(self, headroom: Levels, lasting: Levels | None) -> None:
         """One frame's dB to spare at each rate; and the same without overlap that is about to be mended."""
         self._recent = np.vstack([self._recent[1 - _RECENT :], headroom])
         if lasting is not None:
             self._history = np.vstack([self._history[1 - _WINDOW :], lasting])
             self._answerable += 1
         history = self._history if len(self._history) else self._recent
-        count = len(history)
-        median = np.partition(history, count // 2, axis=0)[count // 2]
+        medians = np.partition(history, len(history) // 2, axis=0)[len(history) // 2]
+        works = medians[0] > 0 or not self.settled
+        self.rate = (
+            _safest(history, medians, self._answerable, self._recent.max(axis=0)) if works else NO_RATE
+        )
 
-        usual = np.maximum(history, median - _OUTLIER)
-        doubt = _ASSUMED_FOR * (1 - count / _WINDOW)
-        variance = (count * usual.var(axis=0) + doubt * _ASSUMED_SPREAD**2) / (count + doubt)
-        safe = usual.mean(axis=0) > _DEVIATIONS * np.sqrt(variance)
 
-        # What no rate survives is no reason to slow down.
-        failed = history[max(count - self._answerable, 0) :] < 0
-        avoidable = failed & ~failed[:, :1]
-        safe &= (avoidable[1:] & ~avoidable[:-1]).sum(axis=0) <= _MISHAPS
-        safe &= self._recent.max(axis=0) > _LEAST_MARGIN
-        self.rate = int(np.flatnonzero(safe).max(initial=0)) if median[0] > 0 or not self.settled else NO_RATE
+@kernel
+def _safest(history: Levels, medians: Levels, answerable: int, best_recent: Levels) -> int:
+    """The highest rate that passes every rule, or else 0. `history` is [frame, rate]."""
+    count = len(history)
+    doubt = _ASSUMED_FOR * (1 - count / _WINDOW)
+    for rate in range(len(medians) - 1, 0, -1):
+        total = squares = 0.0
+        mishaps, was_failing = 0, True
+        for frame in range(count):
+            usual = max(history[frame, rate], medians[rate] - _OUTLIER)
+            total, squares = total + usual, squares + usual**2
+            if frame >= count - answerable:
+                # What no rate survives is no reason to slow down.
+                failing = history[frame, rate] < 0 <= history[frame, 0]
+                mishaps, was_failing = mishaps + (failing and not was_failing), failing
+        variance = (squares - total**2 / count + doubt * _ASSUMED_SPREAD**2) / (count + doubt)
+        safe = total / count > _DEVIATIONS * math.sqrt(max(variance, 0.0))
+        if safe and mishaps <= _MISHAPS and best_recent[rate] > _LEAST_MARGIN:
+            return rate
+    return 0

@@ -114,6 +114,8 @@ class Pluto:
         )
         self._chip = Chip(self._phy, uri)
         self._keying = threading.RLock()
+        self._block_size = _BLOCK_GRAIN
+        self._receive_buffer: Any = None
         self._transmit_gain: float | None = None
         self._keyed = False
         self._touched = False
@@ -167,7 +169,7 @@ class Pluto:
         gains = self._limits("voltage0", False, "hardwaregain")
         self._set("rx_hardwaregain_chan0", "the receive gain", round(settings.receive_gain), "dB", 0.5, gains)
         self._power_up("altvoltage0")
-        sdr.rx_buffer_size = settings.block_size
+        self._block_size = settings.block_size
         self._receiver.set_kernel_buffers_count(settings.receive_buffers)
         self._transmitter.set_kernel_buffers_count(_BLOCKS_AHEAD)
         if settings.transmit_gain is not None:
@@ -221,9 +223,14 @@ class Pluto:
 
     @_uses_radio
     def receive(self) -> NDArray[np.complex64]:
-        samples: NDArray[np.complex64] = self._sdr.rx().astype(np.complex64)
-        samples *= np.float32(1 / facts.RECEIVE_SCALE)
-        return samples
+        # Straight from libiio: pyadi-iio converts sample by sample, for a tenth of all that a node does.
+        if self._receive_buffer is None:
+            for channel in self._receiver.channels:
+                if channel.scan_element:
+                    channel.enabled = channel.id in ("voltage0", "voltage1")
+            self._receive_buffer = load_libraries()[0].Buffer(self._receiver, self._block_size)
+        self._receive_buffer.refill()
+        return from_receive_words(self._receive_buffer.read())
 
     @_uses_radio
     def take_flags(self) -> tuple[bool, bool]:
@@ -245,7 +252,7 @@ class Pluto:
         self._sdr.tx_destroy_buffer()
 
     def stop_receiving(self) -> None:
-        self._sdr.rx_destroy_buffer()
+        self._receive_buffer = None
 
     def close(self) -> None:
         if self._sdr is None:
@@ -302,6 +309,12 @@ class Pluto:
             attributes = device.find_channel("voltage0", output).attrs
             if rates := attributes.get("sampling_frequency_available"):
                 attributes["sampling_frequency"].value = rates.value.strip("[] ").split()[0]
+
+
+def from_receive_words(data: bytes) -> NDArray[np.complex64]:
+    """I and Q by turns, each in the low 12 bits of a word. The format leaves the other four open."""
+    words = np.frombuffer(data, "<i2") << 4
+    return (words * np.float32(1 / (16 * facts.RECEIVE_SCALE))).view(np.complex64)
 
 
 def to_transmit_words(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
