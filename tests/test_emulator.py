@@ -300,6 +300,30 @@ def test_after_a_stall_of_its_own_the_clock_catches_up_gently(monkeypatch):
     assert steps[-1] == pytest.approx(99 * 0.008, abs=0.01) and air.worst_lag > 0.09
 
 
+def test_a_clock_that_is_late_still_lets_a_client_be_answered_between_steps():
+    turns, seen = [], []
+
+    async def answer():
+        while True:
+            turns.append(await asyncio.sleep(0))
+
+    async def step():
+        time.sleep(0.01)  # longer than the air that it makes
+        seen.append(len(turns))
+        if len(seen) == 5:
+            raise asyncio.CancelledError
+
+    air = clock.Clock(SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0)
+    air.step = step
+
+    async def both():
+        await asyncio.gather(air.run(), answer())
+
+    with pytest.raises(asyncio.CancelledError):
+        asyncio.run(both())
+    assert min(np.diff(seen)) >= 4
+
+
 def test_by_default_the_clock_waits_and_no_sample_is_lost(start):
     _, sdr = start(scenario="ideal = true\n[[radio]]\naddress = 1\necho_db = 50\n")
     sdr.tx_cyclic_buffer = True

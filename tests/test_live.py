@@ -1,6 +1,7 @@
 """The live loop, with nodes that are not ours and a radio that is not a Pluto."""
 
 import contextlib
+import os
 import queue
 import time
 from dataclasses import dataclass, field
@@ -86,6 +87,27 @@ def test_any_node_runs_on_any_radio_and_its_gain_outlasts_a_reconnection():
     assert levels[count] == pytest.approx(0.05, rel=0.01)
     assert live.failure is None and live.node is not first_node
     assert notices[0] == "it is only a wire" and "the wire is cut" in notices[1]
+
+
+class Niceness:
+    def transmit(self, count):
+        self.of_transmitter = os.nice(0)
+        return np.zeros(count, np.complex64)
+
+    def receive(self, samples):
+        return [os.nice(0) - self.of_transmitter]
+
+
+def test_the_decoder_gives_way_to_the_transmitter_also_after_a_reconnection():
+    settings, gaps, own = WireSettings(), [], os.nice(0)
+    with LiveNode(settings, Niceness) as live:
+        live.start(gaps.append, lambda _: None)
+        until(lambda: gaps)
+        settings.opened[0].cut = True
+        until(lambda: len(settings.opened) == 2)
+        count = len(gaps)
+        until(lambda: len(gaps) > count)
+    assert set(gaps) == {min(own + 5, 19) - own} and live.node.of_transmitter == own == os.nice(0)
 
 
 def test_a_listener_cannot_be_given_a_transmit_gain():
