@@ -15,7 +15,7 @@ from rodd.link.packets import Packet, PacketReceiver
 from rodd.profile import Profile
 from rodd.receive.receiver import Receiver
 from rodd.receive.tracking import SuperframeDecoder
-from rodd.wide.receiver import WideReceiver
+from rodd.wide.receiver import WideDecoder, WideReceiver
 from rodd.wiring.wide import wide_decoder
 from rodd.wiring.wide_payload import WidePackets
 
@@ -39,6 +39,16 @@ def packets_in(
             end = (superframe.start + receiver.layout.samples) / tuning.sample_rate
             for packet in packets.receive(decoder.decode(superframe)):
                 yield end, packet
+
+
+def has_headers(chunks: Chunks, tuning: Tuning) -> Iterator[bool]:
+    """For each chunk of a wide network's samples, whether it completes a header that decodes."""
+    # With the carrier unknown, the receiver measures the slot rate for itself.
+    receiver = WideReceiver(None, tuning.profile, tuning.sample_rate)
+    decoder = WideDecoder(tuning.profile)
+    for chunk in _filled_up(chunks):
+        decoded = [decoder.decode(superframe) for superframe in receiver.receive(chunk)]
+        yield any(one and one.header for each in decoded for one in each.receptions)
 
 
 def _stages(

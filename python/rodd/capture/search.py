@@ -19,6 +19,7 @@ from rodd.air.burst import Burst, BurstCode, sync_code
 from rodd.air.layout import SLOT_SAMPLES, layout_of
 from rodd.air.pulse import SHIFT, WIDTH
 from rodd.air.window import BLOCK
+from rodd.capture.listening import has_headers
 from rodd.capture.tuner import Chunks, Tuning, tune, without_dc
 from rodd.sync import scan
 
@@ -28,7 +29,6 @@ _PLACES = 3
 _PROMINENCE = 1.04  # Over the floor. Noise alone stays under it; a lone radio that can be heard does not.
 _REACH = 0.1  # Of the network's sample rate: humps closer than this are one.
 _MAX_STRETCH = 3e-4
-_BESIDE_PULSES = np.arange(25, 32)  # Bins from their centre: in the wide band on one side, and not the other.
 _IMAGE_SHARE = 0.5
 _SAME_FREQUENCY = 1e-3  # cycles a sample
 _ALIASES = [step / SLOT_SAMPLES for step in sorted(range(-5, 6), key=abs)]
@@ -48,13 +48,16 @@ def search(
     With `roam` their offsets may be wrong by any amount. Without it I and Q may be swapped, and `leeway`
     is the Hz of error that the crystals could explain.
     """
-    for window in _windows(without_dc(chunks, capture_rate), window_seconds(guesses) * capture_rate):
+    chunks = iter(without_dc(chunks, capture_rate))
+    for window in _windows(chunks, window_seconds(guesses) * capture_rate):
         if roam:
             trials = _places_to_try(window, capture_rate, guesses)
-            matches = (_right_way_round(window, capture_rate, trial) for trial in trials)
+            matches = (_confirm(window, capture_rate, trial) for trial in trials)
         else:
             matches = (_either_way_round(window, capture_rate, guess, leeway) for guess in guesses)
         if match := next(filter(None, matches), None):
+            if roam and match.tuning.profile.is_wide:
+                return _right_way_round(window, chunks, capture_rate, match.tuning)
             return match.tuning
     return None
 
@@ -80,20 +83,18 @@ def _either_way_round(
 
 
 def _right_way_round(
-    window: list[NDArray[np.complex64]], capture_rate: float, trial: Tuning
-) -> _Match | None:
-    """Pulses read the same in a mirror. A wide signal does not, but shows one by lying above its pulses."""
-    match = _confirm(window, capture_rate, trial)
-    if not (match and trial.profile.is_wide):
-        return match
-    samples = np.concatenate(list(tune(window, capture_rate, match.tuning)))
-    rows = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS) * np.hanning(_BINS)
-    power = (np.abs(scipy.fft.fft(rows)) ** 2).sum(axis=0)
-    above, below = (np.median(power[round(_BINS * SHIFT) + side * _BESIDE_PULSES]) for side in (1, -1))
-    if above < _PROMINENCE * below:
-        return match
-    mirrored = -match.tuning.offset - 2 * SHIFT * trial.sample_rate
-    return _confirm(window, capture_rate, replace(trial, offset=mirrored, swapped=True))
+    window: list[NDArray[np.complex64]], rest: Chunks, capture_rate: float, found: Tuning
+) -> Tuning:
+    """Pulses read the same in a mirror, but a wide header does not: listen both ways until one decodes."""
+    offset = -found.offset - 2 * SHIFT * found.sample_rate
+    mirror = _confirm(window, capture_rate, replace(found, offset=offset, stretch=0.0, swapped=True))
+    if mirror is None:
+        return found
+    tunings = found, mirror.tuning
+    copies = zip(itertools.tee(itertools.chain(window, rest)), tunings, strict=True)
+    listeners = [has_headers(tune(chunks, capture_rate, tuning), tuning) for chunks, tuning in copies]
+    heard = next(filter(any, zip(*listeners, strict=False)), (True,))
+    return tunings[heard.index(True)]
 
 
 def _windows(chunks: Chunks, count: float) -> Iterator[list[NDArray[np.complex64]]]:
