@@ -36,7 +36,7 @@ def test_messages_arrive_in_order_with_their_frame_and_quality_and_are_scored():
     (neighbor,) = network.nodes[1].status().neighbors
     for one in messages:
         assert (one.source, type(one.message)) == (1, int) and one.confidence >= 0.99
-        assert abs(one.gain) == pytest.approx(abs(neighbor.gain), rel=0.5)
+        assert 0.5 < abs(one.gain / neighbor.gain) < 2  # The link fades meanwhile.
         assert one.snr_db == pytest.approx(25, abs=5)
     assert network.tally(start, network.time) == Tally(200, 200, 0)
     assert network.packets == [[], []]
@@ -160,3 +160,14 @@ def test_the_ledger_counts_by_when_a_thing_was_offered():
         ledger.hear((1, 2), 9, content)
     assert (ledger.tally((1, 2), 0, 3), ledger.tally((1, 2), 3, 10)) == (Tally(3, 1, 0), Tally(1, 1, 1))
     assert ledger.tally((1, 3), 0, 10) == Tally(4, 0, 0)
+
+
+def test_rounding_does_not_change_a_radios_random_choices():
+    def probes(noise):
+        node = FrameNode(1)
+        node.receive(noise)
+        return node.transmit(20_000)
+
+    noise, other = 1e-3 * np.random.default_rng(0).normal(size=(2, 10_000))
+    assert np.array_equal(probes(noise), probes(noise * (1 + 1e-6)))
+    assert not np.array_equal(probes(noise), probes(other))

@@ -78,7 +78,8 @@ class Timekeeper:
             self.echo.search(window)
         elif self._address is not None:
             # Receiver noise tells apart even radios that were set up alike, and keeps a replay repeatable.
-            self._seed = zlib.crc32(window.samples[-BLOCK:].tobytes(), self._address)
+            # Only its signs count, as the last bits depend on the processor and on the order of compiling.
+            self._seed = zlib.crc32((window.samples[-BLOCK:].real > 0).tobytes(), self._address)
             self.echo = Echo(self._address, self._seed, self._layout)
 
         standing = Standing(self.plan.mode >= Mode.BEACON, bool(company.present), self._in_company(company))
