@@ -10,13 +10,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
 import contextlib
+import itertools
 import json
 import re
 import select
+import signal
 import statistics
 import struct
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -38,6 +42,7 @@ GROUP = "239.77.0.1", 5004
 STREAM_BYTES, STREAM_INTERVAL = 40, 0.02  # 16 kbit/s, cut as a speech codec would
 STAMP = struct.Struct("id")  # number, and time sent
 DRAIN_SECONDS = 2.0
+STALL_INTERVAL = 5.0  # seconds
 SETTLING = 100  # datagrams: radios that have just met may overlap, so the first 2 s are counted apart
 
 
@@ -84,6 +89,28 @@ def network(count, options, results):
     results.append(verdict("the air kept to the wall clock", bool(lag) and int(lag[1]) <= WORST_LAG_MS))
 
 
+@contextlib.contextmanager
+def stalls(hosts, seconds):
+    """Freeze each node in turn, as a busy computer might."""
+    done = threading.Event()
+
+    def freeze():
+        for host in itertools.cycle(hosts):
+            if done.wait(STALL_INTERVAL - seconds):
+                return
+            host.node.process.send_signal(signal.SIGSTOP)
+            time.sleep(seconds)
+            host.node.process.send_signal(signal.SIGCONT)
+
+    with ThreadPoolExecutor(1) as pool:
+        frozen = pool.submit(freeze if seconds else done.wait)
+        try:
+            yield
+        finally:
+            done.set()
+            frozen.result()
+
+
 def ping(label, source, target, seconds, limit):
     count = round(seconds / PING_INTERVAL)
     # It sends on until a deadline, so that the last of those that count have time to come back.
@@ -115,7 +142,7 @@ def measure_two(options, results):
 
 def measure_three(options, results):
     count = round(options.seconds / STREAM_INTERVAL)
-    with network(3, options, results) as hosts:
+    with network(3, options, results) as hosts, stalls(hosts, options.stall):
         members = {host.join(*GROUP): host for host in hosts}
         delays = {(one.ipv4, other.ipv4): {} for one in hosts for other in hosts if one is not other}
         began = time.monotonic() + SETTLING * STREAM_INTERVAL
@@ -146,6 +173,7 @@ def main():
     parser.add_argument("--snr", default="25", help="of every link, in dB (default: 25)")
     parser.add_argument("--seed", default="9001")
     parser.add_argument("--tx-latency", default=PlutoSettings.transmit_latency, help="as for rodd node")
+    parser.add_argument("--stall", type=float, default=0, help="seconds: freeze one of three nodes every 5 s")
     parser.add_argument("--rate", default="1M", help="samples a second (default: 1M)")
     parser.add_argument("--congestion", default="cubic", help="TCP's algorithm (default: cubic)")
     parser.add_argument(

@@ -17,6 +17,7 @@ import pytest
 from emulation import RODD, TIMEOUT, Command, Emulation, Inspector, until
 from rodd.radio.pluto import facts
 from rodd.sim.emulator import clock
+from rodd.sim.emulator.buffers import ReceiveBuffer
 
 BLOCK = 16384
 TONE = 2**14 * np.exp(2j * np.pi * 0.1 * np.arange(1000))  # half of full scale, at a tenth of the rate
@@ -322,6 +323,19 @@ def test_a_clock_that_is_late_still_lets_a_client_be_answered_between_steps():
     with pytest.raises(asyncio.CancelledError):
         asyncio.run(both())
     assert min(np.diff(seen)) >= 4
+
+
+@pytest.mark.parametrize(("patience", "backlog"), [(5.0, facts.KERNEL_BUFFERS), (0.0, 12)])
+def test_a_patient_clock_does_not_run_far_ahead_of_a_client_with_many_buffers(patience, backlog):
+    async def behind():
+        buffer = ReceiveBuffer(10, 24)
+        filling = asyncio.create_task(buffer.fill(np.zeros((120, 2), np.int16), patience))
+        await asyncio.sleep(0)
+        waiting = len(buffer.blocks)
+        assert await filling and len(buffer.blocks) == 12  # It does go on.
+        return waiting
+
+    assert asyncio.run(behind()) == backlog
 
 
 def test_by_default_the_clock_waits_and_no_sample_is_lost(start):

@@ -20,7 +20,7 @@ from rodd.receive.status import Status
 
 _RETRY_SECONDS = 0.5
 # From a sample leaving the antenna to a neighbour having its packet: buffers, a queue and a superframe.
-_RECEIVING_SECONDS = 0.5
+_RECEIVING_SECONDS = 0.35
 
 _Node = TypeVar("_Node", bound=Modem)
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rodd.radio.pluto.device import Pluto, PlutoSettings
-from rodd.radio.pluto.facts import DEFAULT_TRANSMIT_GAIN, RECEIVE_SCALE
+from rodd.radio.pluto.facts import DEFAULT_TRANSMIT_GAIN, KERNEL_BUFFERS, RECEIVE_SCALE
 
-_LISTEN_SECONDS = 2.0  # Many times what the buffers hold, or they would hide a link that is too slow.
+_LISTEN_SECONDS = 1.0
 
 
 class Finding(NamedTuple):
@@ -18,6 +18,12 @@ class Finding(NamedTuple):
     detail: str
     fix: str = ""  # Empty when all is well.
     optional: bool = False
+
+
+class _ShortBuffers(PlutoSettings):
+    """A node's long ones would hide a link that is too slow for longer than we listen."""
+
+    receive_buffers = KERNEL_BUFFERS
 
 
 def check_radio(uri: str, carrier: float | None, sample_rate: float) -> Iterator[Finding]:
@@ -28,7 +34,7 @@ def check_radio(uri: str, carrier: float | None, sample_rate: float) -> Iterator
             yield Finding("tuning", f"{tuning[0] / 1e6:g} to {tuning[1] / 1e6:g} MHz")
         if carrier is None:
             carrier = pluto.read_back()["receive_carrier"]
-        settings = PlutoSettings(uri, carrier, sample_rate, transmit_gain=None)
+        settings = _ShortBuffers(uri, carrier, sample_rate, transmit_gain=None)
         pluto.configure(settings)
         yield Finding(
             "settings",

@@ -28,7 +28,8 @@ _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
 _BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
 _BLOCK_GRAIN = 1024
-_RECEIVE_SLACK = 0.25  # seconds; once a slow decoder has filled it, it delays the steering too
+# Seconds that the decoder may fall behind. Steering is then as late, which a network bears for a while.
+_RECEIVE_SLACK = 0.75
 # The synthesisers land within a few hertz of what is asked.
 _CARRIER_TOLERANCE = 100.0
 _RATE_TOLERANCE = 5.0

@@ -7,6 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.radio.pluto.facts import KERNEL_BUFFERS
+
+_GRACE = 0.1  # seconds a block, for a client that is behind but has asked for room to be
+
 Words = NDArray[np.int16]  # [sample, I or Q]
 
 
@@ -72,6 +76,8 @@ class ReceiveBuffer(Buffer):
             if self._position == 0:
                 if not await self._clock_wait(self.has_room, patience):
                     return self._closed
+                # Or a busy computer would fill every buffer, and its client would steer that much later.
+                await self._wait(lambda: len(self.blocks) < KERNEL_BUFFERS, min(patience, _GRACE))
                 self._filling = np.empty((self.size, 2), np.int16)
             part, words = words[: self.size - self._position], words[self.size - self._position :]
             self._filling[self._position : self._position + len(part)] = part

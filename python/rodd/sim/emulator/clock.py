@@ -42,7 +42,7 @@ class Clock:
                 self.worst_lag = max(self.worst_lag, lag)
             early = max(due, paced) - now
             await asyncio.sleep(max(early, _NAP if lag < 0 else 0))
-            for _ in range(_TURNS if lag >= 0 else 0):
+            for _ in range(_TURNS if early <= 0 else 0):
                 await asyncio.sleep(0)
 
     async def step(self) -> None:
