@@ -55,22 +55,40 @@ class Estimator:
         outside = _distances(values, weights @ basis.T)
         noise = _pooled(outside / (len(columns) - _SHAPES), len(columns) - _SHAPES)
 
-        scaled = weights / np.sqrt(noise)[:, None]
-        strengths, mixtures = np.linalg.eigh((scaled.conj().T @ scaled).astype(complex))
-        slots = len(observed)
-        edge = (math.sqrt(slots) + math.sqrt(_SHAPES)) ** 2
-        rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
-        strengths, mixtures = strengths[-rank:] + _TINY, mixtures[:, -rank:].astype(np.complex64)
+        strengths, mixtures = np.linalg.eigh(((weights.conj().T / noise) @ weights).astype(complex))
+        edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2
+        rank = max(_SHAPES - int(strengths.searchsorted(_SIGNIFICANT * edge, "right")), 1)
+        mixtures = mixtures[:, -rank:].astype(np.complex64)
         amounts = weights @ mixtures
+        left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
+        noise, doubt = _shrink(amounts, strengths[-rank:] + _TINY, noise, left, len(columns))
+        return Estimate(amounts @ (shapes @ self._curves * centring.conj()), noise, doubt)
 
+
+@kernel
+def _shrink(
+    amounts: Grid, strengths: NDArray[np.float64], rough_noise: Reals, left: Reals, cells: int
+) -> tuple[Reals, Reals]:
+    """Draw each `amounts[slot, mixture]` towards zero by its noise; returns each slot's noise and doubt.
+
+    `left` is the energy that the mixtures leave unexplained in a slot's cells.
+    """
+    slots, rank = amounts.shape
+    levels, doubt, precision = np.empty(slots, np.float32), np.empty(slots, np.float32), 0.0
+    for slot in range(slots):
         # A mixture that rests on one slot has fitted that slot's noise.
-        fitted = rank + (_SHAPES - rank) * (np.abs(scaled @ mixtures) ** 2 / strengths).sum(axis=1)
-        left = outside + _distances(weights, amounts @ mixtures.conj().T)
-        powers = np.maximum(strengths - slots - _SHAPES, 0.1 * strengths) / (1 / noise).sum()
-        noise = _pooled((left / (len(columns) - fitted)).astype(np.float32), len(columns) - rank)
-        amounts *= powers / (powers + noise[:, None])
-        curves = mixtures.conj().T @ self._curves * centring.conj()
-        return Estimate(amounts @ curves, noise, (fitted / len(columns)).astype(np.float32))
+        fitted = float(rank)
+        for mixture in range(rank):
+            share = abs(amounts[slot, mixture]) ** 2 / (rough_noise[slot] * strengths[mixture])
+            fitted += (_SHAPES - rank) * share
+        levels[slot], doubt[slot] = left[slot] / (cells - fitted), fitted / cells
+        precision += 1 / rough_noise[slot]
+    noise = _pooled(levels, cells - rank)
+    for mixture in range(rank):
+        power = max(strengths[mixture] - slots - _SHAPES, 0.1 * strengths[mixture]) / precision
+        for slot in range(slots):
+            amounts[slot, mixture] *= power / (power + noise[slot])
+    return noise, doubt
 
 
 @kernel

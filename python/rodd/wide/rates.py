@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.wide.coding import qam
 
 
@@ -55,12 +56,30 @@ def headroom(snrs: NDArray[np.float32]) -> NDArray[np.float32]:
 
     `snrs` are what the cells would have if they were sent at full scale, undistorted.
     """
-    places = np.clip(10 * np.log10(snrs.ravel() + 1e-9) - _LEVELS_DB[0], 0, len(_LEVELS_DB) - 1)
-    shares = np.bincount(np.rint(places).astype(np.int64), minlength=len(_LEVELS_DB)) / places.size
-    surplus = (_surplus() @ shares.astype(np.float32)).reshape(len(RATES), -1)
-    last = np.clip((surplus < 0).sum(axis=1), 1, len(_SHORTFALLS_DB) - 1)
-    under, over = surplus[np.arange(len(RATES)), [last - 1, last]]
-    return (_SHORTFALLS_DB[last] + np.clip(over / (over - under + 1e-9), 0, 1)).astype(np.float32)
+    shares = _shares(10 * np.log10(snrs.ravel() + np.float32(1e-9)))
+    return _crossings((_surplus() @ shares).reshape(len(RATES), -1))
+
+
+@kernel
+def _shares(levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Of the cells that are nearest to each of _LEVELS_DB."""
+    shares = np.zeros(len(_LEVELS_DB), np.float32)
+    for level in levels_db:
+        place = min(level - _LEVELS_DB[0], len(shares) - 1)
+        shares[int(place + 0.5) if place > 0 else 0] += 1
+    return shares / np.float32(len(levels_db))
+
+
+@kernel
+def _crossings(surplus: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The loss in dB at which each row of `surplus[rate, dB lost]` passes zero."""
+    losses = np.empty(len(surplus), np.float32)
+    for rate, row in enumerate(surplus):
+        last = 1
+        while last < len(row) - 1 and row[last] < 0:
+            last += 1
+        losses[rate] = _SHORTFALLS_DB[last] + min(max(row[last] / (row[last] - row[last - 1] + 1e-9), 0), 1)
+    return losses
 
 
 @functools.cache
