@@ -48,7 +48,7 @@ class PlutoSettings:
     sample_rate: float = 1e6
     transmit_gain: float | None = facts.DEFAULT_TRANSMIT_GAIN  # dB; None never transmits
     receive_gain: float = facts.DEFAULT_RECEIVE_GAIN
-    transmit_latency: float = 0.16  # seconds; a stall of the computer for 4/5 of it can cause an underrun
+    transmit_latency: float = 0.15  # seconds; a stall of the computer for 4/5 of it can cause an underrun
 
     def __post_init__(self) -> None:
         check_uri(self.uri)
