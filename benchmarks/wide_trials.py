@@ -69,7 +69,8 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None):
 
     def note_headroom(receiver, decoded):
         for one in filter(None, decoded.receptions if start and start <= channel.time else ()):
-            spare[one.frame.address, receiver].append(headroom(one.snrs))
+            if one.snrs.size:
+                spare[one.frame.address, receiver].append(headroom(one.snrs))
 
     decodings = []
     for node in nodes:

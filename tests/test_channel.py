@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from rodd.sim.channel import Channel
-from rodd.sim.hardware import NOISE_LEVEL
+from rodd.sim.hardware import NOISE_LEVEL, white_noise
 from rodd.sim.scenario import Event, Link, Radio, Scenario
 
 COUNT = 1 << 17
@@ -59,6 +60,13 @@ def test_the_ideal_channel_has_just_gain_noise_and_echo():
     assert level_db(echo, 0.2) == pytest.approx(70, abs=0.1)
     assert max(level_db(heard, 0), level_db(heard, -0.2)) < -28
     assert heard[:4000].var() == pytest.approx(NOISE_LEVEL**2, rel=0.06)
+
+
+def test_the_noise_is_white_and_gaussian_out_to_its_tails():
+    real, imag = white_noise(np.random.default_rng(0), 1_000_000, 2.0).astype(float)
+    assert min(stats.kstest(part, "norm").pvalue for part in (real, imag)) > 0.01
+    assert np.count_nonzero(real**2 + imag**2 > 2 * np.log(1e4)) == pytest.approx(100, abs=30)
+    assert max(abs(np.mean(real * other)) for other in (imag, np.roll(real, 1), np.roll(imag, 1))) < 0.004
 
 
 def test_one_crystal_drives_carrier_and_sample_clock():

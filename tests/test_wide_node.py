@@ -78,6 +78,18 @@ def test_a_weak_neighbour_slows_only_the_radio_that_lets_it():
     assert {packet.source for time, packet in network.packets[2] if time > 4} == {2}
 
 
+def test_a_radio_measures_every_frame_of_a_busy_neighbour_and_few_of_an_idle_one():
+    network = Network(Scenario(radios(2), (Link((1, 2), 25),), profile="wide"), keep_frames=False)
+    network.run(2)
+    measured = [[], []]
+    for node, own in zip(network.nodes, measured, strict=True):
+        wiring_of(node).on_decoded.append(lambda one, own=own: own.append(one.receptions[0].snrs.size > 0))
+    top_up = keep_busy(network.nodes[0])
+    network.run(3.5, top_up)
+    assert 0.1 < np.mean(measured[0]) < 0.3 and all(measured[1][-15:])
+    assert network.nodes[1].status().rate > 20e3
+
+
 def talk_through(kind):
     """What each of two radios got of the 100 packets that the other sent across a stall of the first."""
     pair = tuple(Radio(address, start=(0, 0.1), latency=0.15) for address in (1, 2))

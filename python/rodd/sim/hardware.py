@@ -128,8 +128,7 @@ class Hardware:
         `extra_noise` is the power of the transmitters' noise that arrives with it.
         """
         count = air.shape[1]
-        noise = self._rng.standard_normal((2, count), np.float32)
-        air += noise * np.float32(math.sqrt((1 + extra_noise) / 2))
+        air += white_noise(self._rng, count, 1 + extra_noise)
         air *= np.float32(NOISE_LEVEL * self.receive_gain)
         samples = np.empty(count, np.complex64)
         if self._ideal:
@@ -161,6 +160,17 @@ class Hardware:
         phases = self._rng.standard_normal(count // _JITTER_HOLD + 1, np.float32)
         self._jitter[side] = _low_pass(phases, step, memory, self._jitter[side])
         return phases
+
+
+def white_noise(rng: np.random.Generator, count: int, power: float) -> NDArray[np.float32]:
+    """Complex Gaussian, as [real or imaginary, sample].
+
+    By Box and Muller's method, which vectorises: `standard_normal` would be a quarter of the channel's work.
+    """
+    sizes, angles = rng.bit_generator.random_raw(count).view(np.uint32).reshape(2, count).astype(np.float32)
+    sizes = np.sqrt(np.log((sizes + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-power))
+    angles *= np.float32(2 * np.pi * 2**-32)
+    return np.stack([np.cos(angles), np.sin(angles)]) * sizes
 
 
 @loop_kernel

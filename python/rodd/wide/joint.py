@@ -5,7 +5,7 @@ The radio's own slots need no mask: its echo shows as noise in them, and they co
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ class Reception:
     header: Header | None = None
     data: bytes | None = None  # None if it failed, and empty if there was none
     slots: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
-    # [row, subcarrier]: what a cell would have had at full scale, undistorted
+    # [row, subcarrier]: what a cell would have had at full scale, undistorted; empty if it was not measured
     snrs: Reals = field(default_factory=lambda: np.zeros((0, 0), np.float32))
     points: NDArray[np.complex64] = field(default_factory=lambda: _NO_POINTS)  # equalised data cells
 
@@ -55,21 +55,37 @@ class JointDecoder:
             failed = [other for other in failed if cleared.isdisjoint(other.slots.tolist())]
         self._learn_spurs(grid)
 
+    def skim(self, grid: ofdm.Grid, receptions: list[Reception]) -> bool:
+        """Read the frames as they lie and measure nothing, for half the work; returns whether all decoded."""
+        # Weakest first, to give up soonest.
+        for reception in reversed(receptions):
+            self._read(grid, reception)
+            if reception.data is None:
+                return False
+        return True
+
     def _attempt(self, grid: ofdm.Grid, reception: Reception) -> bool:
+        link = self._read(grid, reception)
+        header = reception.header
+        if header and reception.data is not None:
+            link = self._subtract(grid, reception, header, link)
+        sent = header or reception.last_header
+        power = np.float32(10 ** (drive_of(sent.rate if sent else NO_RATE).power_db / 10))
+        reception.snrs = _snrs(link.gains, link.noise * power, self._spurs)
+        return reception.data is not None
+
+    def _read(self, grid: ofdm.Grid, reception: Reception) -> Estimate:
+        """Fill in as much of the header and data as decodes; returns the link as its pilots show it."""
         frame = reception.frame
         link, snrs = self._equalise(grid, reception, reception.header or reception.last_header)
         reception.header = header = reception.header or frame.read_header(
             reception.points, snrs, reception.last_header
         )
-        if header is None:
-            return False
-        if not np.array_equal(frame.slots(header), reception.slots):
+        if header and not np.array_equal(frame.slots(header), reception.slots):
             link, snrs = self._equalise(grid, reception, header)
-        reception.data = frame.read_data(header, reception.points, snrs)
-        if reception.data is None:
-            return False
-        self._subtract(grid, reception, header, link)
-        return True
+        if header and reception.data is None:
+            reception.data = frame.read_data(header, reception.points, snrs)
+        return link
 
     def _equalise(
         self, grid: ofdm.Grid, reception: Reception, header: Header | None
@@ -78,12 +94,10 @@ class JointDecoder:
         reception.slots = slots = reception.frame.slots(header)
         cells = grid[slots]
         link = self._from_pilots.estimate(cells.take(ofdm.PILOTS, 1) * reception.frame.pilots(slots).conj())
-        power = 10 ** (drive_of(header.rate if header else NO_RATE).power_db / 10)
-        reception.snrs = _snrs(link.gains, link.noise * np.float32(power), self._spurs)
         reception.points, snrs = _data_cells(cells, link.gains, link.noise * (1 + link.doubt), self._spurs)
         return link, snrs
 
-    def _subtract(self, grid: ofdm.Grid, reception: Reception, header: Header, link: Estimate) -> None:
+    def _subtract(self, grid: ofdm.Grid, reception: Reception, header: Header, link: Estimate) -> Estimate:
         """With every cell known, distortion included, the gains and the noise can be measured far better."""
         drive = drive_of(header.rate)
         sent = ofdm.limit_peaks(reception.frame.cells(header, reception.data or b""), drive.level_db)
@@ -92,7 +106,7 @@ class JointDecoder:
         link = self._from_all.estimate(link.gains + (cells - link.gains * sent) * sent.conj())
         grid[reception.slots] = left = cells - link.gains * sent
         noise = _power(left) @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
-        reception.snrs = _snrs(link.gains, noise * np.float32(10 ** (drive.power_db / 10)), self._spurs)
+        return replace(link, noise=noise)
 
     def _learn_spurs(self, grid: ofdm.Grid) -> None:
         powers = _power(grid).astype(float)

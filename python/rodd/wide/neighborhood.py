@@ -41,7 +41,7 @@ class Neighborhood:
                 peer.note(control, reception.header if reception else None, self._address, now)
         self.peers, peers = known, list(known.values())  # A new dictionary, as other threads read it.
         for address, (control, reception) in heard.items():
-            if address in known and reception and (control or reception.header):
+            if address in known and reception and reception.snrs.size and (control or reception.header):
                 self._measure(known[address], reception)
 
         if peers:

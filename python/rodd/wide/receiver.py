@@ -21,6 +21,7 @@ from rodd.wide.frame import Frame
 from rodd.wide.joint import JointDecoder, Reception
 
 _SURE = 0.9  # Confidence in a control message. A header that decodes confirms a weaker one.
+_IDLE_MEASURE_PERIOD = 5  # Superframes. Radios that are not busy send far slower than their links allow.
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,11 @@ class WideDecoder(SuperframeDecoder):
             frame = Frame(address, superframe.counter, where.home) if where else None
             receptions.append(Reception(frame, _header_of(last)) if frame else None)
 
-        strongest_first = [receptions[index] for index in np.argsort(-decoded.snr_db)]
-        self._joint.decode(superframe.grid.copy(), list(filter(None, strongest_first)))
+        strongest_first = [one for index in np.argsort(-decoded.snr_db) if (one := receptions[index])]
+        busy = any(control and control.busy for control in controls)
+        measures = busy or superframe.counter % _IDLE_MEASURE_PERIOD == 0
+        if measures or not self._joint.skim(superframe.grid, strongest_first):
+            self._joint.decode(superframe.grid.copy(), strongest_first)
         self._last.update((one.frame.address, one) for one in receptions if one and one.header)
         return WideDecoded(**vars(decoded), controls=controls, receptions=receptions)
 
