@@ -25,7 +25,7 @@ from rodd.wide.control import Header
 from rodd.wide.frame import Frame, capacity, drive_of
 from rodd.wide.joint import JointDecoder, Reception
 from rodd.wide.lanes import LANES
-from rodd.wide.packets import PacketQueue, Reassembler
+from rodd.wide.packets import SEQUENCES, PacketQueue, Reassembler
 from rodd.wide.rates import RATES
 
 
@@ -119,7 +119,7 @@ def wrong(rng, trials, lanes=6, size=6):
     while receptions < 5000 * trials:
         rate = int(rng.integers(len(RATES)))
         while queue.backlog < capacity(lanes, rate):
-            queue.put((offered % 65536).to_bytes(2, "big") * (size // 2))
+            queue.put((offered % SEQUENCES).to_bytes(2, "big") * (size // 2))
             offered += 1
         data = queue.take(capacity(lanes, rate))
         heard = through_noise(rng, lanes, rate, RATES[rate].needed_db - rng.uniform(0.6, 1.8), data)

@@ -142,6 +142,23 @@ def test_the_outbox_follows_a_node_that_counts_something_other_than_sends():
     assert node.items == [4, 5, 1023]
 
 
+def test_what_a_node_takes_back_into_its_queue_is_unsent_again():
+    outbox = Outbox(node := Messages(), depth=1)
+    outbox.send([1])
+    outbox.transmit(1), outbox.transmit(1)
+    assert len(outbox) == 0
+    node.items.append(1)
+    assert len(outbox) == 1
+
+
+def test_a_callback_may_stop_the_node():
+    with LiveNode(WireSettings(), Beacon) as live:
+        stopped = []
+        live.start(lambda _: stopped.append(live.stop()), lambda _: None)
+        until(lambda: stopped)
+    assert stopped == [None] and live.failure is None
+
+
 class Pinger:
     """Sends a click when the last has come back, and reports the samples received in between."""
 

@@ -6,6 +6,7 @@ import threading
 import time
 
 import adi
+import iio
 import numpy as np
 import pytest
 from hypothesis import given
@@ -175,6 +176,23 @@ def test_the_transmitter_is_fed_while_nothing_takes_the_received_samples():
         assert all(blocks.acquire(timeout=TIMEOUT) for _ in range(40))
         pump.close()
         assert adi.Pluto(settings.uri).tx_hardwaregain_chan0 == facts.QUIETEST_TRANSMIT_GAIN
+
+
+def test_only_our_own_streams_have_more_than_the_usual_buffers(uri, monkeypatch):
+    counts, original = {}, iio.Device.set_kernel_buffers_count
+
+    def note(device, count):
+        counts[device.name] = count
+        original(device, count)
+
+    monkeypatch.setattr(iio.Device, "set_kernel_buffers_count", note)
+    usual = dict.fromkeys((facts.RECEIVER, facts.TRANSMITTER), facts.KERNEL_BUFFERS)
+    with (settings := PlutoSettings(uri, 915e6)).open() as pluto:
+        assert counts == usual  # as a flowgraph finds them
+        pluto.receive()
+        pluto.transmit(np.zeros(settings.block_size, np.complex64))
+        assert counts == {facts.RECEIVER: 26, facts.TRANSMITTER: 5}
+    assert counts == usual
 
 
 def test_an_error_while_making_samples_reaches_the_decoder_and_ends_in_silence(uri):

@@ -113,25 +113,19 @@ def test_what_is_repeated_needlessly_after_an_overflow_arrives_once():
     assert talk_through("overflow")[1] == list(range(100))
 
 
-def test_a_radio_that_restarts_and_says_the_same_is_heard_again():
-    network = Network(Scenario(radios(2), (Link((1, 2), 25),), profile="wide"), keep_frames=False)
-    for count in (1, 2):
-        network.nodes[0] = rodd.Node(1, profile="wide")
-        network.nodes[0].send(b"hello")
-        assert network.run(4 * count, lambda count=count: len(network.packets[1]) == count)
-
-
 def test_a_listener_knows_a_repeat_from_a_radio_that_it_has_meanwhile_forgotten():
     queue, packets = PacketQueue(1), WidePackets()
     queue.put(b"once")
     heard = Reception(Frame(1, 0, 0), data=queue.take(20))
+    queue.repeat()
+    again = Reception(Frame(1, 9, 0), data=queue.take(20))
 
     def receive(*receptions):
         row = np.ones(len(receptions), int)
         fields = dict.fromkeys(WideDecoded.__dataclass_fields__, row)
         return packets.receive(WideDecoded(**{**fields, "first_frame": 0, "receptions": receptions}))
 
-    assert [len(receive(heard)), len(receive()), len(receive(heard))] == [1, 0, 0]
+    assert [len(receive(heard)), len(receive()), len(receive(again))] == [1, 0, 0]
 
 
 def test_a_lone_sender_reaches_a_listener_in_any_chunks():

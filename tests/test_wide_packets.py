@@ -1,7 +1,7 @@
 """Packets cut into frames of any size, and put together again."""
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rodd import QueueFullError
@@ -68,10 +68,10 @@ def test_the_queue_is_bounded():
     assert len(queue) == 509
 
 
-@given(st.integers(0, SEQUENCES - 1), st.lists(st.sampled_from(["arrives", "lost", "confirm", "repeat"])))
-def test_whatever_is_repeated_each_packet_comes_once_and_in_order(first, happenings):
+@given(st.lists(st.sampled_from(["arrives", "lost", "confirm", "repeat"]), max_size=100))
+@example(["lost", "arrives", "arrives", "repeat"])
+def test_whatever_is_repeated_each_packet_comes_once_and_in_order(happenings):
     queue, frames = PacketQueue(9), []
-    queue.sequence = first
     for number in range(200):
         queue.put(bytes([number]) * 10)
     for time, happening in enumerate(happenings):
@@ -96,11 +96,16 @@ def test_only_the_unconfirmed_packets_are_repeated():
     assert packets_in([queue.take(queue.backlog)]) == [(1, b"b"), (2, b"c")]
 
 
-@pytest.mark.parametrize("first", [1, 30_000])
-def test_a_sender_that_starts_afresh_is_neither_a_repeat_nor_a_loss(first):
-    reassembler, again = Reassembler(9), PacketQueue(9)
-    reassembler.extend(0, frames_of([b"a", b"b", b"c"], [100])[0])
-    again.sequence = first
-    again.put(b"new")
-    assert reassembler.extend(1, again.take(50)) == [(1, first, b"new")]
-    assert reassembler.delivery.value == 1
+def test_repeats_are_known_across_the_wrap_of_the_sequence_numbers():
+    queue, frames = PacketQueue(9), []
+    for _ in range(SEQUENCES + 2):
+        queue.put(b"x")
+    frames += [queue.take(queue.backlog - 40, 0), queue.take(30, 1)]
+    queue.confirm(1)
+    queue.repeat()
+    frames.append(queue.take(queue.backlog))
+    assert [sequence for sequence, _ in packets_in(frames)] == [*range(SEQUENCES), 0, 1]
+
+
+def test_a_sender_that_starts_afresh_or_a_replay_is_no_repeat():
+    assert packets_in(frames_of([b"a", b"b"], [100]) * 2) == [(0, b"a"), (1, b"b")] * 2

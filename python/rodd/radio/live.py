@@ -50,6 +50,7 @@ class LiveNode(Generic[_Node]):
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._pump: Pump | None = None
+        self._decoding_thread: threading.Thread | None = None
 
     def __enter__(self) -> LiveNode[_Node]:
         with contextlib.ExitStack() as held:
@@ -84,6 +85,8 @@ class LiveNode(Generic[_Node]):
         self._stopping.set()
         if self._pump:
             self._pump.end()
+        if threading.current_thread() is self._decoding_thread:
+            return  # From a callback, which cannot wait for itself.
         if self._thread.is_alive():
             self._thread.join()
         self.radio.close()
@@ -154,6 +157,7 @@ class LiveNode(Generic[_Node]):
                 self._pump.close()
 
     def _decode_all(self, blocks: Iterable[Block]) -> None:
+        self._decoding_thread = threading.current_thread()
         for samples in blocks:
             if self._stopping.is_set():
                 break

@@ -20,13 +20,16 @@ class Outbox:
         self._lock = threading.Lock()
         self._in_radio: deque[list[Any]] = deque(maxlen=depth)  # by the block that ended them
         self._in_node: deque[tuple[Any, int]] = deque()  # each with what it added to the node's count
+        self._used = False
         self._counted = 0  # the sum of those
         self._waiting: deque[Any] = deque()  # taken back from an earlier node, and too many for this one
 
     def __len__(self) -> int:
         """Packets that may not have left the antenna yet."""
         with self._lock:
-            return sum(map(len, self._in_radio)) + len(self._in_node) + len(self._waiting)
+            # A wide node takes packets back into its queue after an underrun.
+            taken_back = max(self.node.status().queued - self._counted, 0) if self._used else 0
+            return sum(map(len, self._in_radio)) + len(self._in_node) + len(self._waiting) + taken_back
 
     def send(self, payload: Any) -> None:
         with self._lock:
@@ -64,6 +67,7 @@ class Outbox:
         added = self.node.status().queued - before
         self._in_node.append((payload, added))
         self._counted += added
+        self._used = True
 
     def _top_up(self) -> None:
         while self._waiting:

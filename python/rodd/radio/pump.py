@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from rodd.radio.interface import Block, Radio, RadioError, RadioSettings
 
-# More would only delay the corrections that steer the transmitter. Past it, the radio overflows and says so.
+# A longer backlog stays in the radio's own buffers, which say so when they overflow.
 _QUEUED_SECONDS = 0.064
 _SECONDS_BETWEEN_CHECKS = 0.5
 _POLL_SECONDS = 0.1

@@ -5,20 +5,18 @@ import zlib
 from collections import deque
 
 from rodd.errors import QueueFullError
-from rodd.link.delivery import DeliveryRate
 
-# In bytes: sequence number (16 bits), the body's length (12), the fragment's place in it (12).
-FRAGMENT_HEADER = 5
-SEQUENCES = 1 << 16
+FRAGMENT_HEADER = 5  # bytes: the packet's label (16 bits), its body's length (12), the place in that (12)
+SEQUENCES = 1 << 15  # A label is a sequence number, plus this if the packet has been sent before.
 MAX_QUEUED_BYTES = 1 << 20
-MAX_REPEATED = 1024  # packets; so a listener must remember as many
+MAX_REPEATED = 1024  # packets
 
 _CRC_BYTES = 4
 _LONGEST_BODY = 2048 + _CRC_BYTES
 
 
-def _crc(address: int, sequence: int, payload: bytes) -> bytes:
-    return zlib.crc32((address << 16 | sequence).to_bytes(4, "big") + payload).to_bytes(_CRC_BYTES, "big")
+def _crc(address: int, label: int, payload: bytes) -> bytes:
+    return zlib.crc32((address << 16 | label).to_bytes(4, "big") + payload).to_bytes(_CRC_BYTES, "big")
 
 
 def _size(payload: bytes) -> int:
@@ -31,14 +29,13 @@ class PacketQueue:
     def __init__(self, address: int) -> None:
         self._address = address
         self._lock = threading.Lock()
-        self._payloads: deque[bytes] = deque()
-        self._unconfirmed: deque[tuple[float, bytes]] = deque(maxlen=MAX_REPEATED)  # with when each ended
-        self._taken = self._bytes = 0
-        self.sequence = 0  # of the packet at the front
+        self._packets: deque[tuple[int, bytes]] = deque()  # (label, payload)
+        self._unconfirmed: deque[tuple[float, int, bytes]] = deque(maxlen=MAX_REPEATED)  # with a time first
+        self._sequence = self._taken = self._bytes = 0
 
     def __len__(self) -> int:
         """Packets not yet wholly sent."""
-        return len(self._payloads)
+        return len(self._packets)
 
     @property
     def backlog(self) -> int:
@@ -49,24 +46,25 @@ class PacketQueue:
         with self._lock:
             if self._bytes + _size(payload) > MAX_QUEUED_BYTES:
                 raise QueueFullError(f"the transmit queue is full ({self._bytes} bytes are waiting)")
-            self._payloads.append(payload)
+            self._packets.append((self._sequence, payload))
+            self._sequence = (self._sequence + 1) % SEQUENCES
             self._bytes += _size(payload)
 
     def take(self, size: int, time: float = 0.0) -> bytes:
         """The data of the frame that starts at this time, padded with zeros."""
         data = bytearray()
         with self._lock:
-            while self._payloads and len(data) + FRAGMENT_HEADER < size:
-                payload = self._payloads[0]
-                body = payload + _crc(self._address, self.sequence, payload)
-                data += (self.sequence << 24 | len(body) << 12 | self._taken).to_bytes(FRAGMENT_HEADER, "big")
+            while self._packets and len(data) + FRAGMENT_HEADER < size:
+                label, payload = self._packets[0]
+                body = payload + _crc(self._address, label, payload)
+                data += (label << 24 | len(body) << 12 | self._taken).to_bytes(FRAGMENT_HEADER, "big")
                 part = body[self._taken : self._taken + size - len(data)]
                 data += part
                 self._taken += len(part)
                 if self._taken == len(body):
-                    self._unconfirmed.append((time, self._payloads.popleft()))
+                    self._unconfirmed.append((time, *self._packets.popleft()))
                     self._bytes -= _size(payload)
-                    self._taken, self.sequence = 0, (self.sequence + 1) % SEQUENCES
+                    self._taken = 0
         return bytes(data.ljust(size, b"\0"))
 
     def rewind(self) -> None:
@@ -81,12 +79,13 @@ class PacketQueue:
                 self._unconfirmed.popleft()
 
     def repeat(self) -> None:
-        """Put the unconfirmed packets back at the front, under the numbers that they had."""
+        """Put the unconfirmed packets back at the front."""
         with self._lock:
             while self._unconfirmed:
-                self._payloads.appendleft(payload := self._unconfirmed.pop()[1])
+                _, label, payload = self._unconfirmed.pop()
+                self._packets.appendleft((label | SEQUENCES, payload))
                 self._bytes += _size(payload)
-                self._taken, self.sequence = 0, (self.sequence - 1) % SEQUENCES
+                self._taken = 0
 
 
 class Reassembler:
@@ -94,18 +93,16 @@ class Reassembler:
 
     def __init__(self, address: int) -> None:
         self._address = address
-        self.delivery = DeliveryRate(SEQUENCES)
         self._body = b""
         self._name = self._first_frame = 0
-        self._newest = 0  # the sequence number of the last packet passed on
-        self._crcs: deque[bytes | None] = deque(maxlen=MAX_REPEATED)  # of that and those before; None if lost
+        self._newest: int | None = None  # the sequence number of the last packet passed on
 
     def extend(self, frame: int, data: bytes) -> list[tuple[int, int, bytes]]:
         """(first frame, sequence number, payload) of each packet that this frame's data completes."""
         packets, at = [], 0
         while at + FRAGMENT_HEADER < len(data):
             name, place = divmod(int.from_bytes(data[at : at + FRAGMENT_HEADER], "big"), 1 << 12)
-            sequence, length = divmod(name, 1 << 12)
+            label, length = divmod(name, 1 << 12)
             if not (_CRC_BYTES < length <= _LONGEST_BODY and place < length):
                 break
             part = data[at + FRAGMENT_HEADER :][: length - place]
@@ -116,23 +113,14 @@ class Reassembler:
                 continue
             self._body += part
             payload, crc = self._body[:-_CRC_BYTES], self._body[-_CRC_BYTES:]
-            whole = len(self._body) == length and crc == _crc(self._address, sequence, payload)
-            if whole and self._admit(sequence, crc):
-                packets.append((self._first_frame, sequence, payload))
+            whole = len(self._body) == length and crc == _crc(self._address, label, payload)
+            if whole and not self._is_stale(label):
+                self._newest = label % SEQUENCES
+                packets.append((self._first_frame, self._newest, payload))
         return packets
 
-    def _admit(self, sequence: int, crc: bytes) -> bool:
-        """Note a packet, unless it is a repeat of one that has been passed on or overtaken."""
-        age = (self._newest - sequence) % SEQUENCES
-        if age < len(self._crcs) and self._crcs[age] in (crc, None):
+    def _is_stale(self, label: int) -> bool:
+        """Whether it is a repeat of a packet that has been passed on, or overtaken."""
+        if label < SEQUENCES or self._newest is None:
             return False
-        skipped = (sequence - self._newest - 1) % SEQUENCES
-        if self._crcs and skipped < MAX_REPEATED:
-            self._crcs.extendleft([None] * skipped)
-        else:  # Its sender has started afresh.
-            self._crcs.clear()
-            self.delivery.restart()
-        self.delivery.count(sequence)
-        self._crcs.appendleft(crc)
-        self._newest = sequence
-        return True
+        return (self._newest - label) % SEQUENCES < MAX_REPEATED

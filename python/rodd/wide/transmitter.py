@@ -15,7 +15,7 @@ from rodd.wide import ofdm
 from rodd.wide.advice import Advice, Reporter
 from rodd.wide.control import NO_RATE, Control
 from rodd.wide.frame import Frame, capacity, drive_of
-from rodd.wide.packets import SEQUENCES, PacketQueue
+from rodd.wide.packets import PacketQueue
 
 _BUSY_HOLD = 48  # superframes; longer wastes lanes, and shorter makes a halting flow fight for them again
 
@@ -32,7 +32,6 @@ class WideTransmitter(Transmitter):
         self.lone_advice: Advice | None = None
         self._reporter = Reporter()
         self._busy_for = 0
-        self._numbered = False
         self._control = Control(0, False)
 
     @property
@@ -72,9 +71,6 @@ class WideTransmitter(Transmitter):
         if backlog and plan.mode == Mode.DATA and advice.understood:
             # The slowest rate that empties the queue costs nothing, and survives more.
             rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
-            if not self._numbered:
-                # From anywhere, or a radio that restarts and sends the same would seem to repeat itself.
-                self.packets.sequence, self._numbered = int(phase * SEQUENCES), True
             data = self.packets.take(capacity(lanes, rate), clock.start)
         report = self._reporter.next(advice.reports)
         header = replace(

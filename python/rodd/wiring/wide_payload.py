@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from rodd.air.control import Mode
 from rodd.air.transmitter import Transmitter
 from rodd.codebook import check_addresses
 from rodd.errors import InputError, real_number
+from rodd.link.delivery import DeliveryRate
 from rodd.link.packet_format import check_payload
 from rodd.link.packets import Packet
 from rodd.receive.neighbors import MAX_NEIGHBORS
@@ -19,7 +21,7 @@ from rodd.wide.control import NO_RATE, Header
 from rodd.wide.frame import capacity
 from rodd.wide.lanes import LANES
 from rodd.wide.neighborhood import Neighborhood
-from rodd.wide.packets import Reassembler
+from rodd.wide.packets import SEQUENCES, Reassembler
 from rodd.wide.rates import RATES
 from rodd.wide.receiver import WideDecoded
 from rodd.wide.transmitter import WideTransmitter
@@ -30,28 +32,29 @@ class WidePackets:
     """The receiving half, which is all that a listener needs."""
 
     def __init__(self) -> None:
-        # By when each was last heard. They outlast a neighbour, which may come back and repeat packets.
-        self._sources: dict[int, Reassembler] = {}
+        # These outlast a neighbour, which may come back from a long stall and repeat packets.
+        self._reassembler = functools.lru_cache(MAX_NEIGHBORS)(Reassembler)
+        self._deliveries: dict[int, DeliveryRate] = {}
 
     def receive(self, decoded: Decoded) -> list[Packet]:
         assert isinstance(decoded, WideDecoded)
+        self._deliveries = {
+            address: self._deliveries.get(address) or DeliveryRate(SEQUENCES)
+            for address in decoded.addresses.tolist()
+        }
         packets = []
         for row, reception in enumerate(decoded.receptions):
             if reception and reception.data:
                 address = reception.frame.address
                 quality = float(decoded.snr_db[row]), float(decoded.frequency_offsets[row])
-                for frame, _, payload in self._source(address).extend(decoded.first_frame, reception.data):
+                completed = self._reassembler(address).extend(decoded.first_frame, reception.data)
+                for frame, sequence, payload in completed:
+                    self._deliveries[address].count(sequence)
                     packets.append(Packet(address, payload, *quality, frame))
         return packets
 
     def delivery_rate(self, address: int) -> float | None:
-        return source.delivery.value if (source := self._sources.get(address)) else None
-
-    def _source(self, address: int) -> Reassembler:
-        source = self._sources.get(address) or Reassembler(address)
-        others = [item for item in self._sources.items() if item[0] != address]
-        self._sources = dict([*others[-MAX_NEIGHBORS:], (address, source)])  # anew, as other threads read it
-        return source
+        return delivery.value if (delivery := self._deliveries.get(address)) else None
 
 
 class WidePayload:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rodd.radio.pluto.device import Pluto, PlutoSettings
-from rodd.radio.pluto.facts import DEFAULT_TRANSMIT_GAIN, KERNEL_BUFFERS, RECEIVE_SCALE
+from rodd.radio.pluto.facts import DEFAULT_TRANSMIT_GAIN, RECEIVE_SCALE
 
 _LISTEN_SECONDS = 1.0
 
@@ -20,12 +20,6 @@ class Finding(NamedTuple):
     optional: bool = False
 
 
-class _ShortBuffers(PlutoSettings):
-    """A node's long ones would hide a link that is too slow for longer than we listen."""
-
-    receive_buffers = KERNEL_BUFFERS
-
-
 def check_radio(uri: str, carrier: float | None, sample_rate: float) -> Iterator[Finding]:
     """Listens at `carrier`, or where the radio is tuned already."""
     with Pluto(uri) as pluto:
@@ -34,7 +28,8 @@ def check_radio(uri: str, carrier: float | None, sample_rate: float) -> Iterator
             yield Finding("tuning", f"{tuning[0] / 1e6:g} to {tuning[1] / 1e6:g} MHz")
         if carrier is None:
             carrier = pluto.read_back()["receive_carrier"]
-        settings = _ShortBuffers(uri, carrier, sample_rate, transmit_gain=None)
+        # Slack would hide a link that is too slow, for longer than we listen.
+        settings = PlutoSettings(uri, carrier, sample_rate, transmit_gain=None, receive_slack=0.0)
         pluto.configure(settings)
         yield Finding(
             "settings",

@@ -1,4 +1,4 @@
-"""An ADALM-PLUTO through pyadi-iio: checked settings, samples at full scale 1.0, and silence at the end."""
+"""An ADALM-PLUTO through libiio and pyadi-iio: checked settings, full scale 1.0, and silence at the end."""
 
 from __future__ import annotations
 
@@ -28,8 +28,6 @@ _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
 _BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
 _BLOCK_GRAIN = 1024
-# Seconds that the decoder may fall behind. Steering is then as late, which a network bears for a while.
-_RECEIVE_SLACK = 0.75
 # The synthesisers land within a few hertz of what is asked.
 _CARRIER_TOLERANCE = 100.0
 _RATE_TOLERANCE = 5.0
@@ -49,6 +47,8 @@ class PlutoSettings:
     transmit_gain: float | None = facts.DEFAULT_TRANSMIT_GAIN  # dB; None never transmits
     receive_gain: float = facts.DEFAULT_RECEIVE_GAIN
     transmit_latency: float = 0.15  # seconds; a stall of the computer for 4/5 of it can cause an underrun
+    # Seconds that a reader may fall behind. A node then steers that much later, which it bears for a while.
+    receive_slack: float = 0.75
 
     def __post_init__(self) -> None:
         check_uri(self.uri)
@@ -64,7 +64,7 @@ class PlutoSettings:
     @property
     def receive_buffers(self) -> int:
         """They add no delay while the computer keeps up, so short blocks get more of them."""
-        wanted = math.ceil(_RECEIVE_SLACK * self.sample_rate / self.block_size)
+        wanted = math.ceil(self.receive_slack * self.sample_rate / self.block_size)
         return min(max(wanted, facts.KERNEL_BUFFERS), facts.MOST_KERNEL_BUFFERS)
 
     def warnings(self) -> list[str]:
@@ -115,7 +115,8 @@ class Pluto:
         )
         self._chip = Chip(self._phy, uri)
         self._keying = threading.RLock()
-        self._block_size = _BLOCK_GRAIN
+        self._block_size, self._receive_blocks = _BLOCK_GRAIN, facts.KERNEL_BUFFERS
+        self._has_transmit_buffer = self._streamed = False
         self._receive_buffer: Any = None
         self._transmit_gain: float | None = None
         self._keyed = False
@@ -170,9 +171,8 @@ class Pluto:
         gains = self._limits("voltage0", False, "hardwaregain")
         self._set("rx_hardwaregain_chan0", "the receive gain", round(settings.receive_gain), "dB", 0.5, gains)
         self._power_up("altvoltage0")
-        self._block_size = settings.block_size
-        self._receiver.set_kernel_buffers_count(settings.receive_buffers)
-        self._transmitter.set_kernel_buffers_count(_BLOCKS_AHEAD)
+        self._block_size, self._receive_blocks = settings.block_size, settings.receive_buffers
+        self._reset_buffer_counts()
         if settings.transmit_gain is not None:
             self._power_up("altvoltage1")
             self._set("tx_lo", "the transmit frequency", carrier, "MHz", _CARRIER_TOLERANCE)
@@ -220,6 +220,9 @@ class Pluto:
             if not self._keyed:
                 self._keyed = True
                 self.set_transmit_gain(self._transmit_gain)
+        if not self._has_transmit_buffer:
+            self._has_transmit_buffer = self._streamed = True
+            self._transmitter.set_kernel_buffers_count(_BLOCKS_AHEAD)
         self._sdr.tx(to_transmit_words(samples))
 
     @_uses_radio
@@ -229,6 +232,8 @@ class Pluto:
             for channel in self._receiver.channels:
                 if channel.scan_element:
                     channel.enabled = channel.id in ("voltage0", "voltage1")
+            self._streamed = True
+            self._receiver.set_kernel_buffers_count(self._receive_blocks)
             self._receive_buffer = load_libraries()[0].Buffer(self._receiver, self._block_size)
         self._receive_buffer.refill()
         return from_receive_words(self._receive_buffer.read())
@@ -251,6 +256,7 @@ class Pluto:
 
     def stop_transmitting(self) -> None:
         self._sdr.tx_destroy_buffer()
+        self._has_transmit_buffer = False
 
     def stop_receiving(self) -> None:
         self._receive_buffer = None
@@ -259,14 +265,24 @@ class Pluto:
         if self._sdr is None:
             return
         # Silence first, as closing the buffer hands the output to the tone generator.
-        if self._touched:
-            with contextlib.suppress(RadioError):
-                self.restore()
-        self.stop_transmitting()
-        self.stop_receiving()
+        with contextlib.suppress(RadioError):
+            try:
+                if self._touched:
+                    self.restore()
+            finally:
+                self.stop_transmitting()
+                self.stop_receiving()
+            if self._streamed:
+                self._reset_buffer_counts()
         # libiio hangs up only when the last reference goes, and over USB nobody can connect until it has.
         self._sdr = self._context = self._phy = self._receiver = self._transmitter = None
         del self._chip
+
+    @_uses_radio
+    def _reset_buffer_counts(self) -> None:
+        """The radio keeps them for whoever comes next, such as a flowgraph, whose delay they would add to."""
+        for device in (self._receiver, self._transmitter):
+            device.set_kernel_buffers_count(facts.KERNEL_BUFFERS)
 
     def _set(
         self,

@@ -117,7 +117,8 @@ def _gather(stations: list[_Station], timetable: Timetable, wait: float, notify:
 
 def _settings(point: Point, uri: str) -> PlutoSettings:
     assert point.rx_gain is not None
-    return PlutoSettings(uri, point.carrier, point.sample_rate, point.tx_gain, point.rx_gain)
+    # Gains change by the decoder's time, so one that lagged unnoticed would count frames at the last gain.
+    return PlutoSettings(uri, point.carrier, point.sample_rate, point.tx_gain, point.rx_gain, receive_slack=0)
 
 
 class _Station:
