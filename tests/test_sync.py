@@ -392,7 +392,7 @@ def test_strangers_are_explained(profile, up, down, expected):
     samples = scipy.signal.resample_poly(samples, up, down) * amplitude(15)
     strangers, warnings = Strangers(Profile.parse("bench"), 1e6), []
     for block in blocks(samples + noise(len(samples))):
-        strangers.listen(block, True, block.end / 1e6)
+        strangers.listen(block, block.samples[-BLOCK:], block.end / 1e6)
         warnings.append(strangers.warning)
     assert not any(warnings[:400])
     assert expected in warnings[-1]
@@ -402,7 +402,7 @@ def test_neither_noise_nor_probes_are_taken_for_strangers():
     transmitter, strangers = Transmitter(2), Strangers(Profile.parse("bench"), 1e6)
     transmitter.plan = Plan(Mode.PROBE)
     for block in blocks(transmitter.transmit(2_200_000) * amplitude(40) + noise(2_200_000)):
-        strangers.listen(block, True, block.end / 1e6)
+        strangers.listen(block, block.samples[-BLOCK:], block.end / 1e6)
         assert not strangers.warning
 
 

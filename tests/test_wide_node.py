@@ -181,10 +181,11 @@ def test_a_light_load_goes_slowly_and_is_found_without_its_control_message():
     ] == [(None, 0)]
 
 
-def test_wide_and_bench_radios_name_each_other():
+@pytest.mark.parametrize("seed", [1, 9], ids=["apart", "with beacons that overlap"])
+def test_wide_and_bench_radios_name_each_other(seed):
     scenario = replace(wide.AIR["two"], radios=radios(2))
-    network = Network(scenario, 0, [rodd.Node(1, profile="wide"), rodd.Node(2)], keep_frames=False)
-    assert network.run(4, lambda: all(node.status().warnings for node in network.nodes))
+    network = Network(scenario, seed, [rodd.Node(1, profile="wide"), rodd.Node(2)], keep_frames=False)
+    assert network.run(6, lambda: all(node.status().warnings for node in network.nodes))
     assert (
         "bench" in network.nodes[0].status().warnings[0] and "wide" in network.nodes[1].status().warnings[0]
     )

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout
 from rodd.air.pulse import WIDTH
-from rodd.air.window import Window
+from rodd.air.window import BLOCK, Window
 from rodd.jit import kernel
 from rodd.sync.timekeeper import OVERHANG
 
 _HALF_WIDTH = WIDTH / 2 + 1
+_RUN_GAP = 8.0 * SLOT_SAMPLES
 _HARMLESS = 5 / SLOT_SAMPLES  # An own pulse this far off its slot blanks under 10% of the next one's energy.
 
 
@@ -47,6 +48,13 @@ def blank(window: Window, clock: Clock, layout: Layout, own_pulses: NDArray[np.f
     samples = window.samples[start : max(stop, 0)].copy()
     _zero(samples, own_pulses - (window.first + start), _HALF_WIDTH)
     return Cleared(Window(samples, window.first + start), clock, own_pulses)
+
+
+def away_from(own_pulses: NDArray[np.float64], window: Window, end: int) -> NDArray[np.complex64]:
+    """The block that ends at this index, less whole runs of own pulses: single gaps would look like slots."""
+    samples = window.samples[: end - window.first][-BLOCK:].copy()
+    _zero(samples, own_pulses - (end - BLOCK), _RUN_GAP)
+    return samples
 
 
 @kernel

@@ -7,6 +7,7 @@ samples -> stream -> blanking -> survey -> Observation -> slots -> Superframe
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
@@ -22,7 +23,7 @@ from rodd.air.window import BLOCK, Window
 from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError
 from rodd.profile import Profile
-from rodd.receive.blanking import blank
+from rodd.receive.blanking import away_from, blank
 from rodd.receive.neighbors import FORGET_SECONDS, MAX_NEIGHBORS, NeighborTable, Track
 from rodd.receive.observation import Observation, frequency_offset
 from rodd.receive.slots import cut_slots
@@ -74,6 +75,7 @@ class Receiver:
         self._timekeeper = Timekeeper(self.address, layout, sample_rate, carrier, send_alone)
         self._strangers = Strangers(layout.profile, sample_rate)
         self._last_company = Company()
+        self._own_pulses: deque[NDArray[np.float64]] = deque(maxlen=4)  # of the latest superframes
 
     @property
     def plan(self) -> Plan:
@@ -107,7 +109,7 @@ class Receiver:
             if company.recent:
                 self._strangers.forget()
             else:
-                self._strangers.listen(window, keeper.is_silent_at(window.end - BLOCK, window.end), self._now)
+                self._strangers.listen(window, self._others_alone(window), self._now)
 
     @property
     def locked(self) -> bool:
@@ -145,6 +147,7 @@ class Receiver:
             pulses = pulse_times(reports)
             # To a radio that has not sent, its own address is one more to decode.
             self._table.prune(self._now, self.address if keeper.transmits else None)
+        self._own_pulses.append(pulses)
         cleared = blank(window, clock, self.layout, pulses)
         own = keeper.own_superframe(reports, clock)
         sending = self.plan.mode >= Mode.BEACON
@@ -153,6 +156,13 @@ class Receiver:
         return Observation(
             window, cleared, reports, in_place, self._neighbors(), found.views, self._sample_rate
         )
+
+    def _others_alone(self, window: Window) -> NDArray[np.complex64] | None:
+        """A block without the own signal, from long enough ago for the transmitter to have told of it."""
+        if not self._timekeeper.knows_own_pulses:
+            return None
+        pulses = np.concatenate([np.zeros(0), *self._own_pulses])
+        return away_from(pulses, window, window.end - 2 * self.layout.samples)
 
     @property
     def _now(self) -> float:

@@ -37,9 +37,9 @@ class Strangers:
         self._named: Profile | None = None
         self.warning: str | None = None
 
-    def listen(self, window: Window, own_is_silent: bool, now: float) -> None:
-        """Take in the window's last block."""
-        if own_is_silent and (ratio := slot_rate_ratio(window.samples[-BLOCK:])):
+    def listen(self, window: Window, others: NDArray[np.complex64] | None, now: float) -> None:
+        """Take in the window's last block, and a recent one without the own signal if there is one."""
+        if others is not None and (ratio := slot_rate_ratio(others)):
             self._lines.append((now, ratio))
         while self._lines and self._lines[0][0] < now - _MEMORY_SECONDS:
             self._lines.popleft()

@@ -154,14 +154,9 @@ class Timekeeper:
             self.echo.heard_until,
         )
 
-    def is_silent_at(self, start: int, end: int) -> bool:
-        """Whether this radio surely sent nothing between these receive samples."""
-        if not self.transmits or self.plan.mode == Mode.SILENT:
-            return True
-        if self.plan.mode != Mode.BEACON or not self.clock:
-            return False
-        slot = (start - self.clock.start) / self.clock.slot_length % self._layout.slots
-        return slot > SYNC_SLOTS + 1 and slot + (end - start) / SLOT_SAMPLES < self._layout.beacon_start - 1
+    @property
+    def knows_own_pulses(self) -> bool:
+        return not self.transmits or self._has_echo()
 
     def warnings(self) -> list[str]:
         warnings = [self._carrier_warning] if self._carrier_warning else []
