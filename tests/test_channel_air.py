@@ -29,7 +29,7 @@ def test_rayleigh_fading_has_the_jakes_autocorrelation_and_deep_fades(doppler, b
 def test_fast_fading_moves_smoothly_from_sample_to_sample():
     heard = listen(pair(50, doppler=1000, rice_factor=0), 0.1, QUARTER)[1]
     bends = np.abs(np.diff(gains(heard, 4), 2))
-    assert bends.max() < 0.1 * 10**2.5
+    assert bends.max() < 0.15 * 10**2.5  # Phase noise alone reaches about 0.1.
 
 
 def test_a_link_overrides_the_scenario_and_the_echo_follows_the_scenario():

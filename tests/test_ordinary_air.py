@@ -73,10 +73,12 @@ def warnings_of(network):
 
 
 @pytest.mark.parametrize(("carrier", "suggested"), [(2.4e9, r"2[2-6]00"), (433e6, r"4\d0")])
-def test_a_wrong_carrier_setting_is_overcome_and_named(carrier, suggested):
-    network = pair(Node(1), Node(2), carrier=carrier)
+@pytest.mark.parametrize(("seed", "keeps"), [(0, False), (1, True)])
+def test_a_wrong_carrier_setting_is_overcome_and_named(carrier, suggested, seed, keeps):
+    network = pair(Node(1), Node(2), carrier=carrier, seed=seed)
     assert network.run(3.0, lambda: "carrier is set to 915 MHz" in warnings_of(network))
-    assert re.search(f"roughly {suggested} MHz", warnings_of(network))
+    # The radio whose frequency the network keeps sees no offset to work the carrier out from.
+    assert re.search("it is wrong here" if keeps else f"roughly {suggested} MHz", warnings_of(network))
     assert all_arrive(network, 3.5)
 
 

@@ -239,7 +239,7 @@ class Timekeeper:
             self._carrier_warning = None
         elif not self._carrier_warning:
             implied = self._steering.implied_carrier(clock)
-            cause = "a radio's sample clock may not share its carrier's crystal"
+            cause = "it is wrong here or on a neighbour, or a radio's sample clock has its own crystal"
             if CARRIERS[0] < implied < 2 * CARRIERS[1]:
                 cause = f"it suggests roughly {float(f'{implied:.2g}') / 1e6:g} MHz"
             self._carrier_warning = (
