@@ -87,7 +87,7 @@ def test_a_link_owes_nothing_while_it_is_out_of_range(tmp_path):
         'event = [{time = 0.35, type = "disconnect", between = [1, 2]}]'
     )
     trial, _ = run_trial(make_point(str(tmp_path / "late.toml"), settle=0, seconds=0.6), 0)
-    assert 40 < trial[1, 2].messages < 190
+    assert 80 < trial[1, 2].messages < 190
 
 
 @pytest.mark.parametrize("key", SETTINGS)

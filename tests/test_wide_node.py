@@ -90,6 +90,15 @@ def test_a_radio_measures_every_frame_of_a_busy_neighbour_and_few_of_an_idle_one
     assert network.nodes[1].status().rate > 20e3
 
 
+def test_a_link_comes_back_after_an_underrun():
+    scenario = Scenario(radios(2), (Link((1, 2), 25),), (Event(2, "underrun", 1, duration=0.03),), "wide")
+    network = Network(scenario, keep_frames=False)
+    top_up = keep_busy(*network.nodes)
+    network.run(4.5, lambda: network.time % 0.04 < 0.005 and top_up())
+    assert network.nodes[0].status().echo_losses == 1
+    assert all(sum(time > 4 for time, _ in packets) > 25 for packets in network.packets)
+
+
 def talk_through(kind):
     """What each of two radios got of the 100 packets that the other sent across a stall of the first."""
     pair = tuple(Radio(address, start=(0, 0.1), latency=0.15) for address in (1, 2))
@@ -185,7 +194,7 @@ def test_a_light_load_goes_slowly_and_is_found_without_its_control_message():
 def test_wide_and_bench_radios_name_each_other(seed):
     scenario = replace(wide.AIR["two"], radios=radios(2))
     network = Network(scenario, seed, [rodd.Node(1, profile="wide"), rodd.Node(2)], keep_frames=False)
-    assert network.run(6, lambda: all(node.status().warnings for node in network.nodes))
+    assert network.run(4, lambda: all(node.status().warnings for node in network.nodes))
     assert (
         "bench" in network.nodes[0].status().warnings[0] and "wide" in network.nodes[1].status().warnings[0]
     )

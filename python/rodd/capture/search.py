@@ -48,7 +48,7 @@ def search(
     With `roam` their offsets may be wrong by any amount. Without it I and Q may be swapped, and `leeway`
     is the Hz of error that the crystals could explain.
     """
-    chunks = iter(without_dc(chunks, capture_rate))
+    chunks = without_dc(chunks, capture_rate)
     for window in _windows(chunks, window_seconds(guesses) * capture_rate):
         if roam:
             trials = _places_to_try(window, capture_rate, guesses)

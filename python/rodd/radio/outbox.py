@@ -20,8 +20,8 @@ class Outbox:
         self._lock = threading.Lock()
         self._in_radio: deque[list[Any]] = deque(maxlen=depth)  # by the block that ended them
         self._in_node: deque[tuple[Any, int]] = deque()  # each with what it added to the node's count
-        self._used = False
         self._counted = 0  # the sum of those
+        self._used = False  # A node that is never sent on need not have `status`.
         self._waiting: deque[Any] = deque()  # taken back from an earlier node, and too many for this one
 
     def __len__(self) -> int:

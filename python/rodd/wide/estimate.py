@@ -57,7 +57,7 @@ class Estimator:
 
         strengths, mixtures = np.linalg.eigh(((weights.conj().T / noise) @ weights).astype(complex))
         edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2
-        rank = max(_SHAPES - int(strengths.searchsorted(_SIGNIFICANT * edge, "right")), 1)
+        rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
         mixtures = mixtures[:, -rank:].astype(np.complex64)
         amounts = weights @ mixtures
         left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
