@@ -1,11 +1,9 @@
 """The blocks under what people do to flowgraphs: restarting, retuning, ending and forgetting them."""
 
 import doctest
-import gc
 import re
 import subprocess
 import sys
-import weakref
 from pathlib import Path
 
 import numpy as np
@@ -143,17 +141,6 @@ for _ in range(2):
     top.run()
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT / "tests", timeout=TIMEOUT).returncode == 0
-
-
-@pytest.mark.parametrize("make", [gr_rodd.transceiver, Staged])
-def test_blocks_go_when_their_flowgraph_does(make):
-    top, radio = gr.top_block(), make(1)
-    top.connect(blocks.vector_source_c([0.01] * 1000), radio, blocks.null_sink(SIZE))
-    top.run()
-    inner = weakref.ref(radio.source if make is Staged else radio._sink)
-    del top, radio
-    gc.collect()
-    assert inner() is None
 
 
 def test_strings_go_as_utf_8_whether_from_a_strobe_a_pair_or_python(top):

@@ -16,7 +16,7 @@ def all_words(book):
 )
 def test_structured_codewords_are_distinct_with_one_pulse_a_stretch(profile):
     words = all_words(Codebook(7, profile))
-    assert words.dtype == np.int8
+    assert words.dtype == np.int64
     assert len(np.unique(words, axis=0)) == profile.messages
     edges = np.arange(profile.weight) * profile.slots // profile.weight
     assert (np.add.reduceat(np.abs(words), edges, axis=1) == 1).all()
@@ -105,3 +105,9 @@ def test_any_text_is_read_or_refused(text):
 )
 def test_numbers_take_si_suffixes(text, value):
     assert parse_number(text) == value
+
+
+def test_arithmetic_on_codewords_neither_fails_nor_wraps():
+    book = Codebook(1, "bench")
+    assert np.abs(book.codeword(3) * -500).max() == np.abs(book.matrix() * 500).max() == 500
+    assert (book.matrix().T @ book.matrix()).max() > 127

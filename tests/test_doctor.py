@@ -44,6 +44,13 @@ def test_a_sound_installation_passes():
         assert re.search(rf"^ok +{subject} +\S", output, re.MULTILINE), output
 
 
+def test_blocks_that_import_but_cannot_be_connected_are_found_out(tmp_path):
+    fault = "import sys\nif 'transceiver' in ' '.join(sys.orig_argv):\n"
+    fault += " from gnuradio import gr; gr.top_block = lambda: None"
+    status, output = with_faults(tmp_path, fault)
+    assert status == 1 and "does not work with GNU Radio 3.10" in failures(output)["RODD blocks"]
+
+
 def test_missing_libiio_and_a_gnu_radio_for_another_python_are_named(tmp_path):
     hide_libiio = "import ctypes.util; ctypes.util.find_library = lambda name: None\n"
     only_here = "sys.prefix != sys.base_prefix and name == 'gnuradio'"

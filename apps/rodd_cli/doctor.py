@@ -17,7 +17,7 @@ import click
 
 from rodd_cli.libraries import PIP, is_numpy_clash, load, numpy_remedy
 
-_PROBE_SECONDS = 120
+_PROBE_SECONDS = 600  # The first flowgraph compiles the kernels.
 _APT = "sudo apt install"
 _OLDEST_GNU_RADIO = (3, 10)
 _PACKAGES = ("scipy", "numba", "rich", "matplotlib", "reedsolo", "soundfile", "soxr")
@@ -25,6 +25,14 @@ _PACKAGES = ("scipy", "numba", "rich", "matplotlib", "reedsolo", "soundfile", "s
 _GNU_RADIO = (
     "from gnuradio import gr; import numpy, pmt; "
     "pmt.to_python(pmt.to_pmt(numpy.ones(2, numpy.complex64))); print(gr.version())"
+)
+# Blocks can import well, and then fail when they are connected or run.
+_FLOWGRAPH = (
+    "from gnuradio import blocks, gr, rodd; top, sink = gr.top_block(), blocks.vector_sink_c(); "
+    "radio = rodd.transceiver(1); "
+    "top.connect(blocks.null_source(8), blocks.head(8, 50_000), radio, sink); top.run(); "
+    "assert radio.failure is None and sink.data(), 'no samples came out of a transceiver'; "
+    "print('a flowgraph ran, from', *rodd.__path__)"
 )
 _PLUTO_DRIVER = (
     "from rodd.radio.pluto.connect import load_libraries; iio, adi = load_libraries(); "
@@ -116,8 +124,10 @@ def _installation() -> Iterator[_Result]:
     if gnu_radio.fix:
         return
     if not library.fix:
-        code = "from gnuradio import rodd; print(*rodd.__path__)"
-        yield _check("RODD blocks", code, f"install gr-rodd for this Python: {PIP} . in its checkout")
+        code = "from gnuradio import rodd"
+        found = _check("RODD blocks", code, f"install gr-rodd for this Python: {PIP} . in its checkout")
+        fix = f"gr-rodd does not work with GNU Radio {gnu_radio.detail}; upgrade gr-rodd, or report this line"
+        yield found if found.fix else _check("RODD blocks", _FLOWGRAPH, fix)
     fix = f"for Pluto flowgraphs, a GNU Radio built with gr-iio: {_APT} gnuradio"
     for subject, code, remedy in (("Pluto blocks", "from gnuradio import iio", fix), *_WINDOWS):
         yield _check(subject, f"{code}; print('found')", remedy, optional=True)

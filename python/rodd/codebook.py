@@ -103,7 +103,7 @@ class Codebook:
         self.address = check_address(address)
         self.profile = Profile.parse(profile)
 
-    def codeword(self, message: int) -> NDArray[np.int8]:
+    def codeword(self, message: int) -> NDArray[np.int64]:
         """What the radio sends in a frame.
 
         Args:
@@ -113,11 +113,11 @@ class Codebook:
             -1, 0 or +1 for each slot. The radio listens in the slots that are 0.
         """
         message = whole_number("message", message, 0, self.profile.messages - 1)
-        return self._drawn_table.codewords(np.array([message]))[0]
+        return self._drawn_table.codewords(np.array([message]))[0].astype(np.int64)
 
-    def matrix(self) -> NDArray[np.int8]:
+    def matrix(self) -> NDArray[np.int64]:
         """Every codeword, as [message, slot]. It is much faster than a loop over `codeword`."""
-        return table_of(self).codewords(np.arange(self.profile.messages))
+        return table_of(self).codewords(np.arange(self.profile.messages)).astype(np.int64)
 
     @functools.cached_property
     def _drawn_table(self) -> CodeTable:

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from rodd.errors import RoddError
 
-from ._lifetime import Kept
 from ._pmts import Pmt, pdu, symbol
 
 log = logging.getLogger("rodd")
@@ -34,25 +33,30 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 )
 
 _running: dict[str, Block] = {}  # by alias
+# GNU Radio points at a Python block without owning it, crashes once Python collects one, and tells a block
+# nothing of its flowgraph's end. So every block is kept for the life of the process.
+_kept: list[object] = []
 
 
 def _samples_at(capsule: Any, count: int) -> NDArray[np.complex64]:
     return np.frombuffer(memoryview(_Memory.from_address(_address_in(capsule, None))), np.complex64, count)
 
 
-class HierBlock(Kept, gr.hier_block2):
+class HierBlock(gr.hier_block2):
     """A hierarchical block with `inputs` and `outputs` complex streams."""
 
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0) -> None:
         signatures = (gr.io_signature(count, count, gr.sizeof_gr_complex) for count in (inputs, outputs))
         gr.hier_block2.__init__(self, name, *signatures)
+        _kept.append(self)
 
 
-class Block(Kept, gr.basic_block):
+class Block(gr.basic_block):
     """A block with `inputs` and `outputs` complex streams."""
 
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0) -> None:
         gr.basic_block.__init__(self, name, [np.complex64] * inputs, [np.complex64] * outputs)
+        _kept.append(self)
         self.refusals = 0
         self.failure: RoddError | None = None  # that ended its stream
         self._label = name
