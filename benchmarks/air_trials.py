@@ -27,6 +27,7 @@ class Outcome:
     seconds: float = math.inf  # until the goal was reached
     frames: Tally = field(default_factory=Tally)
     others_kept_lock: bool = True
+    echo_losses: tuple[int, ...] = ()  # how often each radio had to find its echo again
 
 
 class BusyNetwork(Network):
@@ -193,12 +194,13 @@ def merge(seed):
     return Outcome(waited, network.measure(network.time, network.time + 0.5))
 
 
-def stumble(seed, kind, duration=None):
+def stumble(seed, kind, duration=None, latency=Radio.latency):
     """One of 2 to 5 underruns or overflows, for 1 sample to 1 s (log-uniform; every fifth seed 1 s).
 
     It is back at the start of the first quarter second in which it sends and hears 99% of the frames.
     """
     scenario = mesh(2 + seed % 4, seed)
+    scenario = replace(scenario, radios=tuple(replace(radio, latency=latency) for radio in scenario.radios))
     rng = np.random.default_rng([seed, 3])
     duration = duration or (1.0 if seed % 5 == 0 else 10 ** rng.uniform(-6, 0))
     network = BusyNetwork(scenario, seed)
@@ -217,8 +219,9 @@ def stumble(seed, kind, duration=None):
     starts = np.arange(over, over + 2.1, 0.05)
     broken = [start for start in starts if not flows(start)]
     back = math.inf if broken and broken[-1] == starts[-1] else max(broken, default=over - 0.05) + 0.05 - over
+    losses = tuple(node.status().echo_losses for node in network.nodes)
     kept = _all_kept_lock(network, moment, range(1, len(network.nodes)))
-    return Outcome(back, network.tally(moment, over + 2.3), kept)
+    return Outcome(back, network.tally(moment, over + 2.3), kept, losses)
 
 
 @dataclass

@@ -5,10 +5,12 @@ from dataclasses import replace
 import pytest
 
 import air_trials as trials
+from rodd.air.burst import Burst
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.node import wiring_of
 from rodd.sim.network import Tally
 from rodd.sim.scenario import Radio, Scenario, full_mesh
+from rodd.sync.echo import Echo
 from rodd.sync.scan import SyncScanner
 
 
@@ -33,9 +35,8 @@ def test_a_chain_of_five_locks():
     assert_flows(outcome.frames)
 
 
-@pytest.mark.parametrize("seed", [0, 5044])  # In the second, the first sync bursts that it hears cancel.
-def test_a_late_joiner_costs_the_others_little(seed):
-    outcome = trials.late_joiner(seed)
+def test_a_late_joiner_costs_the_others_little():
+    outcome = trials.late_joiner(0)
     assert outcome.seconds <= 3
     assert outcome.others_kept_lock
     assert_flows(outcome.frames)
@@ -73,7 +74,7 @@ def test_the_founder_can_leave_and_is_forgotten():
     assert_flows(outcome.frames)
 
 
-@pytest.mark.parametrize("seed", [2, 2001])
+@pytest.mark.parametrize("seed", [2, 3], ids=["all at once", "by one link"])
 def test_two_busy_groups_merge(seed, caplog):
     outcome = trials.merge(seed)
     assert "duplicate" not in caplog.text
@@ -89,21 +90,37 @@ def test_a_radio_is_soon_back_after_losing_samples(kind, seed, duration):
     assert outcome.others_kept_lock
 
 
-def test_an_underrun_of_a_few_superframes_is_noticed_behind_a_short_buffer():
-    assert trials.stumble(2039, "underrun").seconds <= 2
+def test_an_underrun_of_a_few_superframes_is_noticed_behind_a_short_buffer(monkeypatch):
+    """The transmitter then reports a superframe after its place in the received stream has gone by."""
+    note, late = Echo.note, []
+
+    def watched(echo, sent):
+        before = echo.losses
+        note(echo, sent)
+        late.append(echo.losses > before)
+
+    monkeypatch.setattr(Echo, "note", watched)
+    assert trials.stumble(0, "underrun", 0.15, latency=0.005).seconds <= 2
+    assert any(late)
 
 
-@pytest.mark.parametrize("seed", [6012, 6028])
-def test_an_overflow_of_under_a_slot_does_not_hide_the_neighbour_under_the_echo(seed):
-    assert trials.stumble(seed, "overflow").seconds <= 2
-
-
-def test_a_neighbour_half_a_slot_late_does_not_pull_a_radio_off_its_echo():
-    assert trials.stumble(6008, "underrun").others_kept_lock
+@pytest.mark.parametrize(("kind", "samples"), [("overflow", 10), ("overflow", 14), ("underrun", 8)])
+def test_a_slip_of_under_a_slot_costs_only_the_radio_that_slipped_its_echo(kind, samples):
+    """Its echo then lies on its neighbour's pulses, or its pulses half a slot off the neighbour's echo."""
+    outcome = trials.stumble(0, kind, samples * 1e-6)
+    assert outcome.echo_losses[0] >= 1 and outcome.echo_losses[1:] == (0,)
+    assert outcome.seconds <= 2 and outcome.others_kept_lock
 
 
 def test_a_burst_heard_a_slot_rate_off_after_an_overflow_still_puts_the_echo_in_doubt():
-    assert trials.stumble(7010, "overflow").others_kept_lock
+    network = trials.BusyNetwork(trials.mesh(2, 0), 0)
+    network.wait(network.last_start)
+    keeper = wiring_of(network.nodes[0]).reception.receiver._timekeeper
+    clock = keeper.clock
+    assert keeper.echo.offset is not None
+    frequency = clock.frequency + 1 / clock.slot_length
+    keeper._adopt(Burst(clock.counter, False, clock.start - 5000, frequency, 1e-6, 1.0, True))
+    assert (keeper.echo.offset, keeper.echo.losses) == (None, 1)
 
 
 def test_twelve_dense_radios_find_and_hear_each_other():

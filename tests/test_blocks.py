@@ -226,10 +226,11 @@ def test_the_status_tells_of_the_queue_the_lock_and_the_neighbours(exchange):
 
 def test_the_mask_is_the_own_echo_and_erased_slots_have_no_effect(exchange):
     busy = []
-    for number, message in enumerate(exchange["slots"]):
+    for message in exchange["slots"]:
         meta, values = _pmts.read_pdu(message)
-        if number >= 12:  # The first may hold its probes, which fall between slots.
-            np.testing.assert_array_equal(meta["erased"], np.abs(values) > 0.3)
+        loud, erased = np.abs(values) > 0.3, meta["erased"] != 0
+        # Until it sends data it may be probing, and a probe's pulses fall between two slots and erase both.
+        assert (erased == loud).all() if busy else erased[loud].all()
         busy += [message] * bool(meta["erased"].reshape(-1, 96).any(axis=1).all())
 
     def decode(change, algorithm="bp"):

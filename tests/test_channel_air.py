@@ -28,8 +28,10 @@ def test_rayleigh_fading_has_the_jakes_autocorrelation_and_deep_fades(doppler, b
 
 def test_fast_fading_moves_smoothly_from_sample_to_sample():
     heard = listen(pair(50, doppler=1000, rice_factor=0), 0.1, QUARTER)[1]
-    bends = np.abs(np.diff(gains(heard, 4), 2))
-    assert bends.max() < 0.15 * 10**2.5  # Phase noise alone reaches about 0.1.
+    steps = gains(heard, 4)
+    # Along the gain only, since phase noise moves it across.
+    bends = (np.diff(steps, 2) * np.exp(-1j * np.angle(steps[1:-1]))).real
+    assert np.abs(bends).max() < 0.05 * 10**2.5
 
 
 def test_a_link_overrides_the_scenario_and_the_echo_follows_the_scenario():

@@ -13,9 +13,9 @@ from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
 from rodd.wiring import MessagePayload, Scheme, Settings, Wiring
 
 
-def pair(*nodes, events=()):
+def pair(*nodes, events=(), **air):
     radios = (Radio(1, start=0.0, latency=0.05), Radio(2, start=0.0, latency=0.05))
-    network = Network(Scenario(radios, full_mesh([1, 2], 25.0), events), 3, nodes)
+    network = Network(Scenario(radios, full_mesh([1, 2], 25.0), events, **air), 3, nodes)
     assert network.run(5, network.settled)
     return network
 
@@ -25,7 +25,7 @@ def heard(network, index):
 
 
 def test_messages_arrive_in_order_with_their_frame_and_quality_and_are_scored():
-    network = pair(FrameNode(1), FrameNode(2))
+    network = pair(FrameNode(1), FrameNode(2), rice_factor=1e9)
     start, sent = network.time, np.random.default_rng(0).integers(1024, size=(2, 100))
     for node, messages in zip(network.nodes, sent, strict=True):
         node.send(messages)
@@ -36,8 +36,8 @@ def test_messages_arrive_in_order_with_their_frame_and_quality_and_are_scored():
     (neighbor,) = network.nodes[1].status().neighbors
     for one in messages:
         assert (one.source, type(one.message)) == (1, int) and one.confidence >= 0.99
-        assert 0.5 < abs(one.gain / neighbor.gain) < 2  # The link fades meanwhile.
-        assert one.snr_db == pytest.approx(25, abs=5)
+        assert abs(one.gain) == pytest.approx(abs(neighbor.gain), rel=0.1)
+        assert one.snr_db == pytest.approx(25, abs=2)
     assert network.tally(start, network.time) == Tally(200, 200, 0)
     assert network.packets == [[], []]
 

@@ -188,7 +188,11 @@ def test_a_stuck_stdout_stalls_nothing_and_every_lost_line_is_counted(bench, mon
             front.deliver(0, packet(b"x" * 2000))
         client = bench.connect()
     front.deliver(0, packet(b"through"))
-    assert b"through" in receive(client, 1)
+    heard = b""
+    while (
+        encode_frame(b"through") not in heard
+    ):  # It may also get some that were on their way as it connected.
+        heard += client.recv(65536)
     bench.stderr.expect("stdout is not keeping up")
 
     def dropped():

@@ -15,6 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulation import RODD, Command, Emulation
+from rodd import Profile
+from rodd.air.layout import layout_of
 from rodd.errors import InputError
 from rodd.plugins import load
 from rodd.study.results import Results, read_rows
@@ -87,7 +89,7 @@ def test_a_link_owes_nothing_while_it_is_out_of_range(tmp_path):
         'event = [{time = 0.35, type = "disconnect", between = [1, 2]}]'
     )
     trial, _ = run_trial(make_point(str(tmp_path / "late.toml"), settle=0, seconds=0.6), 0)
-    assert 80 < trial[1, 2].messages < 190
+    assert 0 < trial[1, 2].messages <= 0.35 * layout_of(Profile.parse("bench")).frame_rate(1e6) + 1
 
 
 @pytest.mark.parametrize("key", SETTINGS)

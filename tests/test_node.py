@@ -12,6 +12,7 @@ from rodd.air.layout import SLOT_SAMPLES
 from rodd.air.transmitter import Transmitter
 from rodd.node import wiring_of
 from rodd.receive.receiver import Receiver
+from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
@@ -101,7 +102,9 @@ def test_nothing_is_reported_from_frames_that_lost_samples_have_moved(capture, l
         return found
 
     whole, cut = messages(capture[0]), messages(np.delete(capture[0], slice(500_000, 500_000 + lost)))
-    assert len(cut - whole) <= 1  # A confidence of 0.99 allows a stray one, but never a run.
+    moved = {(source, frame + step, message) for source, frame, message in whole for step in range(-4, 5)}
+    assert not (cut - whole) & moved
+    assert len(cut - whole) <= (1 - MIN_CONFIDENCE) * len(cut)
     assert len(cut) > 0.55 * len(whole)
     assert max(frame for _, frame, _ in cut) >= max(frame for _, frame, _ in whole) - 24
 

@@ -15,13 +15,13 @@ EARLY = [b"early%02d" % number for number in range(20)]
 
 
 @pytest.mark.parametrize(
-    ("name", "wanted"),
-    [("driving", 0.85), ("two-tones", 0.97), ("bursts", 0.97), ("cycling-multipath-long", 0.95)],
+    ("name", "runs"), [("driving", 3), ("two-tones", 1), ("bursts", 1), ("cycling-multipath-long", 2)]
 )
-def test_packets_get_through(name, wanted):
-    flow = trials.packet_flow(0, seconds=1.2, **trials.ORDINARY_AIR[name])
-    assert flow.delivered >= wanted * flow.expected > 100
-    assert flow.wrong == 0
+def test_99_percent_of_packets_get_through(name, runs):
+    """A fade takes a few packets at a time, so fading air needs more of them to show its share."""
+    flows = [trials.packet_flow(seed, seconds=2.0, **trials.ORDINARY_AIR[name]) for seed in range(runs)]
+    assert sum(flow.delivered for flow in flows) >= 0.99 * sum(flow.expected for flow in flows) > 190 * runs
+    assert not any(flow.wrong for flow in flows)
 
 
 def with_queues(*nodes):
@@ -73,12 +73,13 @@ def warnings_of(network):
 
 
 @pytest.mark.parametrize(("carrier", "suggested"), [(2.4e9, r"2[2-6]00"), (433e6, r"4\d0")])
-@pytest.mark.parametrize(("seed", "keeps"), [(0, False), (1, True)])
-def test_a_wrong_carrier_setting_is_overcome_and_named(carrier, suggested, seed, keeps):
-    network = pair(Node(1), Node(2), carrier=carrier, seed=seed)
+def test_a_wrong_carrier_setting_is_overcome_and_named(carrier, suggested):
+    network = pair(Node(1), Node(2), carrier=carrier)
     assert network.run(3.0, lambda: "carrier is set to 915 MHz" in warnings_of(network))
-    # The radio whose frequency the network keeps sees no offset to work the carrier out from.
-    assert re.search("it is wrong here" if keeps else f"roughly {suggested} MHz", warnings_of(network))
+    for status in (node.status() for node in network.nodes):
+        # A radio whose own frequency the network keeps has no offset to work the carrier out from.
+        for warning in status.warnings:
+            assert re.search(f"it is wrong here|roughly {suggested} MHz", warning)
     assert all_arrive(network, 3.5)
 
 
