@@ -8,7 +8,7 @@ import pytest
 from rig import stations, ticks, wait_for_echo
 
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.air.pulse import add_pulses, lateness, matched_filter
+from rodd.air.pulse import SLOT_GAIN_DB, add_pulses, lateness, matched_filter
 from rodd.radio.pluto.device import Pluto
 from rodd.radio.pump import Pump
 
@@ -16,7 +16,9 @@ pytestmark = [pytest.mark.radios(1), pytest.mark.usefixtures("rig")]
 
 PULSE_PERIOD = 32  # slots; a whole number of them fits every block
 SETTLING_BLOCKS, MEASURED_BLOCKS = 16, 8
-WORST_LEAKAGE_DB = -35.0
+# A neighbour's pulses must stand this far over what else is in a slot, for `bench` to deliver 99%.
+NEEDED_SLOT_DB = 8.0
+MOST_LOST_RANGE_DB = 6.0  # half the distance, in free space
 STEADY_SAMPLES = 1.0
 
 
@@ -83,15 +85,20 @@ def test_leakage_into_off_slots(radio, section):
 
     slots = np.fft.fftfreq(PULSE_PERIOD, 1 / PULSE_PERIOD)
     pulse, noise = powers[0], np.median(powers[np.abs(slots) > PULSE_PERIOD // 4])
-    leak = powers[1:].max() - noise
+    worst = powers[1:].max()
+    weakest = decibels(worst) + NEEDED_SLOT_DB
     axes = section.plot("slots after the radio's own pulse", "power (dBFS)")
     axes.plot(np.fft.fftshift(slots), np.fft.fftshift(decibels(powers)), "o-")
     section.note("own pulse over the noise", f"{decibels(pulse / noise):.1f} dB")
-    section.note("worst off-slot over the noise", f"{decibels(1 + leak / noise):.1f} dB")
-    section.note("worst off-slot against the pulse", f"{decibels((leak + noise) / pulse):.1f} dB")
+    section.note("worst off-slot over the noise", f"{decibels(worst / noise):.1f} dB")
+    section.note(
+        "weakest neighbour that it could hear",
+        f"{weakest:.1f} dBFS, an SNR of {weakest - decibels(noise) - SLOT_GAIN_DB:.1f} dB",
+    )
     assert pulse > 10 * noise, "the echo is too weak to measure: raise --tx-gain or --rx-gain"
-    assert leak < noise or decibels(leak / pulse) < WORST_LEAKAGE_DB, (
-        "own pulses spill into other slots, where they hide weak neighbours: lower --rx-gain or --tx-gain"
+    assert decibels(worst / noise) < MOST_LOST_RANGE_DB, (
+        "own pulses spill into other slots, where they hide weak neighbours: lower --tx-gain, or part the "
+        "antennas"
     )
 
 

@@ -78,7 +78,7 @@ def test_one_crystal_drives_carrier_and_sample_clock():
 
 def test_samples_leave_after_the_buffer_and_off_the_sample_grid():
     delays = np.array([arrivals(run(clicks(1000), snr_db=55, seed=seed)[1])[0] - 1000 for seed in range(6)])
-    assert ((delays > 10_000) & (delays < 10_030)).all()
+    assert ((delays > 10_016) & (delays < 10_046)).all()  # The receive filter takes 16 samples.
     assert np.abs(delays - np.round(delays)).max() > 0.2
 
 

@@ -156,6 +156,25 @@ def test_tuning_rate_and_gains_are_honoured(start):
     assert strongest_tone(fresh(listener))[1] < -20
 
 
+def test_a_narrow_rf_bandwidth_filters(start):
+    _, sender, receiver = start("--ppm", 0, "--snr", 40)
+    sender.tx_cyclic_buffer = True
+    sender.tx(2**14 * np.exp(2j * np.pi * 0.35 * np.arange(1000)))
+    wide = strongest_tone(fresh(receiver))[1]
+    receiver.rx_rf_bandwidth = 200_000
+    assert strongest_tone(fresh(receiver))[1] < wide - 12
+
+
+def test_in_real_time_blocks_shorter_than_their_transfer_cannot_keep_up(start):
+    _, sdr = start("--radios", 1, "--real-time")
+    sdr.rx_buffer_size, began = 1024, time.monotonic()
+    for _ in range(100):
+        sdr.rx()
+    assert (
+        flag(sdr, facts.RECEIVER, facts.OVERFLOW) and time.monotonic() > began + 100 * facts.TRANSFER_SECONDS
+    )
+
+
 def test_the_converters_have_twelve_bits(start):
     _, sdr = start("--radios", 1, "--echo", 90)
     sdr.tx_cyclic_buffer = True

@@ -74,7 +74,11 @@ def test_every_block_is_documented_has_asserts_and_is_used_by_a_tested_flowgraph
     }
     for path in (ROOT / "gr-rodd/blocks").iterdir():
         block = yaml.safe_load(path.read_text())
-        assert block["id"] in used and block["asserts"] and block["documentation"]
+        assert (
+            block["id"] in used
+            and block["documentation"]
+            and (block.get("asserts") or "parameters" not in block)
+        )
         assert f"`{block['label']}`" in (ROOT / "docs/blocks.md").read_text()
 
 
@@ -267,6 +271,29 @@ def test_a_saved_flowgraph_retunes_with_no_emission_off_its_frequency(programs, 
         graph.do("top.set_freq(5.8e9)")
         assert graph.end() == 0
         assert radio["out_altvoltage1_TX_LO_powerdown"] == "0"
+
+
+def test_a_flowgraph_keeps_our_filter_and_widens_it_with_the_rate(programs, environment):
+    with (
+        Emulation("--radios", 1) as emulator,
+        Prompt(programs / "pluto_node_headless.py", emulator.uris[0], environment) as graph,
+    ):
+        radio = Inspector(emulator.uris[0])
+        graph.do(STREAM)
+        graph.do("top.set_rate(2e6)")
+        names = "in_voltage_sampling_frequency", "in_voltage_rf_bandwidth", "out_voltage_rf_bandwidth"
+        assert {radio[name] for name in names} == {"2000000"}
+        assert (radio["filter_fir_config"], radio["in_voltage_filter_fir_en"]) == (
+            "FIR Rx: 96,4 Tx: 96,4",
+            "1",
+        )
+        assert graph.end() == 0 and radio.emissions() == SENDER
+
+
+def test_soapy_gets_the_iq_balance_that_its_driver_takes_for_neutral(programs):
+    program = (programs / "soapy_node.py").read_text()
+    assert len(re.findall(r"set_iq_balance\(0, ?(self\.)?neutral_balance\)", program)) >= 2
+    assert "neutral_balance = complex(driver == 'lime')" in program
 
 
 @pytest.mark.parametrize(("comes_back", "cause"), [(False, "no longer answers"), (True, "restarted")])

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "rodd.errors rodd.jit rodd.hashing",
+    "rodd.errors rodd.jit rodd.simd rodd.hashing",
     "rodd.units rodd.profile rodd.plugins",
     "rodd.codebook",
     "rodd.decode rodd.air",

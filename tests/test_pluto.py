@@ -159,6 +159,40 @@ def test_a_rate_beyond_usb_is_warned_of(rate, gain, warns):
     assert bool(PlutoSettings("usb:1.2.5", 915e6, rate, gain).warnings()) == warns
 
 
+def test_blocks_too_short_for_a_real_transfer_are_warned_of():
+    assert not PlutoSettings("usb:1.2.5", 915e6, transmit_latency=0.03).warnings()
+    assert "blocks of 3.1 ms" in PlutoSettings("usb:1.2.5", 915e6, transmit_latency=0.02).warnings()[0]
+
+
+def test_firmware_that_refuses_fir_filters_works_at_a_high_rate_and_says_so_at_a_low_one():
+    with Emulation("--radios", 1, "--no-fir") as emulator:
+        with pytest.raises(InputError, match=r"refuses FIR filters.* 2\.083 MS/s"):
+            PlutoSettings(emulator.uris[0], 915e6).open()
+        with PlutoSettings(emulator.uris[0], 915e6, 2.1e6, transmit_gain=None).open() as pluto:
+            assert not pluto.has_fir and pluto.receive().std() == pytest.approx(1e-3, rel=0.1)
+
+
+@pytest.mark.parametrize("left", ["timestamps", "balance"])
+def test_what_another_program_left_in_the_fpga_is_undone(uri, left):
+    def is_plain_noise(samples):
+        return all(part.std() == pytest.approx(0.7e-3, rel=0.15) for part in (samples.real, samples.imag))
+
+    context = iio.Context(uri)
+    cores = [context.find_device(name) for name in (facts.RECEIVER, facts.TRANSMITTER)]
+    settings = PlutoSettings(uri, 915e6, transmit_gain=None)
+    with settings.open() as pluto:
+        for core, output in zip(cores, (False, True), strict=True):
+            if left == "timestamps":
+                core.reg_write(facts.CONTROL_REGISTER, 1000 << 1)
+            else:
+                core.find_channel("voltage0", output).attrs["calibscale"].value = "0"
+        assert not is_plain_noise(pluto.receive())
+    with settings.open() as pluto:
+        assert is_plain_noise(pluto.receive())
+    assert cores[1].reg_read(facts.CONTROL_REGISTER) == 0
+    assert float(cores[1].find_channel("voltage0", True).attrs["calibscale"].value) == 1
+
+
 def test_the_transmitter_is_fed_while_nothing_takes_the_received_samples():
     blocks = threading.Semaphore(0)
     with Emulation("--radios", 1, "--real-time") as emulator, Pluto(emulator.uris[0]) as pluto:

@@ -7,14 +7,15 @@ import pytest
 
 from rodd import Codebook, Decoder
 from rodd.air.pulse import SLOT_GAIN_DB, overlap
-from rodd.air.window import BLOCK
+from rodd.air.window import BLOCK, Window
 from rodd.receive.activity import check_short_runs
 from rodd.receive.beacons import Beacon, BeaconFit, Expected
-from rodd.receive.blanking import blank
+from rodd.receive.blanking import away_from, blank
 from rodd.receive.gains import NEW_WALK, GainTracker
 from rodd.receive.neighbors import NeighborTable, Track
 from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
+from rodd.receive.spill import Spill
 from rodd.receive.status import link_warnings
 from rodd.receive.stream import Stream
 from rodd.receive.superframe import Decoded
@@ -199,7 +200,9 @@ def test_a_neighbour_keeps_its_level_through_a_missing_beacon():
 
 def test_a_link_too_weak_or_too_strong_is_named():
     def warnings(snr, power=1e-4, clipping=0.0):
-        return " ".join(link_warnings([Track(7, 0.0, power=power, lasting_snr=snr)], LAYOUT, clipping))
+        return " ".join(
+            link_warnings([Track(7, 0.0, power=power, lasting_snr=snr)], LAYOUT, clipping, Spill())
+        )
 
     assert "radio 7 is heard, but is too weak" in warnings(0.4)
     assert "radio 7 is strong enough to clip" in warnings(100, 1.0, 0.1)
@@ -388,3 +391,9 @@ def test_a_doubtful_message_does_not_vouch_for_the_next():
     residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
     check_short_runs(decoded, [book], residuals, decoded.gains, np.zeros((2, 96), bool))
     assert not decoded.reported.any()
+
+
+def test_a_strangers_pulses_are_seen_between_runs_of_the_own():
+    samples = np.ones(2 * BLOCK, np.complex64)
+    kept = away_from(BLOCK + np.arange(1000.0, 2000, 96), Window(samples, 0), 2 * BLOCK)
+    assert not kept[1000:2000].any() and kept[:800].all() and kept[2200:].all()

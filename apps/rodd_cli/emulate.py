@@ -41,6 +41,7 @@ _NUMBERS = Parsed("number,...", lambda text: [parse_number(part) for part in tex
 @click.option("--ppm", type=_NUMBERS, help="Each radio's crystal error, as in 20,-20.  [default: within 25]")
 @click.option("--seed", default=0, help="Fixes the noise and whatever else is drawn at random.")
 @click.option("--real-time", is_flag=True, help="Never wait for a slow client, as a radio does not.")
+@click.option("--no-fir", is_flag=True, help="Firmware that refuses every FIR filter, as some builds do.")
 def command(
     radios: int | None,
     port: int,
@@ -50,6 +51,7 @@ def command(
     ppm: list[float] | None,
     seed: int,
     real_time: bool,
+    no_fir: bool,
 ) -> None:
     """Serve emulated ADALM-PLUTOs on loopback ports, joined by simulated air, until Ctrl-C.
 
@@ -66,7 +68,7 @@ def command(
             )
         links = tuple(dataclasses.replace(link, snr_db=snr) for link in world.links)
         world = dataclasses.replace(world, links=links)
-    emulator = Emulator(world, port, seed, real_time)
+    emulator = Emulator(world, port, seed, real_time, has_fir=not no_fir)
     asyncio.run(_serve(emulator))
     _summarise(emulator, real_time)
 

@@ -46,6 +46,7 @@ templates:
         self.${id} = ${id} = rodd_pluto.checked_uri(${uri}, ${frequency}, ${sample_rate}, ${tx_gain}, ${rx_gain}, ${transmits})
     callbacks:
     - rodd_pluto.retune(self.${id}, ${frequency})
+    - rodd_pluto.set_rate(self.${id}, ${sample_rate})
 
 documentation: |-
     A variable to give to the PlutoSDR Source and Sink as their URI. Left empty, their own URI field makes

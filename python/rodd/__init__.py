@@ -8,7 +8,7 @@ from rodd.node import FrameNode, Node
 from rodd.profile import Profile
 from rodd.wiring import Message
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Codebook",

@@ -80,6 +80,8 @@ class PacketReceiver:
             f"packets from radio {neighbor.address} are heard but do not survive: the link fades too fast, "
             "or is too weak or too often jammed"
             for neighbor in neighbors
-            if (source := self._sources.get(neighbor.address)) and source.is_failing
+            if (source := self._sources.get(neighbor.address))
+            and source.is_failing
+            and not neighbor.masked_by
         )
         return replace(status, neighbors=neighbors, warnings=status.warnings + warnings)

@@ -52,7 +52,7 @@ class BeaconFit:
     """Fits the expected beacons together. Each is a codebook of one codeword."""
 
     def __init__(self, layout: Layout, counter: int, frame: Filtered, expected: Sequence[Expected]) -> None:
-        self._layout, self._counter, self._erased = layout, counter, frame.erased
+        self._layout, self._counter, self.erased = layout, counter, frame.erased
         count = len(expected)
         entries = _entries(layout, counter, expected)
         turns = np.array([each.turn for each in expected])
@@ -72,7 +72,7 @@ class BeaconFit:
         self._least_squares = np.linalg.solve(gram, weighted)
         self.noise_variance = fit.noise_variance
         self.fitted: Slots = np.where(frame.erased, 0, gains @ self._waveforms)
-        self._residual = frame.values - self.fitted
+        self.residual = frame.values - self.fitted
 
         gain_slopes, phase_scores, slope_variances = (
             np.zeros(count, complex),
@@ -81,7 +81,7 @@ class BeaconFit:
         )
         gain_slopes[heard] = slopes = self._least_squares @ frame.slopes
         phase_scores[heard], slope_variances[heard] = _judge(
-            weighted, gains, self._residual, frame.slopes - slopes @ self._waveforms
+            weighted, gains, self.residual, frame.slopes - slopes @ self._waveforms
         )
         # Amid interference a fit can rest on a few slots and call the rest outliers. So let all slots vote.
         doubted = heard[phase_scores[heard] <= _AGREED_PHASE_SCORE]
@@ -97,11 +97,11 @@ class BeaconFit:
 
     def discover(self, turn_variance: float) -> dict[int, float]:
         """Search all addresses for what the known ones leave, strongest first. Returns address: score."""
-        table, residual = beacon_table(self._layout), self._residual
+        table, residual = beacon_table(self._layout), self.residual
         priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.zeros(1), np.full(1, turn_variance)
         found: dict[int, float] = {}
         for _ in range(_NEW_PER_BEACON):
-            fit = Posterior(*propagate(table.entries[None], table.rows, residual, self._erased, *priors, 1))
+            fit = Posterior(*propagate(table.entries[None], table.rows, residual, self.erased, *priors, 1))
             score = abs(fit.gains[0]) ** 2 / fit.gain_variances[0]
             if not score >= DISCOVERY_SCORE:
                 break

@@ -27,6 +27,7 @@ from rodd.receive.blanking import away_from, blank
 from rodd.receive.neighbors import FORGET_SECONDS, MAX_NEIGHBORS, NeighborTable, Track
 from rodd.receive.observation import Observation, frequency_offset
 from rodd.receive.slots import cut_slots
+from rodd.receive.spill import Spill
 from rodd.receive.status import Neighbor, Status, link_warnings
 from rodd.receive.stream import Stream
 from rodd.receive.superframe import Superframe
@@ -74,6 +75,7 @@ class Receiver:
         self._table = NeighborTable(_fixed_neighbors(self.address, neighbors), layout, sample_rate)
         self._timekeeper = Timekeeper(self.address, layout, sample_rate, carrier, send_alone)
         self._strangers = Strangers(layout.profile, sample_rate)
+        self._spill = Spill()
         self._last_company = Company()
         self._own_pulses: deque[NDArray[np.float64]] = deque(maxlen=4)  # of the latest superframes
 
@@ -106,6 +108,7 @@ class Receiver:
                 self._table.rebase(keeper.clock, keeper.epoch)
             self._last_company = company = self._company()
             keeper.update_plan(company)
+            self._spill.note_leak(self._stream.dc * keeper.transmits)
             if company.recent:
                 self._strangers.forget()
             else:
@@ -120,14 +123,18 @@ class Receiver:
         network = keeper.clock.frequency if keeper.clock else 0.0
         neighbors = tuple(
             Neighbor(
-                track.address, track.snr_db, frequency_offset(track, network, self._sample_rate), track.gain
+                track.address,
+                track.snr_db,
+                frequency_offset(track, network, self._sample_rate),
+                track.gain,
+                masked_by="echo" if self._spill.drowns(track.power) else None,
             )
             for track in tracks
         )
         warnings = [
             *keeper.warnings(),
             self._strangers.warning,
-            *link_warnings(tracks, self.layout, clipping),
+            *link_warnings(tracks, self.layout, clipping, self._spill),
         ]
         status = Status(
             self._state(bool(tracks)), neighbors, tuple(filter(None, warnings)), clipping=clipping
@@ -152,6 +159,8 @@ class Receiver:
         own = keeper.own_superframe(reports, clock)
         sending = self.plan.mode >= Mode.BEACON
         found = survey(cleared, self._table, self.layout, None if own else self.address, sending, self._now)
+        if own:
+            self._spill.measure(found.first.residual, found.first.erased)
         in_place = keeper.close(window, own, found.evidence, self._company())
         return Observation(
             window, cleared, reports, in_place, self._neighbors(), found.views, self._sample_rate

@@ -30,6 +30,10 @@ class Stream:
     def end(self) -> int:
         return self._first + self._cleaned
 
+    @property
+    def dc(self) -> complex:
+        return self._tones.dc
+
     def extend(self, samples: ArrayLike) -> Iterator[Window]:
         """Take in samples, yielding after each whole block. A window lasts until the next."""
         values = np.asarray(samples)

@@ -34,6 +34,7 @@ class View:
 class Survey:
     views: list[View]
     evidence: Evidence
+    first: BeaconFit  # through the earliest filter
 
 
 def survey(
@@ -62,7 +63,7 @@ def survey(
     evidence = Evidence(
         cleared.window, arrivals, list(groups), first.fitted, first.remove_from, twin_score, hidden
     )
-    return Survey([view for view in views if view.wanted], evidence)
+    return Survey([view for view in views if view.wanted], evidence, first)
 
 
 def group_by_delay(tracks: list[Track]) -> dict[float, list[Track]]:

@@ -1,7 +1,5 @@
 """The simulated air: the one model behind the tests, the channel block and the emulator."""
 
-import cmath
-import itertools
 import math
 from collections import deque
 from collections.abc import Iterable
@@ -10,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.errors import InputError, whole_number
-from rodd.sim.fading import STEADY, Fading
+from rodd.sim.fading import STEADY, Fading, Gains
+from rodd.sim.filters import AIR_PHASES, PADDING, SPAN
 from rodd.sim.hardware import Hardware
 from rodd.sim.interference import Source, source_of
 from rodd.sim.motion import LIGHT_SPEED, Motion
-from rodd.sim.path import add_path, radio_filter
+from rodd.sim.path import PATH, add_paths
 from rodd.sim.scenario import MAX_DELAY, ONE_PATH, Event, Scenario, pick
+
+_REACH = 0.8  # Of the sample rate. A carrier further off than this is wholly filtered away.
 
 
 class Channel:
@@ -57,14 +58,17 @@ class Channel:
             one, other = (self._index_of[address] for address in link.between)
             self.snr_db[one, other] = self.snr_db[other, one] = pick(link.snr_db, rng)
             self._delays[one, other] = self._delays[other, one] = pick(link.delay, rng) * (not scenario.ideal)
-        self._growth = np.ones((count, count))  # of each link's amplitude during the next step
+        self._growth_db = np.zeros((count, count))  # of each link during the next step
         self._open = np.isfinite(self.snr_db)  # not cut by an event
         self._motion = Motion(scenario) if scenario.placed else None
         # Unless radios move, they are in range exactly when their link is open.
         self.connected = self._open.copy() if self._motion else self._open
-        self._fading = Fading(count, scenario.ideal, rng)
-        self._draw_fading(fading_rng)
-        self._interferers = [self._draw_interferer(*each) for each in enumerate(interferer_rngs)]
+        fading = Fading(count, scenario.ideal, rng)
+        self._draw_fading(fading, fading_rng)
+        interferers = [self._draw_interferer(*each) for each in enumerate(interferer_rngs)]
+        self._sources = [source for source, _ in interferers]
+        self._interferer_db = np.array([levels for _, levels in interferers]).reshape(-1, count).T
+        self._list_paths(fading)
         self._events = deque(self._timeline())
         self._apply_events()
         self._move()
@@ -85,72 +89,109 @@ class Channel:
         """Add events to those of the scenario."""
         self._events = deque(sorted([*self._events, *events], key=lambda event: event.time))
 
-    def step(self) -> list[NDArray[np.complex64]]:
-        """Advance by one step and return each radio's receive samples, full scale 1.0."""
+    def step(self, receivers: Iterable[int] | None = None) -> list[NDArray[np.complex64]]:
+        """Advance by one step and return each radio's receive samples, full scale 1.0.
+
+        Given `receivers`, the same at every step, the other radios' samples are left out.
+        """
         duration, nominal = self.step_duration, self.scenario.carrier
-        transmit_offsets, receive_offsets = [], []
+        offsets = []
         for radio in self.radios:
             radio.radiate(duration)
-            transmit_error, receive_error = radio.carrier_errors(duration)
-            transmit_offsets.append(radio.transmit_carrier - nominal + transmit_error)
-            receive_offsets.append(radio.receive_carrier - nominal + receive_error)
-        for source, _ in self._interferers:
-            source.radiate(self.time, duration)
+            errors = radio.carrier_errors(duration)
+            offsets.append(
+                (radio.transmit_carrier - nominal + errors[0], radio.receive_carrier - nominal + errors[1])
+            )
+        for source in self._sources:
+            source.radiate(self.time, duration, self.scenario.ideal)
 
-        received = [
-            self._receive(index, transmit_offsets, receive_offsets[index])
-            for index in range(len(self.radios))
-        ]
-        for radio, *offsets in zip(self.radios, transmit_offsets, receive_offsets, strict=True):
-            radio.advance(duration, *offsets)
+        counts = [0] * len(self.radios)
+        for index in range(len(counts)) if receivers is None else receivers:
+            if (radio := self.radios[index]).on:
+                counts[index] = math.ceil(radio.ticks + radio.true_rate * duration) - math.ceil(radio.ticks)
+        received = self._receive(counts, offsets)
+        for radio, (transmit_offset, receive_offset) in zip(self.radios, offsets, strict=True):
+            radio.advance(duration, transmit_offset, receive_offset)
         self._steps += 1
         self._apply_events()
         self._move()
         return received
 
-    def _receive(self, index: int, transmit_offsets: list[float], offset: float) -> NDArray[np.complex64]:
-        radio = self.radios[index]
-        if not radio.on:
-            return np.zeros(0, np.complex64)
-        rate = radio.true_rate
-        first = math.ceil(radio.ticks)
-        air = np.zeros((2, math.ceil(radio.ticks + rate * self.step_duration) - first), np.float32)
-        wait = (first - radio.ticks) / rate
-        time, taps = self.time + wait, radio_filter(self.scenario.ideal)
-        own_chirp = radio.drift * radio.receive_carrier
-        levels, growth, delays = (row[index].tolist() for row in (self.snr_db, self._growth, self._delays))
-        noise = 0.0
-        for other, sender in enumerate(self.radios):
-            shift = transmit_offsets[other] - offset
-            # A carrier outside the receiver's band is filtered away.
-            if (
-                not (sender.on and self._open[index, other])
-                or abs(shift) > rate / 2
-                or delays[other] > MAX_DELAY
-            ):
-                continue
-            cycles = sender.transmit_phase - radio.receive_phase + shift * wait
-            scale = cmath.rect(10 ** (levels[other] / 20) * sender.transmit_gain, 2 * math.pi * cycles)
-            chirp = sender.drift * sender.transmit_carrier - own_chirp
-            present = sender.ticks - sender.first_tick - sender.converter_delay
-            for path in self._fading.paths[index][other]:
-                position = present + (wait - delays[other] - path.delay) * sender.true_rate
-                power = add_path(
-                    air, sender.antenna, sender.leakage, position, sender.true_rate / rate,
-                    scale, growth[other], path.waves, path.speeds, time, rate, shift, chirp, taps,
-                )  # fmt: skip
-                # White noise stays white on any path, so only its power needs carrying.
-                noise += power * sender.noise_density * rate
-        for source, amplitudes in self._interferers:
-            shift = source.offset - offset
-            if amplitudes[index] and abs(shift) <= rate / 2 and source.sounding:
-                cycles = source.phase - radio.receive_phase + shift * wait
-                add_path(
-                    air, source.antenna, source.steady, source.position + wait * source.rate,
-                    source.rate / rate, cmath.rect(amplitudes[index], 2 * math.pi * cycles), 1.0,
-                    STEADY.waves, STEADY.speeds, time, rate, shift, source.chirp - own_chirp, taps,
-                )  # fmt: skip
-        return radio.digitise(air, noise)
+    def _receive(self, counts: list[int], offsets: list[tuple[float, float]]) -> list[NDArray[np.complex64]]:
+        self._update_paths(counts, offsets)
+        air = np.zeros((len(counts), 2, AIR_PHASES, SPAN + max(counts) + PADDING), np.float32)
+        noise, gains = np.zeros(len(counts)), self._gains.step()
+        senders: list[Hardware | Source] = [*self.radios, *self._sources]
+        for sender, paths in zip(senders, self._paths_from, strict=True):
+            steady = sender.leakage, sender.noise_density
+            add_paths(air, noise, sender.antenna, *steady, paths, gains, self._gains.spacing)
+        return [
+            radio.digitise(arriving, count, extra) if count else np.zeros(0, np.complex64)
+            for radio, arriving, count, extra in zip(self.radios, air, counts, noise.tolist(), strict=True)
+        ]
+
+    def _update_paths(self, counts: list[int], offsets: list[tuple[float, float]]) -> None:
+        senders = [
+            (radio.position, radio.true_rate, offset, radio.transmit_phase,
+             radio.drift * radio.transmit_carrier,
+             20 * math.log10(radio.transmit_gain) if radio.on and radio.transmit_gain else -math.inf)
+            for radio, (offset, _) in zip(self.radios, offsets, strict=True)
+        ]  # fmt: skip
+        senders += [
+            (one.position, one.rate, one.offset, one.phase, one.chirp, 0.0 if one.sounding else -math.inf)
+            for one in self._sources
+        ]
+        receivers = [
+            (count, radio.true_rate, -radio.ticks % 1 / radio.true_rate, offset, radio.receive_phase,
+             radio.drift * radio.receive_carrier)
+            for radio, count, (_, offset) in zip(self.radios, counts, offsets, strict=True)
+        ]  # fmt: skip
+        paths, link = self._paths, (self._paths["receiver"], self._senders)
+        position, sender_rate, sender_offset, sender_phase, chirp, gain_db = np.array(senders).T[:, link[1]]
+        count, rate, wait, offset, phase, own_chirp = np.array(receivers).T[:, link[0]]
+        # Interferers are further columns of the links' tables.
+        tables = np.zeros((3, len(receivers), len(senders)))
+        tables[:, :, : len(receivers)] = (
+            np.where(self._open, self.snr_db, -np.inf),
+            self._growth_db,
+            self._delays,
+        )
+        tables[0, :, len(receivers) :] = self._interferer_db
+        level_db, paths["growth_db"], delay = tables[:, link[0], link[1]]
+
+        paths["level_db"], paths["shift"] = level_db + gain_db, sender_offset - offset
+        paths["position"] = position + (wait - delay - self._extra_delays) * sender_rate
+        paths["cycles"] = sender_phase - phase + paths["shift"] * wait
+        paths["ratio"], paths["chirp"] = sender_rate / rate, chirp - own_chirp
+        paths["wait"], paths["rate"] = wait, rate
+        heard = (
+            np.isfinite(level_db + gain_db) & (np.abs(paths["shift"]) <= _REACH * rate) & (delay <= MAX_DELAY)
+        )
+        paths["count"] = count * heard
+
+    def _list_paths(self, fading: Fading) -> None:
+        """One row for each path from each radio or interferer to each radio, sender by sender."""
+        count, drawn = len(self.radios), [STEADY]
+        first_rows = np.zeros((count, count), np.int64)
+        for one, other in zip(*np.triu(np.isfinite(self.snr_db)).nonzero(), strict=True):
+            first_rows[one, other] = first_rows[other, one] = len(drawn)
+            drawn += fading.paths[one][other]
+        rows = [
+            (sender, receiver, first_rows[receiver, sender] + extra)
+            for sender, receiver in zip(*first_rows.nonzero(), strict=True)
+            for extra in range(len(fading.paths[receiver][sender]))
+        ]
+        rows += [
+            (count + source, receiver, 0) for source in range(len(self._sources)) for receiver in range(count)
+        ]
+        self._paths = np.zeros(len(rows), PATH)
+        self._senders, self._paths["receiver"], self._paths["fading"] = np.array(rows).T
+        self._paths_from = np.split(self._paths, np.flatnonzero(np.diff(self._senders)) + 1)
+        self._extra_delays = np.array([path.delay for path in drawn])[self._paths["fading"]]
+        self._pairs = np.triu(first_rows, 1).nonzero()
+        self._steered = first_rows[self._pairs]
+        fastest = 4 * math.pi * max(self._motion.dopplers) if self._motion else 0.0
+        self._gains = Gains(drawn, self.step_duration, fastest)
 
     def _move(self) -> None:
         """Bring what follows from the radios' positions up to date, for the next step."""
@@ -161,39 +202,36 @@ class Channel:
         apart = ~np.eye(len(now), dtype=bool)
         levels = self._motion.snr_db(now)
         self.snr_db[apart] = levels[apart]
-        self._growth = 10.0 ** ((self._motion.snr_db(later) - levels) / 20)
+        self._growth_db = self._motion.snr_db(later) - levels
         if not self.scenario.ideal:
             self._delays = now / LIGHT_SPEED
-            cycles, shifts = (-now / wavelength).tolist(), ((now - later) / (wavelength * duration)).tolist()
-            for one, other in itertools.combinations(range(len(now)), 2):
-                self._fading.steer(one, other, time, cycles[one][other], shifts[one][other])
+            closing = (now - later)[self._pairs] / duration
+            self._gains.steer(self._steered, -now[self._pairs] / wavelength, closing / wavelength)
         in_range = (levels >= self.scenario.in_range_snr_db) & (self._delays <= MAX_DELAY)
         self.connected[apart] = (self._open & in_range)[apart]
 
-    def _draw_fading(self, rng: np.random.Generator) -> None:
+    def _draw_fading(self, fading: Fading, rng: np.random.Generator) -> None:
         scenario = self.scenario
         for index in range(len(self.radios)):
-            self._fading.draw(index, index, [scenario.doppler], scenario.rice_factor, ONE_PATH, rng)
+            fading.draw(index, index, [scenario.doppler], scenario.rice_factor, ONE_PATH, rng)
         for link in scenario.links:
             one, other = (self._index_of[address] for address in link.between)
             dopplers = [scenario.doppler if link.doppler is None else link.doppler]
             if self._motion:
                 dopplers += [self._motion.dopplers[one], self._motion.dopplers[other]]
             rice_factor = scenario.rice_factor if link.rice_factor is None else link.rice_factor
-            self._fading.draw(one, other, dopplers, rice_factor, link.paths or scenario.paths, rng)
-        for radio, delays, links in zip(self.radios, self._delays, self._fading.paths, strict=True):
+            fading.draw(one, other, dopplers, rice_factor, link.paths or scenario.paths, rng)
+        for radio, delays, links in zip(self.radios, self._delays, fading.paths, strict=True):
             longest = MAX_DELAY if self._motion else float(delays.max())
             radio.reach = longest + max(path.delay for paths in links for path in paths)
 
-    def _draw_interferer(self, index: int, rng: np.random.Generator) -> tuple[Source, list[float]]:
-        """Its waveform, and its amplitude at each radio."""
+    def _draw_interferer(self, index: int, rng: np.random.Generator) -> tuple[Source, NDArray[np.float64]]:
+        """Its waveform, and its level at each radio."""
         interferer, addresses = self.scenario.interferers[index], self.scenario.addresses
-        amplitudes = [
-            10 ** (pick(interferer.level_db, rng) / 20) * (address in (interferer.radios or addresses))
-            for address in addresses
-        ]
+        levels = [pick(interferer.level_db, rng) for _ in addresses]
+        heard = np.isin(addresses, interferer.radios or addresses)
         try:
-            return source_of(interferer, self.scenario, rng), amplitudes
+            return source_of(interferer, self.scenario, rng), np.where(heard, levels, -np.inf)
         except InputError as error:
             raise InputError(f"interferer {index + 1}: {error}") from None
 

@@ -1,16 +1,18 @@
 """Fading and multipath: each path is a sum of waves that arrive from all sides (Clarke's model)."""
 
-import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.sim.scenario import DOPPLER, ONE_PATH, RICE_FACTOR, Paths
 
 _SCATTERERS = 32  # Deep fades are then within 3% as frequent as Rayleigh's.
 # The default fading is shallow and needs few. Changing this changes what a stored scenario and seed give.
 _DEFAULT_SCATTERERS = 8
+_BEND = 0.05  # Radians that a wave may turn between two gains; a straight line then follows it to -70 dB.
 
 
 class Path(NamedTuple):
@@ -61,11 +63,48 @@ class Fading:
             drawn.append(_path(delay, power, scattered, phases, shifts))
         self.paths[one][other] = self.paths[other][one] = drawn
 
-    def steer(self, one: int, other: int, time: float, cycles: float, shift: float) -> None:
-        """Give a pair's steady wave this phase at this time, and this Doppler shift from then on."""
-        _, waves, speeds = self.paths[one][other][0]
-        waves[0] = cmath.rect(abs(waves[0]), 2 * np.pi * (cycles - shift * time))
-        speeds[0] = 2 * np.pi * shift
+
+class Gains:
+    """The gains of many paths, step after step, each at every `spacing` seconds.
+
+    `fastest_steady` is the most radians a second that `steer` will be given.
+    """
+
+    def __init__(self, paths: list[Path], duration: float, fastest_steady: float) -> None:
+        self._waves = np.zeros((len(paths), max(len(path.waves) for path in paths)), complex)
+        speeds = np.zeros(self._waves.shape)
+        for row, path in enumerate(paths):
+            self._waves[row, : len(path.waves)], speeds[row, : len(path.waves)] = path.waves, path.speeds
+        self._intervals = max(math.ceil(max(np.abs(speeds).max(), fastest_steady) * duration / _BEND), 1)
+        self.spacing = duration / self._intervals
+        self._turns = np.exp(1j * self.spacing * speeds)
+
+    def steer(
+        self, rows: NDArray[np.int64], cycles: NDArray[np.float64], shifts: NDArray[np.float64]
+    ) -> None:
+        """Give these paths' steady waves this phase now, and this Doppler shift from now on."""
+        self._waves[rows, 0] = np.abs(self._waves[rows, 0]) * np.exp(2j * np.pi * cycles)
+        self._turns[rows, 0] = np.exp(2j * np.pi * self.spacing * shifts)
+
+    def step(self) -> NDArray[np.complex128]:
+        """[path, moment], from the start of the next step to its end."""
+        return _advance(self._waves, self._turns, self._intervals)
+
+
+@kernel
+def _advance(
+    waves: NDArray[np.complex128], turns: NDArray[np.complex128], intervals: int
+) -> NDArray[np.complex128]:
+    gains = np.zeros((len(waves), intervals + 1), np.complex128)
+    for row in range(len(waves)):
+        for moment in range(intervals + 1):
+            total = 0j
+            for wave in range(waves.shape[1]):
+                if moment:
+                    waves[row, wave] *= turns[row, wave]
+                total += waves[row, wave]
+            gains[row, moment] = total
+    return gains
 
 
 def _jakes_shifts(doppler: float, rng: np.random.Generator) -> NDArray[np.float64]:

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.jit import loop_kernel
+from rodd.sim.filters import AHEAD, AIR_PHASES, BEHIND, SPAN, to_antenna, to_samples, usual_filters
 from rodd.sim.scenario import Radio, pick
 
 NOISE_LEVEL = 1e-3  # RMS, of full scale: two steps of the 12-bit converter.
-HISTORY = 32  # Transmit samples kept behind the longest path, for the converter's lag and the filters.
-LOOKAHEAD = 16  # And ahead of it, for the filters' other half.
+HISTORY = (
+    BEHIND + 12
+)  # Transmit samples kept behind the longest path, for the filters and the converter's lag.
+LOOKAHEAD = AHEAD + 2
 
 _LEVELS = 2048
 _SPUR = 10 ** (-45 / 20)  # LO leakage and IQ image.
@@ -54,6 +57,9 @@ class Hardware:
         self._dc_offset = dc_phasor * _DC_OFFSET / _SPUR
 
         self.on = False
+        self.filters = usual_filters(ideal)
+        self._recovery = flaws * radio.overload_recovery
+        self._overload = 0.0  # by how many times the receiver's gain is pressed down, if that is over 1
         self.reach = 0.0  # Seconds that its signal takes over the longest path.
         self.sample_rate = sample_rate
         self.transmit_carrier = self.receive_carrier = carrier
@@ -67,9 +73,10 @@ class Hardware:
         self._queue: deque[NDArray[np.complex64]] = deque([np.zeros(self._depth, np.complex64)])
         self._queued = self._depth
         self._jitter = np.zeros(2)
-        # What left the converter: [real or imaginary, tick - first_tick].
-        self.antenna = np.zeros((2, HISTORY + LOOKAHEAD), np.float32)
-        self.first_tick = -HISTORY
+        # Its own generator, so that a radio sends the same whether or not its receiver is simulated.
+        self._receive_rng = np.random.default_rng(rng.integers(2**63))
+        self._converted = np.zeros((2, HISTORY + LOOKAHEAD), np.float32)  # [real or imaginary, sample]
+        self._heard = np.zeros((2, AIR_PHASES, SPAN - 1), np.float32)  # what the receive filter still holds
         self._next_tick = LOOKAHEAD
 
     @property
@@ -110,26 +117,37 @@ class Hardware:
             np.nan_to_num(samples, copy=False)
 
         kept = math.ceil(self.reach * self.true_rate) + HISTORY + LOOKAHEAD
-        antenna = np.zeros((2, kept + due), np.float32)
-        past = self.antenna[:, -kept:]
-        antenna[:, kept - past.shape[1] : kept] = past
+        converted = np.zeros((2, kept + due), np.float32)
+        past = self._converted[:, -kept:]
+        converted[:, kept - past.shape[1] : kept] = past
         if self._ideal:
-            antenna[0, kept:], antenna[1, kept:] = samples.real, samples.imag
+            converted[0, kept:], converted[1, kept:] = samples.real, samples.imag
         else:
             jitter = self._phase_jitter(0, due, self.transmit_carrier)
-            _to_antenna(samples, self._transmit_image, jitter, antenna[0, kept:], antenna[1, kept:])
-        self.antenna = antenna
-        self.first_tick = self._next_tick - kept
+            _convert(samples, self._transmit_image, jitter, converted[0, kept:], converted[1, kept:])
+        self._converted, self.antenna = converted, to_antenna(converted, self.filters.transmit)
+        # The antenna's column that is leaving now.
+        self.position = self.ticks - (self._next_tick - kept + BEHIND) - self.converter_delay
         self._next_tick += due
 
-    def digitise(self, air: NDArray[np.float32], extra_noise: float) -> NDArray[np.complex64]:
-        """Turn `air[real or imaginary, sample]`, in units of the noise, into what the host is handed.
+    def digitise(
+        self, arriving: NDArray[np.float32], count: int, extra_noise: float
+    ) -> NDArray[np.complex64]:
+        """Turn what `add_paths` has left, in units of the noise, into `count` samples for the host.
 
         `extra_noise` is the power of the transmitters' noise that arrives with it.
         """
-        count = air.shape[1]
-        air += white_noise(self._rng, count, 1 + extra_noise)
-        air *= np.float32(NOISE_LEVEL * self.receive_gain)
+        gain, new = NOISE_LEVEL * self.receive_gain, arriving[:, :, SPAN - 1 :]
+        arriving *= np.float32(gain)
+        if self._recovery:
+            decay = math.exp(-1 / (self._recovery * self.sample_rate * AIR_PHASES))
+            self._overload = _overdrive(new, count, self._overload, decay)
+        elif not self._ideal:
+            np.minimum(np.maximum(arriving, -1, out=arriving), 1, out=arriving)
+        arriving[:, :, : SPAN - 1] = self._heard
+        self._heard = arriving[:, :, count : count + SPAN - 1].copy()
+        air = to_samples(arriving, self.filters.receive, count)
+        air += white_noise(self._receive_rng, count, (1 + extra_noise) * gain**2)
         samples = np.empty(count, np.complex64)
         if self._ideal:
             samples.real, samples.imag = air
@@ -139,6 +157,10 @@ class Hardware:
         lost = min(self.loss_owed, count)
         self.loss_owed -= lost
         return samples[lost:]
+
+    def settle(self) -> None:
+        """A long time has gone by unseen."""
+        self._converted[:] = self._heard[:] = self._overload = 0
 
     def carrier_errors(self, duration: float) -> tuple[float, float]:
         """How far, in Hz, the transmit and receive carriers are off during the next `duration` seconds."""
@@ -157,7 +179,7 @@ class Hardware:
     def _phase_jitter(self, side: int, count: int, carrier: float) -> NDArray[np.float32]:
         memory = math.exp(-2 * math.pi * _JITTER_BANDWIDTH * _JITTER_HOLD / self.sample_rate)
         step = _JITTER_RMS * carrier / _REFERENCE_CARRIER * math.sqrt(1 - memory**2)
-        phases = self._rng.standard_normal(count // _JITTER_HOLD + 1, np.float32)
+        phases = (self._rng, self._receive_rng)[side].standard_normal(count // _JITTER_HOLD + 1, np.float32)
         self._jitter[side] = _low_pass(phases, step, memory, self._jitter[side])
         return phases
 
@@ -171,6 +193,19 @@ def white_noise(rng: np.random.Generator, count: int, power: float) -> NDArray[n
     sizes = np.sqrt(np.log((sizes + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-power))
     angles *= np.float32(2 * np.pi * 2**-32)
     return np.stack([np.cos(angles), np.sin(angles)]) * sizes
+
+
+@loop_kernel
+def _overdrive(air: NDArray[np.float32], count: int, overload: float, decay: float) -> float:
+    """Clip, and leave the gain pressed down by as much as the input was too strong, to come back slowly."""
+    for index in range(count):
+        for phase in range(AIR_PHASES):
+            overload *= decay
+            real, imag, gain = air[0, phase, index], air[1, phase, index], 1 / max(overload, 1.0)
+            air[0, phase, index] = min(max(real * gain, -1.0), 1.0)
+            air[1, phase, index] = min(max(imag * gain, -1.0), 1.0)
+            overload = max(overload, abs(real), abs(imag))
+    return overload
 
 
 @loop_kernel
@@ -194,7 +229,7 @@ def _quantise(value: np.float32) -> np.float32:
 
 
 @loop_kernel
-def _to_antenna(
+def _convert(
     samples: NDArray[np.complex64],
     image: complex,
     jitter: NDArray[np.float32],

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.sim.path import PASSBAND, radio_filter
+from rodd.sim.filters import BEHIND, PASSBAND, Floats, interferer_response, interpolator, to_antenna
 from rodd.sim.replay import replay
 from rodd.sim.scenario import Interferer, Scenario, pick
 
@@ -18,21 +18,22 @@ Blocks = Iterator[NDArray[np.complex64]]
 
 
 class Source:
-    """A waveform of unit power: `steady` plus `blocks`, on a carrier `frequency` Hz from the scenario's.
+    """A waveform of unit power: a steady `leakage` plus `blocks`, `frequency` Hz from the scenario's carrier.
 
     After `radiate`, the attributes describe that step.
     """
 
     def __init__(
-        self, rate: float, blocks: Blocks, steady: complex = 0j, frequency: float = 0.0, chirp: float = 0.0
+        self, rate: float, blocks: Blocks, leakage: complex = 0j, frequency: float = 0.0, chirp: float = 0.0
     ) -> None:
-        self.rate, self.steady, self.chirp = rate, steady, chirp
+        self.rate, self.leakage, self.chirp = rate, leakage, chirp
+        self.noise_density = 0.0
         self._blocks, self._frequency = blocks, frequency
-        self._held = np.zeros(_MARGIN, np.complex64)
+        # The first block is fetched now, so that a bad capture is told at once.
+        self._held = np.concatenate([np.zeros(_MARGIN, np.complex64), next(blocks)])
         self._first = -_MARGIN
-        self.radiate(0.0, 0.0)
 
-    def radiate(self, time: float, duration: float) -> None:
+    def radiate(self, time: float, duration: float, ideal: bool) -> None:
         self.offset = self._frequency + self.chirp * (time + duration / 2)
         self.phase = (self._frequency + self.chirp * time / 2) * time % 1
         first = math.floor(time * self.rate) - _MARGIN
@@ -41,9 +42,9 @@ class Source:
         while len(self._held) < count:
             self._held = np.concatenate([self._held, next(self._blocks)])
         samples = self._held[:count]
-        self.antenna = np.array([samples.real, samples.imag])
-        self.position = time * self.rate - first
-        self.sounding = bool(self.steady or self.antenna.any())
+        self.sounding = bool(self.leakage or samples.any())
+        self.antenna: Floats = to_antenna(np.array([samples.real, samples.imag]), interpolator(ideal))
+        self.position = time * self.rate - first - BEHIND
 
 
 def _tone(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> Source:
@@ -61,7 +62,9 @@ def _bursts(interferer: Interferer, scenario: Scenario, rng: np.random.Generator
     centre, start = pick(interferer.frequency or 0.0, rng) / rate, rng.uniform(0, interferer.period) * rate
     if interferer.bandwidth is None:
         # The level is that of what the receivers' filter lets in.
-        spectrum = np.full(_NOISE_BLOCK, 1 / np.square(radio_filter(scenario.ideal)[0]).sum() / _NOISE_BLOCK)
+        spectrum = np.full(
+            _NOISE_BLOCK, 1 / np.square(interferer_response(scenario.ideal)).sum() / _NOISE_BLOCK
+        )
     else:
         width = interferer.bandwidth / rate
         size = max(_NOISE_BLOCK, 2 ** math.ceil(math.log2(16 / width)))

@@ -1,130 +1,158 @@
-"""What lies between one radio's antenna and another's converter: delay, filter, rotation and fading."""
+"""What lies between one antenna and the receivers' inputs: delay, rotation and fading."""
 
-import functools
+import cmath
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd.jit import kernel, loop_kernel
+from rodd.sim.filters import AIR_PHASES, ANTENNA_PHASES, SPAN, Floats
+from rodd.simd import LANES, load, store
 
-PASSBAND = 0.46  # of the sample rate, on each side of the carrier
+# One path during one step. Sample n of its receiver is taken `wait + n / rate` seconds into the step.
+PATH = np.dtype(
+    [
+        ("receiver", np.int64),
+        ("count", np.int64),  # of the receiver's samples, or 0 if it does not hear this path
+        ("fading", np.int64),  # its row of the gains
+        ("position", float),  # the antenna's column that reaches sample 0
+        ("ratio", float),  # columns a sample
+        ("level_db", float),  # before fading
+        ("growth_db", float),  # during the step
+        ("cycles", float),  # the carrier's phase at sample 0
+        ("shift", float),  # the carrier's mean offset, in Hz
+        ("chirp", float),  # Hz a second
+        ("wait", float),
+        ("rate", float),
+    ]
+)
 
-_TAPS = 24
-_PHASES = 512
+_TAPS = 4  # At the antenna's rate these interpolate to -65 dB.
+_FRACTIONS = 128
 _RUN = 64  # Samples that share one fractional delay; between crystals it moves 0.003 samples in that time.
-_BEND = 0.1  # Radians that a wave may turn in a run; a straight line then follows it to -58 dB.
+_BEND = 0.1  # Radians that a chirp may turn in a run; a straight line then follows it to -58 dB.
 
 
-@functools.cache
-def radio_filter(ideal: bool) -> NDArray[np.float32]:
-    """[fractional delay, tap] of the low-pass that stands for both radios' filters."""
-    cutoff = 0.5 if ideal else PASSBAND
-    times = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.i0(6 * np.sqrt(np.maximum(1 - (2 * times / _TAPS) ** 2, 0))) / np.i0(6)
-    return (2 * cutoff * np.sinc(2 * cutoff * times) * window).astype(np.float32)
+def _interpolators() -> Floats:
+    """[fraction, tap], best in the least-squares sense over the band."""
+    band, places = 2 * 0.5 / ANTENNA_PHASES, np.arange(_TAPS) - (_TAPS // 2 - 1)
+    wanted = np.sinc(band * (places[:, None] - np.arange(_FRACTIONS + 1) / _FRACTIONS))
+    taps = np.linalg.solve(np.sinc(band * (places[:, None] - places)), wanted).T
+    return np.ascontiguousarray(taps, np.float32)
 
 
-@kernel
-def _gains(
-    waves: NDArray[np.complex128], speeds: NDArray[np.float64], time: float, spacing: float, count: int
-) -> NDArray[np.complex128]:
-    """The sum of the waves at `count` moments, `spacing` seconds apart."""
-    now, steps = waves * np.exp(1j * time * speeds), np.exp(1j * spacing * speeds)
-    real, imag, along, across = now.real.copy(), now.imag.copy(), steps.real.copy(), steps.imag.copy()
-    gains = np.empty(count, np.complex128)
-    for moment in range(count):
-        total_real = total_imag = 0.0
-        for wave in range(len(waves)):
-            x, y = real[wave], imag[wave]
-            total_real += x
-            total_imag += y
-            real[wave], imag[wave] = x * along[wave] - y * across[wave], x * across[wave] + y * along[wave]
-        gains[moment] = complex(total_real, total_imag)
-    return gains
+_INTERPOLATORS = _interpolators()
 
 
 @kernel
-def add_path(
-    air: NDArray[np.float32],
-    antenna: NDArray[np.float32],
+def add_paths(
+    air: Floats,
+    noise: NDArray[np.float64],
+    antenna: Floats,
     leakage: complex,
-    position: float,
-    ratio: float,
-    scale: complex,
-    growth: float,
-    waves: NDArray[np.complex128],
-    speeds: NDArray[np.float64],
-    time: float,
-    rate: float,
-    shift: float,
-    chirp: float,
-    taps: NDArray[np.float32],
-) -> float:
-    """Add one path to `air[real or imaginary, n]`, reading `antenna` at `position + n x ratio`.
+    noise_density: float,
+    paths: NDArray,
+    gains: NDArray[np.complex128],
+    spacing: float,
+) -> None:
+    """Add one sender to `air[receiver]`, from column SPAN - 1 on, and its noise's power to `noise[receiver]`.
 
-    Sample n is taken at `time + n / rate`. Its gain is `scale`, which ends `growth` times larger, times the
-    sum of `waves`, which turn at `speeds` radians a second. The carrier is off by `shift` Hz on average, and
-    rises by `chirp` Hz a second. Returns the mean power of the gain.
+    `gains[row]` is a path's fading at every `spacing` seconds of the step.
     """
-    count = air.shape[1]
-    run = _RUN if abs(ratio - 1) < 3e-4 else 1
-    fastest = np.abs(speeds).max() + np.pi * abs(chirp) * count / rate
-    while run > 1 and fastest * run > _BEND * rate:
-        run //= 2
-    gains = _gains(waves, speeds, time, run / rate, (count - 1) // run + 2)
-    bend = np.pi * chirp * run / rate**2
-    step, curve = growth ** (run / count) * np.exp(1j * bend * (run - count)), np.exp(2j * bend * run)
-    phasor, power = scale, 0.0
-    for index in range(len(gains)):
-        gains[index] *= phasor
-        power += gains[index].real ** 2 + gains[index].imag ** 2
-        phasor *= step
-        step *= curve
+    turns = np.zeros((2, 2, _RUN + LANES), np.float32)
+    for path in paths:
+        if path.count:
+            power = _add_path(air[path.receiver], antenna, leakage, path, gains[path.fading], spacing, turns)
+            # White noise stays white on any path, so only its power needs carrying.
+            noise[path.receiver] += power * noise_density * path.rate
 
-    turn = np.empty((2, run), np.float32)
-    step, phasor = np.exp(2j * np.pi * shift / rate), 1 + 0j
-    for index in range(run):
-        turn[0, index], turn[1, index] = phasor.real, phasor.imag
-        phasor *= step
-    run_step, phasor = phasor, 1 + 0j
-    ramp = np.arange(run).astype(np.float32)
-    real, imag = np.empty(run, np.float32), np.empty(run, np.float32)
+
+@loop_kernel
+def _add_path(
+    air: Floats,
+    antenna: Floats,
+    leakage: complex,
+    path: np.record,
+    gains: NDArray[np.complex128],
+    spacing: float,
+    turns: Floats,
+) -> float:
+    """Returns the mean power of the path's gain."""
+    count, rate, ratio = path.count, path.rate, path.ratio
+    run = _RUN if abs(ratio - 1) < 3e-4 else 1
+    while run > 1 and (run > spacing * rate or np.pi * abs(path.chirp) * count * run > _BEND * rate**2):
+        run //= 2
+    half_step = cmath.rect(1.0, 2 * np.pi * path.shift / rate / AIR_PHASES)
+    sample_step, run_step = half_step * half_step, 1 + 0j
+    # The carrier through a run, and the same times the samples gone. Lanes past its end get nothing.
+    for index in range(max(run, LANES)):
+        phasor = run_step * (index < run)
+        turns[0, 0, index], turns[0, 1, index] = phasor.real, phasor.imag
+        turns[1, 0, index], turns[1, 1, index] = phasor.real * index, phasor.imag * index
+        run_step = run_step * sample_step if index < run else run_step
+
+    bend = np.pi * path.chirp * run / rate**2
+    step = cmath.rect(10 ** (path.growth_db / 20 * run / count), bend * (run - count))
+    curve, carrier = cmath.rect(1.0, 2 * bend * run), cmath.rect(1.0, 2 * np.pi * path.cycles)
+    envelope, power = complex(10 ** (path.level_db / 20)), 0.0
+    gain = envelope * _between(gains, path.wait / spacing)
     for first in range(0, count, run):
-        length = np.uint64(min(run, count - first))
-        start = position + first * ratio + (ratio - 1) * (run - 1) / 2
-        whole = math.floor(start)
-        fraction = int((start - whole) * _PHASES + 0.5)
-        origin = np.uint64(whole - (_TAPS // 2 - 1))
-        sounding = 0
-        for index in range(length + np.uint64(_TAPS - 1)):
-            sounding |= (antenna[0, origin + index] != 0) | (antenna[1, origin + index] != 0)
-        for index in range(length):
-            real[index], imag[index] = leakage.real, leakage.imag
-        for tap in range(0, _TAPS if sounding else 0, 4):
-            a, b, c, d = (
-                taps[fraction, tap],
-                taps[fraction, tap + 1],
-                taps[fraction, tap + 2],
-                taps[fraction, tap + 3],
-            )
-            for row, target in ((0, real), (1, imag)):
-                source = antenna[row, origin + np.uint64(tap) :]
-                for index in range(length):
-                    target[index] += (
-                        a * source[index]
-                        + b * source[index + np.uint64(1)]
-                        + c * source[index + np.uint64(2)]
-                        + d * source[index + np.uint64(3)]
-                    )
-        gain = np.complex64(gains[first // run] * phasor)
-        slope = np.complex64((gains[first // run + 1] - gains[first // run]) * phasor / run)
-        phasor *= run_step
-        offset = np.uint64(first)
-        for index in range(length):
-            x, y = gain.real + slope.real * ramp[index], gain.imag + slope.imag * ramp[index]
-            along = x * turn[0, index] - y * turn[1, index]
-            across = x * turn[1, index] + y * turn[0, index]
-            air[0, offset + index] += along * real[index] - across * imag[index]
-            air[1, offset + index] += along * imag[index] + across * real[index]
-    return power / len(gains)
+        envelope, step = envelope * step, step * curve
+        later = envelope * _between(gains, (path.wait + (first + run) / rate) / spacing)
+        now, slope = gain * carrier, (later - gain) * carrier * (1 / run)
+        start = path.position + first * ratio + (ratio - 1) * (run - 1) / 2
+        for phase in range(AIR_PHASES):
+            column = ANTENNA_PHASES * (start + phase * ratio / AIR_PHASES)
+            _add_run(air, phase, SPAN - 1 + first, run, antenna, column, leakage, now, slope, turns)
+            now, slope = (now + slope / AIR_PHASES) * half_step, slope * half_step
+        power += (gain.real**2 + gain.imag**2) * min(run, count - first)
+        gain, carrier = later, carrier * run_step
+    return power / count
+
+
+@loop_kernel
+def _between(values: NDArray[np.complex128], place: float) -> complex:
+    below = min(int(place), len(values) - 2)
+    return values[below] + (values[below + 1] - values[below]) * (place - below)
+
+
+@loop_kernel
+def _offset(antenna: Floats, place: int) -> int:
+    return (place & (ANTENNA_PHASES - 1)) * antenna.shape[2] + (place >> 2)
+
+
+@loop_kernel
+def _add_run(
+    air: Floats,
+    phase: int,
+    first: int,
+    run: int,
+    antenna: Floats,
+    place: float,
+    leakage: complex,
+    gain: complex,
+    slope: complex,
+    turns: Floats,
+) -> None:
+    """`place` counts the antenna's phases too."""
+    whole = math.floor(place)
+    fraction = int((place - whole) * _FRACTIONS + 0.5)
+    a, b = _INTERPOLATORS[fraction, 0], _INTERPOLATORS[fraction, 1]
+    c, d = _INTERPOLATORS[fraction, 2], _INTERPOLATORS[fraction, 3]
+    at_a, at_b = _offset(antenna, whole - 1), _offset(antenna, whole)
+    at_c, at_d = _offset(antenna, whole + 1), _offset(antenna, whole + 2)
+    real_at, imag_at = phase * air.shape[2] + first, (AIR_PHASES + phase) * air.shape[2] + first
+    other, width = ANTENNA_PHASES * antenna.shape[2], turns.shape[2]
+    for n in range(0, run, LANES):
+        m = n + other
+        real = a * load(antenna, at_a + n) + b * load(antenna, at_b + n) + leakage.real
+        real = real + c * load(antenna, at_c + n) + d * load(antenna, at_d + n)
+        imag = a * load(antenna, at_a + m) + b * load(antenna, at_b + m) + leakage.imag
+        imag = imag + c * load(antenna, at_c + m) + d * load(antenna, at_d + m)
+        x, y = load(turns, n), load(turns, width + n)
+        u, v = load(turns, 2 * width + n), load(turns, 3 * width + n)
+        along = gain.real * x - gain.imag * y + slope.real * u - slope.imag * v
+        across = gain.real * y + gain.imag * x + slope.real * v + slope.imag * u
+        store(air, real_at + n, load(air, real_at + n) + along * real - across * imag)
+        store(air, imag_at + n, load(air, imag_at + n) + along * imag + across * real)

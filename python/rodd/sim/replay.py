@@ -12,7 +12,7 @@ from rodd.capture.reader import Capture, Run
 from rodd.capture.samples import SampleType
 from rodd.capture.tuner import Tuning, tune, without_dc
 from rodd.errors import InputError, real_number
-from rodd.sim.path import radio_filter
+from rodd.sim.filters import interferer_response
 from rodd.sim.scenario import CAPTURE_RATES, Interferer, Scenario
 
 Chunks = Iterator[NDArray[np.complex64]]
@@ -88,7 +88,7 @@ def _pieces(capture: Capture, runs: Iterable[Run]) -> Chunks:
 
 def _power(chunks: Chunks, seconds: float, scenario: Scenario) -> float:
     """The mean power that a receiver's filter lets in."""
-    taps = radio_filter(scenario.ideal)[0]
+    taps = interferer_response(scenario.ideal)
     count = left = max(round(seconds * scenario.sample_rate), 1)
     energy = 0.0
     for chunk in filter(len, chunks):

@@ -108,6 +108,9 @@ class Radio:
     position: tuple[float, ...] | None = None  # metres, at time zero
     velocity: tuple[float, ...] | None = None  # metres a second
     turn_after: float | None = None  # seconds after which it turns back, again and again
+    overload_recovery: float = (
+        0.0  # the time constant with which its receiver's gain comes back after clipping
+    )
 
     def __post_init__(self) -> None:
         check_address(self.address)
@@ -115,7 +118,8 @@ class Radio:
         _check_spread(self, "ppm", -100, 100)
         real_number("drift", self.drift, 0, 20)
         _check_spread(self, "latency", 0.001, 1)
-        _check_spread(self, "echo_db", -100, 100)
+        _check_spread(self, "echo_db", -100, 130)
+        real_number("overload_recovery", self.overload_recovery, 0, 1)
         real_number("transmit_noise_db", self.transmit_noise_db, -300, -60)
         for name, needed in (("velocity", "position"), ("turn_after", "velocity")):
             if getattr(self, name) is not None and getattr(self, needed) is None:

@@ -19,7 +19,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-SCENARIO_VERSION = 2  # It only adds keys to version 1, so one reader serves both.
+SCENARIO_VERSION = 3  # Each version only adds keys, so one reader serves them all.
 MAX_FILE_BYTES = 1_000_000
 
 _SHIPPED = Path(__file__).with_name("scenarios")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS
 from rodd.jit import kernel, loop_kernel
+from rodd.wide.leak import without_leak_noise
 
 Grid = NDArray[np.complex64]
 
@@ -58,7 +59,7 @@ def demodulate(samples: NDArray[np.complex64], clock: Clock) -> Grid:
     """All slots of the superframe, with `clock` stated in indices of `samples`."""
     origins = _edges(clock) + _ORIGIN
     starts = np.rint(origins - _EARLIEST).astype(np.int64)
-    grid = _to_cells(_cut_out(samples, starts, _carrier(-clock.frequency)))
+    grid = _to_cells(without_leak_noise(_cut_out(samples, starts)) * _carrier(-clock.frequency)[:POINTS])
     _turn(grid, -clock.frequency * (starts - clock.start), (origins - starts) / POINTS)
     return grid
 
@@ -113,16 +114,14 @@ def _lay_out(
 
 
 @kernel
-def _cut_out(
-    samples: NDArray[np.complex64], starts: NDArray[np.int64], carrier: NDArray[np.complex64]
-) -> Grid:
-    """A row from each start, times the carrier. One that reaches outside `samples` is zero."""
+def _cut_out(samples: NDArray[np.complex64], starts: NDArray[np.int64]) -> Grid:
+    """A row from each start. One that reaches outside `samples` is zero."""
     waves = np.zeros((len(starts), POINTS), np.complex64)
     for row, start in enumerate(starts):
         if 0 <= start <= len(samples) - POINTS:
             part = samples[start:]
             for step in range(POINTS):
-                waves[row, step] = part[step] * carrier[step]
+                waves[row, step] = part[step]
     return waves
 
 

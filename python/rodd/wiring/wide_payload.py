@@ -94,11 +94,12 @@ class WidePayload:
     def annotate(self, status: Status) -> Status:
         """The same status with every link's rate, and a warning for each that cannot carry data."""
         peers, plan = self._neighborhood.peers, self._transmitter.plan
+        masked = {one.address for one in status.neighbors if one.masked_by}
         warnings = [
             f"radio {address} is heard, but too weakly for the slowest wide rate: raise its transmit gain, "
             "or use the bench profile"
             for address, peer in peers.items()
-            if peer.margins.rate == NO_RATE
+            if peer.margins.rate == NO_RATE and address not in masked
         ]
         rate = None
         if plan.mode == Mode.DATA and (advice := self._transmitter.advice_for(plan)):
@@ -106,6 +107,7 @@ class WidePayload:
             warnings += [
                 f"radio {address} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
                 for address in self._neighborhood.left_out(advice.header.top_rate)
+                if address not in masked
             ]
         neighbors = tuple(map(self._annotated, status.neighbors))
         return replace(status, neighbors=neighbors, warnings=(*status.warnings, *warnings), rate=rate)

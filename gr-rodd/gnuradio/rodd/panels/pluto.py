@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import os
 import sys
+import tempfile
 import threading
 import time
 from typing import Any
@@ -14,7 +15,8 @@ from gnuradio.rodd.panels._abort import before_abort
 from rodd.errors import RoddError
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.connect import RadioBusyError
-from rodd.radio.pluto.device import Pluto, PlutoSettings
+from rodd.radio.pluto.device import SLOWEST_RATE, Pluto, PlutoSettings
+from rodd.radio.pluto.fir import config_of, own_fir
 
 _TRANSMIT_OSCILLATOR = "out_altvoltage1_TX_LO"
 _PROBE_MODE = "manual"  # Neither the mode that is held nor one that a radio starts in.
@@ -62,6 +64,22 @@ def retune(uri: str, frequency: float) -> None:
     _guards[uri].retune(frequency)
 
 
+def set_rate(uri: str, sample_rate: float) -> None:
+    """Follow a change of the rate.
+
+    The blocks leave the receive filter as it was, and with a file the rate too.
+    """
+    _guards[uri].set_rate(sample_rate)
+
+
+def filter_file() -> str:
+    """The path of gr-rodd's FIR filter, for the blocks' `File` setting. It lasts until Python ends."""
+    path = os.path.join(_undo.enter_context(tempfile.TemporaryDirectory()), "rodd.ftr")
+    with open(path, "w") as file:
+        file.write(config_of(own_fir()))
+    return path
+
+
 class _Guard:
     """Keeps no connection of its own, since over USB the blocks could then have none."""
 
@@ -72,6 +90,11 @@ class _Guard:
         self._muted = False
         self._reservation = settings.reserve()
         with settings.open() as pluto:
+            if not pluto.has_fir:
+                raise RoddError(
+                    f"the firmware of the radio at {self._uri} refuses FIR filters, and GNU Radio's Pluto "
+                    "blocks always load one; use `rodd node`, or change the firmware"
+                )
             self._tuning = pluto.tuning_range()
             self._old_mode = pluto.hand_over()
         _guards[self._uri] = self
@@ -94,6 +117,11 @@ class _Guard:
             if abs(frequency - self._calibrated_at) > facts.CALIBRATION_REACH:
                 self._write(f"calib_mode={facts.CALIBRATE_NOW}")
                 self._calibrated_at = frequency
+
+    def set_rate(self, sample_rate: float) -> None:
+        # Under the chip's slowest rate the blocks turn the FPGA's divider on.
+        rate = int(sample_rate * (1 if sample_rate >= SLOWEST_RATE else facts.FPGA_DIVIDER))
+        self._write(f"in_voltage_sampling_frequency={rate}", f"in_voltage_rf_bandwidth={int(sample_rate)}")
 
     def _mute(self, muted: bool) -> None:
         if muted != self._muted:

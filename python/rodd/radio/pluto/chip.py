@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from rodd.errors import RoddError
+from rodd.errors import InputError, RoddError
 from rodd.radio.pluto import facts
+from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, config_of, own_fir
 
 # Test modes, and what switches each off. A loopback can retransmit all that is received.
 _TEST_MODES = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}
+_UNFILTERED_RATE = 3_000_000  # One at which the filter can be switched either way.
 
 # By URI, since a connection that is lost cannot put the mode back, and the next would take ours for the old.
 _owed_modes: dict[str, str] = {}
@@ -41,6 +43,28 @@ class Chip:
             receiver.attrs[name].value = "1"
         # Whatever it reads: under pin control it can read "fdd" too.
         self._phy.attrs["ensm_mode"].value = "fdd"
+
+    def set_rate(self, rate: int) -> bool:
+        """With our own filter; returns whether the firmware took that."""
+        clock = self._phy.find_channel("voltage0", False).attrs["sampling_frequency"]
+        switch = self._phy.find_channel("out", False).attrs["voltage_filter_fir_en"]
+        clock.value = str(_UNFILTERED_RATE)
+        if switch.value != "0":
+            switch.value = "0"
+        try:
+            self._phy.attrs["filter_fir_config"].value = config_of(own_fir())
+            switch.value = "1"
+        except OSError:
+            pass  # If the cause was the connection, the next line says so.
+        filtered = switch.value != "0"
+        if not filtered and rate <= SLOWEST_WITHOUT_FIR:
+            raise InputError(
+                f"the firmware of the radio at {self._uri} refuses FIR filters, without which the slowest "
+                f"rate is {SLOWEST_WITHOUT_FIR / 1e6:.3f} MS/s; give every node a rate such as 2.5M, or "
+                "change the firmware"
+            )
+        clock.value = str(rate)
+        return filtered
 
     def calibration_mode(self) -> str:
         # A phase can follow the name, and the driver ignores a write that includes it.

@@ -28,6 +28,7 @@ _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
 _BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
 _BLOCK_GRAIN = 1024
+_SHORTEST_BLOCK = 0.005  # seconds
 # The synthesisers land within a few hertz of what is asked.
 _CARRIER_TOLERANCE = 100.0
 _RATE_TOLERANCE = 5.0
@@ -69,12 +70,21 @@ class PlutoSettings:
 
     def warnings(self) -> list[str]:
         limit, use = (_USB_RATE, "one way") if self.transmit_gain is None else (_USB_RATE / 2, "both ways")
-        if self.sample_rate <= limit or self.uri == "local:":
+        if self.uri == "local:":
             return []
-        return [
-            f"{self.sample_rate / 1e6:g} MS/s is more than the {limit / 1e6:g} MS/s or so that a Pluto's USB "
-            f"carries {use}; if samples are lost, lower the rate on every node"
-        ]
+        warnings = []
+        if self.sample_rate > limit:
+            warnings.append(
+                f"{self.sample_rate / 1e6:g} MS/s is more than the {limit / 1e6:g} MS/s or so that a Pluto's "
+                f"USB carries {use}; if samples are lost, lower the rate on every node"
+            )
+        if (block := self.block_size / self.sample_rate) < _SHORTEST_BLOCK:
+            warnings.append(
+                f"a transmit latency of {self.transmit_latency:g} s makes blocks of {block * 1e3:.1f} ms, "
+                f"and a Pluto takes about {facts.TRANSFER_SECONDS * 1e3:g} ms to move each; if samples are "
+                "lost, raise it"
+            )
+        return warnings
 
     def reserve(self) -> AbstractContextManager[object]:
         return claim(self.uri) or contextlib.nullcontext()
@@ -121,6 +131,7 @@ class Pluto:
         self._transmit_gain: float | None = None
         self._keyed = False
         self._touched = False
+        self.has_fir = False  # whether its firmware took our filter
 
     def __enter__(self) -> Pluto:
         return self
@@ -163,8 +174,9 @@ class Pluto:
         self._chip.reset()
         tuning = self._limits("altvoltage0", True, "frequency")
         self._set("rx_lo", "the frequency", carrier, "MHz", _CARRIER_TOLERANCE, tuning)
-        self._set("sample_rate", "the sample rate", rate, "S/s", _RATE_TOLERANCE)
-        self._bypass_fpga_filters()
+        self.has_fir = self._chip.set_rate(rate)
+        self._check("sample_rate", "the sample rate", rate, "S/s", _RATE_TOLERANCE)
+        self._reset_fpga()
         sdr.rx_rf_bandwidth = rate
         # On-off bursts would pump the automatic gain control, and while it is on a gain is ignored.
         sdr.gain_control_mode_chan0 = "manual"
@@ -293,21 +305,22 @@ class Pluto:
         tolerance: float,
         limits: tuple[float, float] | None = None,
     ) -> None:
-        def shown(number: float) -> str:
-            return f"{number / _UNITS[unit]:.10g} {unit}"
-
         if limits is not None and not limits[0] <= value <= limits[1]:
-            raise InputError(
-                f"{name}, {shown(value)}, is outside this radio's {shown(limits[0])} to {shown(limits[1])}"
-            )
+            lowest, highest = (_shown(limit, unit) for limit in limits)
+            raise InputError(f"{name}, {_shown(value, unit)}, is outside this radio's {lowest} to {highest}")
         try:
             setattr(self._sdr, setting, value)
         except OSError as error:
             getattr(self._sdr, setting)  # This fails too if the cause was the connection, not the value.
-            raise InputError(f"the radio refuses {name}, {shown(value)}: {describe(error)}") from None
+            raise InputError(f"the radio refuses {name}, {_shown(value, unit)}: {describe(error)}") from None
+        self._check(setting, name, value, unit, tolerance)
+
+    def _check(self, setting: str, name: str, value: float, unit: str, tolerance: float) -> None:
         kept = getattr(self._sdr, setting)
         if abs(kept - value) > tolerance:
-            raise InputError(f"{name} was set to {shown(value)}, but the radio reads back {shown(kept)}")
+            raise InputError(
+                f"{name} was set to {_shown(value, unit)}, but the radio reads back {_shown(kept, unit)}"
+            )
 
     def _limits(self, channel: str, output: bool, name: str) -> tuple[float, float] | None:
         attribute = self._phy.find_channel(channel, output).attrs.get(f"{name}_available")
@@ -320,12 +333,21 @@ class Pluto:
         if attribute := self._phy.find_channel(oscillator, True).attrs.get("powerdown"):
             attribute.value = "0"
 
-    def _bypass_fpga_filters(self) -> None:
-        """A flowgraph at a low rate leaves them dividing by eight."""
+    def _reset_fpga(self) -> None:
+        """Other programs leave it dividing by eight, adding timestamps, or with a balance of their own."""
         for device, output in ((self._receiver, False), (self._transmitter, True)):
-            attributes = device.find_channel("voltage0", output).attrs
-            if rates := attributes.get("sampling_frequency_available"):
-                attributes["sampling_frequency"].value = rates.value.strip("[] ").split()[0]
+            parts = [device.find_channel(name, output).attrs for name in ("voltage0", "voltage1")]
+            if rates := parts[0].get("sampling_frequency_available"):
+                parts[0]["sampling_frequency"].value = rates.value.strip("[] ").split()[0]
+            if (control := device.reg_read(facts.CONTROL_REGISTER)) > 1:
+                device.reg_write(facts.CONTROL_REGISTER, control & 1)
+            for attributes in parts:
+                if (scale := attributes.get("calibscale")) and float(scale.value) != 1:
+                    scale.value = "1.0"
+
+
+def _shown(number: float, unit: str) -> str:
+    return f"{number / _UNITS[unit]:.10g} {unit}"
 
 
 def from_receive_words(data: bytes) -> NDArray[np.complex64]:

@@ -7,6 +7,7 @@ TRANSMITTER = "cf-ad9361-dds-core-lpc"
 # Both converters have 12 bits. Received words hold them at the bottom, transmitted words at the top.
 RECEIVE_SCALE = 2048
 TRANSMIT_SCALE = 32768
+FPGA_DIVIDER = 8
 KERNEL_BUFFERS = 4
 MOST_KERNEL_BUFFERS = 64
 
@@ -20,6 +21,9 @@ TRACKING_SWITCHES = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_d
 STATUS_REGISTER = 0x80000088
 UNDERRUN = 1
 OVERFLOW = 4
+# Bit 0 of this one is the FPGA's divider. With the others set, some firmware puts timestamps in the stream.
+CONTROL_REGISTER = 0x800000BC
+TRANSFER_SECONDS = 0.0026  # what moving one block over USB costs, however short it is
 
 QUIETEST_TRANSMIT_GAIN = -89.75  # dB
 TRANSMIT_GAIN_STEP = 0.25

@@ -10,7 +10,8 @@ import numpy as np
 
 from rodd.radio.pluto.facts import MOST_KERNEL_BUFFERS
 from rodd.sim.emulator.buffers import Buffer, ReceiveBuffer, TransmitBuffer
-from rodd.sim.emulator.pluto import Core, EmulatedPluto
+from rodd.sim.emulator.core import Core
+from rodd.sim.emulator.pluto import EmulatedPluto
 from rodd.sim.emulator.tree import VERSION, refusal
 
 _MAX_ATTRIBUTE_BYTES = 65_536
@@ -20,9 +21,16 @@ _COLUMNS = {1: slice(0, 1), 2: slice(1, 2), 3: slice(0, 2)}  # by channel mask: 
 
 
 class Session:
+    """Each transfer of samples takes `transfer_seconds` of the wall clock."""
+
     def __init__(
-        self, pluto: EmulatedPluto, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self,
+        pluto: EmulatedPluto,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        transfer_seconds: float = 0.0,
     ) -> None:
+        self._transfer_seconds = transfer_seconds
         self._pluto = pluto
         self._reader = reader
         self._writer = writer
@@ -119,6 +127,7 @@ class Session:
         while length:
             await self._wait(buffer, buffer.has_block)
             data = buffer.pop()[:, _COLUMNS[mask]].astype("<i2", copy=False).tobytes()[:length]
+            await self._transfer()
             self._writer.write(b"%d\n%b%b" % (len(data), mask_line, data))
             await self._writer.drain()
             length -= len(data)
@@ -137,9 +146,14 @@ class Session:
         data = await self._reader.readexactly(length)
         block = np.zeros((count, 2), np.int16)
         block[:, _COLUMNS[mask]] = np.frombuffer(data, "<i2").reshape(count, -1)
+        await self._transfer()
         buffer.push(block)
         await self._wait(buffer, lambda: buffer.cyclic or buffer.has_room())
         self._reply(length)
+
+    async def _transfer(self) -> None:
+        if self._transfer_seconds:
+            await asyncio.sleep(self._transfer_seconds)
 
     async def _wait(self, buffer: Buffer, ready: Callable[[], bool]) -> None:
         while not await buffer.client_wait(ready, _KEEP_ALIVE):

@@ -1,7 +1,7 @@
 """One emulated Pluto: the transceiver and the two streaming cores, over a radio of the channel model."""
 
 import errno
-from typing import Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,71 +9,29 @@ from numpy.typing import NDArray
 from rodd.radio.pluto import facts
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.buffers import ReceiveBuffer, TransmitBuffer
+from rodd.sim.emulator.core import Core
 from rodd.sim.emulator.emissions import Emission, Emissions
+from rodd.sim.emulator.settings import plain
 from rodd.sim.emulator.tones import Tones
 from rodd.sim.emulator.transceiver import Transceiver
 from rodd.sim.emulator.tree import Attribute, Channel, Device, context_xml, refusal
+from rodd.sim.filters import usual_filters
 from rodd.sim.hardware import Hardware
 
 MODEL = "Emulated PlutoSDR (gr-rodd)"
 
-_MAX_BUFFERED_SAMPLES = 1 << 25
-_FPGA_DIVIDER = 8
 _TEST_TONE = 1 / 8  # cycles a sample
 # The image and the offset that are left without calibration or tracking. A guess: no figure was found.
 _UNCORRECTED = np.float32(10 ** (-25 / 20))
-_Buffer = TypeVar("_Buffer", ReceiveBuffer, TransmitBuffer)
-
-
-class Core(Generic[_Buffer]):
-    """One direction's streaming device: its buffer, when a client has opened one, and its status register."""
-
-    def __init__(self, kind: type[_Buffer], flag: int) -> None:
-        self.buffer: _Buffer | None = None
-        self.buffer_count = facts.KERNEL_BUFFERS
-        self.losses = 0  # Runs of lost samples, which a real radio does not count.
-        self._kind: type[_Buffer] = kind
-        self._flag = flag
-        self._status = 0
-        self._losing = False
-        self._register = 0
-
-    def open(self, size: int, cyclic: bool) -> _Buffer:
-        if self.buffer is not None:
-            raise refusal(errno.EBUSY)
-        if size * self.buffer_count > _MAX_BUFFERED_SAMPLES:
-            raise refusal(errno.ENOMEM)
-        self.buffer = self._kind(size, self.buffer_count, cyclic)
-        return self.buffer
-
-    def close(self) -> None:
-        if self.buffer is not None:
-            self.buffer.close()
-        self.buffer = None
-
-    def note(self, lost: bool) -> None:
-        self._status |= self._flag * lost
-        self.losses += lost and not self._losing
-        self._losing = lost
-
-    def registers(self) -> dict[str, Attribute]:
-        return {"direct_reg_access": Attribute(self._read_register, self._write_register)}
-
-    def _read_register(self) -> str:
-        return f"0x{self._status if self._register == facts.STATUS_REGISTER else 0:X}"
-
-    def _write_register(self, text: str) -> None:
-        self._register, *value = (int(word, 0) for word in text.split())
-        if value and self._register == facts.STATUS_REGISTER:
-            self._status &= ~value[0]
 
 
 class EmulatedPluto:
-    def __init__(self, number: int, hardware: Hardware, outputs: int = 1) -> None:
+    def __init__(self, number: int, hardware: Hardware, outputs: int = 1, has_fir: bool = True) -> None:
         self.hardware = hardware
+        self._ideal = hardware.filters is usual_filters(True)
         self.receiver = Core(ReceiveBuffer, facts.OVERFLOW)
         self.transmitter = Core(TransmitBuffer, facts.UNDERRUN)
-        self._transceiver = Transceiver(outputs, self._note_calibration)
+        self.transceiver = Transceiver(outputs, self._note_calibration, has_fir)
         self._tones = Tones()
         self._divider = 1
         self._idle_rate = hardware.sample_rate
@@ -82,9 +40,11 @@ class EmulatedPluto:
         self._last_sent = self._last_received = np.zeros(0, np.complex64)
         self.emissions = Emissions(self._steady_emissions())
 
-        receive = self._stream_channels(False, "le:S12/16>>0")
-        transmit = self._stream_channels(True, "le:S16/16>>0") + self._tones.channels(self._rate_attribute())
-        phy = self._transceiver.device()
+        receive = self._stream_channels(self.receiver, "le:S12/16>>0")
+        transmit = self._stream_channels(self.transmitter, "le:S16/16>>0") + self._tones.channels(
+            self._rate_attribute()
+        )
+        phy = self.transceiver.device()
         phy.debug_attributes["emissions"] = Attribute(lambda: self.emissions)
         buffer = inert.fixed(data_available=0, length_align_bytes=8, watermark=2048)
         receiver_debug = {**self.receiver.registers(), **inert.fixed(pseudorandom_err_check="Out of Sync")}
@@ -125,13 +85,16 @@ class EmulatedPluto:
     def note_idle(self) -> None:
         """The clock has stopped."""
         self._stepping = self._calibration_due = False
+        self.hardware.settle()
 
     def apply_settings(self) -> None:
         """Hand the client's settings to the channel model, between two of its steps."""
-        chip, hardware = self._transceiver, self.hardware
+        chip, hardware = self.transceiver, self.hardware
         self._stepping = True
         # A radio that nobody uses is not worth simulating at its power-on rate of 30.72 MS/s.
         hardware.sample_rate = self._stream_rate() if self.streaming else self._idle_rate
+        if not self._ideal:
+            hardware.filters = chip.filters(self._stream_rate())
         hardware.transmit_carrier = chip.transmit_carrier.value
         hardware.receive_carrier = chip.receive_carrier.value
         # The tone lasts one step, at full drive whatever the gain, and wakes a sleeping oscillator.
@@ -147,7 +110,7 @@ class EmulatedPluto:
             self.receiver.note(lost=True)
 
     async def transmit(self, count: int, patience: float) -> NDArray[np.complex64]:
-        chip = self._transceiver
+        chip = self.transceiver
         self._last_sent = samples = await self._from_fpga(count, patience)
         self.emissions.note_steady(self._steady_emissions())
         if self._calibrating or self._testing:
@@ -161,30 +124,34 @@ class EmulatedPluto:
         if buffer is None:
             self._sent_samples = False
             return self._tones.generate(count, self.hardware.sample_rate)
-        words = np.zeros((count, 2), np.int16)
+        is_sample = self.transmitter.framing(count)
+        words = np.zeros((count if is_sample is None else len(is_sample), 2), np.int16)
         if count:
             self.transmitter.note(lost=not await buffer.drain(words, patience))
+        words = words if is_sample is None else words[is_sample]
         self._sent_samples = self._sent_samples or bool(words.any())
         top_bits = (words & np.int16(-16)).astype(np.float32)
-        return (top_bits / np.float32(facts.TRANSMIT_SCALE)).view(np.complex64).ravel()
+        return self.transmitter.balanced(
+            (top_bits / np.float32(facts.TRANSMIT_SCALE)).view(np.complex64).ravel()
+        )
 
     async def receive(self, samples: NDArray[np.complex64], patience: float) -> None:
         self._last_received = samples
         buffer = self.receiver.buffer
         if buffer is None or not len(samples):
             return
-        samples = self._through_receiver(samples)
+        samples = self.receiver.balanced(self._through_receiver(samples))
         parts = samples.view(np.float32)
-        if self._transceiver.gain_mode.value != "manual":
-            self._transceiver.control_gain(float(np.abs(parts).max()))
+        if self.transceiver.gain_mode.value != "manual":
+            self.transceiver.control_gain(float(np.abs(parts).max()))
         scale = facts.RECEIVE_SCALE
         words = (
             np.minimum(np.maximum(np.rint(parts * scale), -scale), scale - 1).astype(np.int16).reshape(-1, 2)
         )
-        self.receiver.note(lost=not await buffer.fill(words, patience))
+        self.receiver.note(lost=not await buffer.fill(self.receiver.stamped(words), patience))
 
     def _through_receiver(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        chip = self._transceiver
+        chip = self.transceiver
         if chip.loopback.value == "1":
             return np.resize(self._last_sent, len(samples))
         quadrature, *offsets = (switch.value for switch in chip.tracking.values())
@@ -194,19 +161,19 @@ class EmulatedPluto:
 
     @property
     def _radiating(self) -> bool:
-        return self._transceiver.running and not self._transceiver.transmit_off.value
+        return self.transceiver.running and not self.transceiver.transmit_off.value
 
     @property
     def _testing(self) -> bool:
-        return any(signal.value == "1" for signal in self._transceiver.test_signals.values())
+        return any(signal.value == "1" for signal in self.transceiver.test_signals.values())
 
     def _note_calibration(self) -> None:
-        self.emissions.note_burst(Emission("calibration", self._transceiver.transmit_carrier.value))
+        self.emissions.note_burst(Emission("calibration", self.transceiver.transmit_carrier.value))
         # With the clock stopped nobody could hear it, and later is the wrong time.
         self._calibration_due = self._stepping
 
     def _steady_emissions(self) -> set[Emission]:
-        chip, buffered = self._transceiver, self.transmitter.buffer is not None
+        chip, buffered = self.transceiver, self.transmitter.buffer is not None
         first, *others = (gain.value > facts.QUIETEST_TRANSMIT_GAIN for gain in chip.transmit_gains)
         kinds = {
             "samples": buffered and self._sent_samples,
@@ -222,23 +189,27 @@ class EmulatedPluto:
     def _rate_attribute(self) -> Attribute:
         return Attribute(lambda: int(self._stream_rate()), self._set_divider, shared=True)
 
-    def _stream_channels(self, output: bool, sample_format: str) -> list[Channel]:
+    def _stream_channels(self, core: Core[Any], sample_format: str) -> list[Channel]:
+        output = core is self.transmitter
         attributes = {
-            **inert.stored(calibphase="0.000000", calibscale="1.000000"),
+            **inert.stored(calibphase="0.000000"),
             **({} if output else inert.stored(calibbias=0) | inert.unreadable("samples_pps", shared=True)),
             "sampling_frequency": self._rate_attribute(),
             "sampling_frequency_available": Attribute(
                 lambda: " ".join(map(str, self._dividers())), shared=True
             ),
         }
-        return [Channel(f"voltage{part}", output, attributes, "", sample_format) for part in (0, 1)]
+        return [
+            Channel(f"voltage{part}", output, {**attributes, "calibscale": plain(scale)}, "", sample_format)
+            for part, scale in enumerate(core.scales)
+        ]
 
     def _stream_rate(self) -> float:
-        return self._transceiver.sample_rate.value / self._divider
+        return self.transceiver.sample_rate.value / self._divider
 
     def _dividers(self) -> dict[int, int]:
-        rate = int(self._transceiver.sample_rate.value)
-        return {rate: 1, rate // _FPGA_DIVIDER: _FPGA_DIVIDER}
+        rate = int(self.transceiver.sample_rate.value)
+        return {rate: 1, rate // facts.FPGA_DIVIDER: facts.FPGA_DIVIDER}
 
     def _set_divider(self, text: str) -> None:
         if int(text) not in self._dividers():

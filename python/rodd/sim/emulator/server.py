@@ -9,6 +9,7 @@ import socket
 from collections.abc import Callable
 
 from rodd.errors import RoddError, whole_number
+from rodd.radio.pluto.facts import TRANSFER_SECONDS
 from rodd.sim.channel import Channel
 from rodd.sim.emulator.clock import Clock
 from rodd.sim.emulator.iiod import Session
@@ -28,11 +29,18 @@ _READ_AHEAD = 1 << 18  # bytes; also the longest command
 class Emulator:
     """Binds its ports at once, from `port` up; port 0 asks for any free run of them.
 
-    With `outputs=2` each radio has a second transmitter, as a revision C can be given.
+    With `outputs=2` each radio has a second transmitter, as a revision C can be given. Without `has_fir`
+    their firmware refuses every FIR filter.
     """
 
     def __init__(
-        self, scenario: Scenario, port: int, seed: int = 0, real_time: bool = False, outputs: int = 1
+        self,
+        scenario: Scenario,
+        port: int,
+        seed: int = 0,
+        real_time: bool = False,
+        outputs: int = 1,
+        has_fir: bool = True,
     ) -> None:
         count = len(scenario.radios)
         self._listeners = _listen(whole_number("port", port, 0, _LAST_PORT + 1 - count), count)
@@ -43,9 +51,10 @@ class Emulator:
             dataclasses.replace(scenario, radios=radios), seed, buffered=False, step_samples=_STEP_SAMPLES
         )
         self.plutos = [
-            EmulatedPluto(address, hardware, outputs)
+            EmulatedPluto(address, hardware, outputs, has_fir)
             for address, hardware in zip(scenario.addresses, self.channel.radios, strict=True)
         ]
+        self._transfer_seconds = TRANSFER_SECONDS if real_time else 0.0
         self.clock = Clock(self.channel, self.plutos, 0.0 if real_time else PATIENCE)
 
     async def serve(self, ready: Callable[[], None]) -> None:
@@ -54,17 +63,19 @@ class Emulator:
         Channel(Scenario((Radio(1, start=0.0),), ideal=self.channel.scenario.ideal)).step()
         with contextlib.ExitStack() as servers:
             for pluto, listener in zip(self.plutos, self._listeners, strict=True):
-                accept = functools.partial(_accept, pluto)
+                accept = functools.partial(_accept, pluto, self._transfer_seconds)
                 servers.callback((await asyncio.start_server(accept, sock=listener, limit=_READ_AHEAD)).close)
             ready()
             await self.clock.run()
 
 
-async def _accept(pluto: EmulatedPluto, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def _accept(
+    pluto: EmulatedPluto, transfer_seconds: float, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
     writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     # Some versions of asyncio print a traceback for a connection's task that ends cancelled.
     with contextlib.suppress(asyncio.CancelledError):
-        await Session(pluto, reader, writer).serve()
+        await Session(pluto, reader, writer, transfer_seconds).serve()
 
 
 def _listen(first_port: int, count: int) -> list[socket.socket]:

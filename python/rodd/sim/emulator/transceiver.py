@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rodd.radio.pluto import facts
+from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, Fir
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.settings import Choice, Limits, Number, Switch, parse_switch, plain, with_range
 from rodd.sim.emulator.tree import Attribute, Channel, Device, refusal
+from rodd.sim.filters import Filters, chip_filters
 
 _TUNING = (325e6, 3800e6)
-_SLOWEST_CLOCK = 25_000_000 // 12  # Only the FIR's decimation gets the rate below this.
 _FASTEST_RATE = 61_440_000
 _AGC_TARGET = 0.3  # peak, of full scale
 _DECIBELS = "{:.6f} dB"
@@ -30,7 +31,7 @@ class Transceiver:
     `on_calibration` is called for each tone that the driver sends to calibrate the transmitter.
     """
 
-    def __init__(self, outputs: int, on_calibration: Callable[[], None]) -> None:
+    def __init__(self, outputs: int, on_calibration: Callable[[], None], has_fir: bool) -> None:
         self.receive_carrier = Number(2_400_000_000, _TUNING)
         self.transmit_carrier = Number(2_450_000_000, _TUNING)
         self.receive_off = Switch(False)
@@ -51,8 +52,9 @@ class Transceiver:
         self._calibrated_at = self.transmit_carrier.value
         # The driver notes only the calibrations that a retune caused.
         self._last_retune_calibration = self.transmit_carrier.value
-        self._taps = 0
-        self._decimation = 1
+        self._bandwidths = Number(18e6, (200e3, 40e6)), Number(18e6, (200e3, 56e6))  # transmit, receive
+        self._has_fir = has_fir
+        self._firs = Fir((), 1), Fir((), 1)
         self._filter_on = False
 
     @property
@@ -62,6 +64,17 @@ class Transceiver:
     @property
     def calibrated(self) -> bool:
         return abs(self.transmit_carrier.value - self._calibrated_at) <= facts.CALIBRATION_REACH
+
+    def filters(self, stream_rate: float) -> Filters:
+        """As set now. Behind the FPGA's divider the chip's own taps are too wide to matter."""
+        transmit, receive = (
+            self._firs if self._filter_on and stream_rate == self.sample_rate.value else (None, None)
+        )
+        return chip_filters(transmit, receive, *(each.value / stream_rate for each in self._bandwidths))
+
+    @property
+    def _decimation(self) -> int:
+        return self._firs[1].factor if self._filter_on else 1
 
     def control_gain(self, peak: float) -> None:
         """One step of the automatic gain control, given the largest recent sample."""
@@ -97,14 +110,14 @@ class Transceiver:
         }
         inputs = {
             **both,
-            **self._bandwidth(56e6),
+            **self._bandwidth(self._bandwidths[1]),
             **{name: plain(switch, shared=True) for name, switch in self.tracking.items()},
             "gain_control_mode_available": Attribute(self.gain_mode.available, shared=True),
             "rf_port_select_available": Attribute(lambda: _RECEIVE_PORTS, shared=True),
         }
         outputs = {
             **both,
-            **self._bandwidth(40e6),
+            **self._bandwidth(self._bandwidths[0]),
             "rf_port_select_available": Attribute(lambda: "A B", shared=True),
         }
         receiver = {
@@ -173,9 +186,7 @@ class Transceiver:
         self.sample_rate.write(text)
         self._filters_changed()  # even if the rate has not
 
-    def _bandwidth(self, widest: float) -> dict[str, Attribute]:
-        bandwidth = Number(18e6, (200e3, widest))
-
+    def _bandwidth(self, bandwidth: Number) -> dict[str, Attribute]:
         def write(text: str) -> None:
             before = bandwidth.value
             bandwidth.write(text)
@@ -189,7 +200,7 @@ class Transceiver:
         self.test_signals["bist_tone"].write(mode)
 
     def _rate_limits(self) -> Limits:
-        return _SLOWEST_CLOCK // (self._decimation if self._filter_on else 1), _FASTEST_RATE
+        return SLOWEST_WITHOUT_FIR // self._decimation, _FASTEST_RATE
 
     def _receive_gain_limits(self) -> Limits:
         return (-1, 73) if self.receive_carrier.value <= 1300e6 else (-3, 71)
@@ -201,27 +212,39 @@ class Transceiver:
 
     def _switch_filter(self, text: str) -> None:
         wanted = parse_switch(text)
-        if (wanted and not self._taps) or (not wanted and self.sample_rate.value < _SLOWEST_CLOCK):
+        if (wanted and not self._firs[0].taps) or (
+            not wanted and self.sample_rate.value < SLOWEST_WITHOUT_FIR
+        ):
             raise refusal()
         if wanted != self._filter_on:
             self._filter_on = wanted
             self._filters_changed()
 
     def _load_filter(self, text: str) -> None:
-        decimation = re.search(r"^RX .*DEC ([124])\s*$", text, re.MULTILINE)
-        taps = len(re.findall(r"^-?\d+", text, re.MULTILINE))
-        if decimation is None or taps % 16 or not 16 <= taps <= 128:
+        rows = re.findall(r"^(-?\d+)(?:,(-?\d+))?\s*$", text, re.MULTILINE)
+        if not self._has_fir or len(rows) % 16 or not 16 <= len(rows) <= 128:
             raise refusal()
-        self._taps, self._decimation = taps, int(decimation[1])
+        self._firs = (
+            _read_fir(text, r"TX \d GAIN (0|-6) INT", [first for first, _ in rows], 0),
+            _read_fir(text, r"RX \d GAIN (6|0|-6|-12) DEC", [second or first for first, second in rows], -6),
+        )
 
     def _describe_filter(self) -> str:
-        return f"FIR Rx: {self._taps},{self._decimation} Tx: {self._taps},{self._decimation}"
+        transmit, receive = (f"{len(fir.taps)},{fir.factor}" for fir in self._firs)
+        return f"FIR Rx: {receive} Tx: {transmit}"
 
     def _path_rates(self, stages: str) -> str:
         rate = int(self.sample_rate.value)
-        filtered = rate * (self._decimation if self._filter_on else 1)
+        filtered = rate * self._decimation
         rates = (32 * filtered, 4 * filtered, 4 * filtered, 2 * filtered, filtered, rate)
         return " ".join(f"{name}:{hz}" for name, hz in zip(["BBPLL", *stages.split()], rates, strict=True))
+
+
+def _read_fir(text: str, heading: str, taps: list[str], unity_db: int) -> Fir:
+    if not (match := re.search(rf"^{heading} ([124])\s*$", text, re.MULTILINE)):
+        raise refusal()
+    gain = 2 ** ((int(match[1]) - unity_db) / 6)
+    return Fir(tuple(round(gain * ((int(tap) + 2**15) % 2**16 - 2**15)) for tap in taps), int(match[2]))
 
 
 def _oscillator(

@@ -1,0 +1,112 @@
+"""Eight floats at a time, for kernels whose loops are too short or too tangled for the compiler to vectorise.
+
+A vector takes `+`, `-`, `*` and `/` with another vector or a number. Arrays are float32 and contiguous, an
+index counts from their first element whatever their shape, and nothing is checked against their ends.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+LANES = 8
+
+Vector = Any
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FAST = ("fast",)
+# Each is called without its first argument, which is more than a type checker can follow.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Vector]] = extending.intrinsic
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="rodd.simd.Vector")
+
+
+_VECTOR = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def _is_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
+
+
+def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _VECTOR:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS([0] * LANES))
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Vector:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=4)
+
+    return (_VECTOR(array, index), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
+
+    return (types.none(array, index, _VECTOR), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Vector:
+    """The number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _widened(context, builder, signature.args[0], arguments[0])
+
+    return _VECTOR(number), generate
+
+
+def _lane_by_lane(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Vector:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(signature.args, arguments, strict=True)
+            return instruction(builder, *(_widened(context, builder, *pair) for pair in pairs))
+
+        return _VECTOR(left, right), generate
+
+    return apply
+
+
+def _define(name: str, *operators: Callable[[Any, Any], Any]) -> None:
+    apply = _lane_by_lane(lambda builder, left, right: getattr(builder, name)(left, right, flags=_FAST))
+
+    def choose(left: Any, right: Any) -> Any:
+        def operate(left: Any, right: Any) -> Vector:
+            return apply(left, right)
+
+        return operate if _VECTOR in (left, right) else None
+
+    for each in operators:
+        overload(each, strict=False)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv, operator.itruediv)
