@@ -13,7 +13,7 @@ import numpy as np
 from rodd import Node
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB
-from rodd.link.packet_format import frames_for
+from rodd.link.packet_format import packet_format
 from rodd.sim.network import Network, Tally
 from rodd.sim.scenario import Event, Interferer, Link, Radio, Scenario, full_mesh
 
@@ -249,7 +249,7 @@ def packet_flow(seed, count=4, snr_db=(10.0, 35.0), seconds=3.0, payload_bytes=4
     # Until what was queued at the end has gone out too.
     counts = [len(log) for log in network.offered]
     frame_rate = layout_of(scenario.profile).frame_rate(scenario.sample_rate)
-    packet_seconds = frames_for(payload_bytes, scenario.profile.bits) / frame_rate
+    packet_seconds = packet_format(scenario.profile).frames_for(payload_bytes) / frame_rate
     network.wait(
         network.time,
         lambda: all(len(log) >= n + 3 for log, n in zip(network.offered, counts, strict=True)),

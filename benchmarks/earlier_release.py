@@ -17,6 +17,7 @@ import air_trials as trials
 from rodd import Node
 from rodd.sim.network import Network
 
+FIRST = "7edab8e"  # It has no wide profile.
 PACKETS = 10
 SERVER = """
 import pickle, sys, rodd
@@ -53,6 +54,12 @@ class EarlierNode:
         return call
 
 
+def unpack(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "python"], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
 def exchange(earlier, profile, seed):
     """Packets delivered (to the earlier node, from it), with one or two of today's beside it."""
     scenario = trials.mesh(2 + seed % 2, seed, profile=profile)
@@ -70,16 +77,12 @@ def exchange(earlier, profile, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("commit", nargs="?", default="7edab8e")
+    parser.add_argument("commit", nargs="?", default=FIRST)
     parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "archive", options.commit, "python"], cwd=Path(__file__).parents[1]
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        earlier, complete = EarlierNode(folder), True
-        for profile in ("bench", "dense"):
+        earlier, complete = EarlierNode(unpack(options.commit, folder)), True
+        for profile in ("bench", "dense") + ("wide",) * (options.commit != FIRST):
             runs = [exchange(earlier, profile, 9000 + seed) for seed in range(options.seeds)]
             to, back, sent = map(sum, zip(*runs, strict=True))
             print(f"{profile}: {to}/{sent} to {options.commit}, {back}/{sent} from it", flush=True)

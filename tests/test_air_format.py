@@ -13,7 +13,7 @@ from rodd.air.burst import sync_code
 from rodd.air.layout import has_sparse_sync, is_quiet, layout_of
 from rodd.air.pulse import add_pulses
 from rodd.hashing import AIR_FORMAT_VERSION, Purpose, draw, draws, make_key
-from rodd.link.packet_format import encode_packet
+from rodd.link.packet_format import PacketFormat, packet_format
 
 PAGE = Path(__file__).parents[1] / "docs" / "air-format.md"
 
@@ -34,9 +34,10 @@ def vectors():
     bench, dense = layout_of(Profile.parse("bench")), layout_of(Profile.parse("dense"))
     sync = sync_code(bench.profile)
     beacon = beacon_messages(np.array([4660]), 1_000_000)
+    crowd = Profile.parse("crowd")
     pulses = np.zeros(48, np.complex64)
     add_pulses(pulses, np.array([1, 0, -1], np.int8), 7.5, 16.0, 0.0, 0.0)
-    long_packet = encode_packet(4660, 0, bytes(range(256)) * 2, 10)
+    long_packet = PacketFormat(10).encode(4660, 0, bytes(range(256)) * 2)
     return {
         "version": str(AIR_FORMAT_VERSION),
         "draw(0, 0)": f"{draw(0, 0):016x}",
@@ -57,7 +58,11 @@ def vectors():
         "beacon message in 1000000": str(beacon[0]),
         "bench beacon in 1000000, checksum": checksum(beacon_table(bench).codewords(beacon)[0]),
         "samples 4, 7, 20, 40 of +.-": numbers(f"{value:.4f}" for value in pulses[[4, 7, 20, 40]].tolist()),
-        "packet 'RODD', sequence 5, 10 bits": numbers(encode_packet(4660, 5, b"RODD", 10)),
+        "packet 'RODD', sequence 5, 10 bits": numbers(PacketFormat(10).encode(4660, 5, b"RODD")),
+        "crowd F, B": numbers([layout_of(crowd).frames, layout_of(crowd).beacon.slots]),
+        "crowd codeword 77, checksum": checksum(Codebook(4660, crowd).codeword(77)),
+        "crowd beacon in 1000000, checksum": checksum(beacon_table(layout_of(crowd)).codewords(beacon)[0]),
+        "crowd packet 'RODD', sequence 5": numbers(packet_format(crowd).encode(4660, 5, b"RODD")),
         "packet of bytes 0..255 twice, sequence 0, 10 bits: frames, sum": numbers(
             [len(long_packet), long_packet.sum()]
         ),

@@ -85,7 +85,14 @@ def test_the_table_has_a_row_for_each_neighbour_or_counts_the_rest():
     snapshot = [(1, Status("locked", heard, queued=4)), (None, Status("searching"))]
     rows = [["1", "locked", "4", "2", "21.5", "-1234", "98%"], ["9", "7.0", "+310", "-"]]
     assert table_rows(snapshot, 3) == [*rows, ["-", "searching", "0", "nobody"]]
-    assert table_rows(snapshot, 2) == [rows[0], ["+2", "rows"]]
+    assert table_rows(snapshot, 2)[0] == ["1", "locked", "4", "2", "radios", "7", "to", "21", "98%"]
+    assert table_rows(snapshot * 3, 2)[1] == ["+5", "rows"]
+
+
+def test_in_a_crowd_the_table_sums_up_and_shows_those_that_fare_worst():
+    heard = tuple(Neighbor(n, 20, 0, 1, 0.5 if n == 40 else 1) for n in range(2, 66))
+    rows = table_rows([(1, Status("locked", heard))], 10)
+    assert len(rows) == 10 and rows[0][3:5] == ["64", "radios"] and rows[1] == ["40", "20.0", "+0", "50%"]
 
 
 @pytest.mark.parametrize("logged_at", [0, 2, 3, 5, None])

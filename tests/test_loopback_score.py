@@ -74,3 +74,10 @@ def test_a_repeat_counts_once_and_a_wrong_one_fails_the_run():
 
 def test_radios_never_in_range_are_no_success():
     assert "in range" in play(after(0, []), after(0, []), after(0, [])).score().failure
+
+
+def test_radios_that_only_pass_each_other_are_not_taken_for_a_dead_link():
+    def scored(seconds):
+        return play(lambda time: TRIO if 10 <= time <= 10 + seconds else PAIR, after(3, PAIR), after(3, PAIR))
+
+    assert scored(2).score().failure is None and "2 of 4 links" in scored(5).score().failure

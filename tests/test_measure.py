@@ -149,7 +149,7 @@ def test_the_command_sweeps_writes_everything_and_resumes(measure, monkeypatch):
         ("--set rice_factor=-1", "rice_factor must be"),
         ("--scenario street --snr 10", "follow from the radios' positions"),
         ("--scenario chain --radios 9", "from 2 to 5"),
-        ("--profile wide", "carries packets"),
+        ("--profile wide", "need packets"),
         ("--access tdma --radios 30", "do not fit"),
         ("--access rodd,tdma:1,2", "radio 3 has no turn"),
         ("--log a.log", "go with --uri"),
@@ -252,3 +252,13 @@ def test_radios_on_separate_computers_step_their_gains_together(measure, tmp_pat
     assert quiet["undelivered"] == loud["undelivered"] == 0 < quiet["messages"]
     for weak, strong in zip(quiet["links"], loud["links"], strict=True):
         assert 5 < strong["snr_db"] - weak["snr_db"] < 15
+
+
+def test_the_frozen_packet_measurement_opens_and_resumes_with_no_work(measure, tmp_path):
+    shutil.copy(ROOT / "tests/data/measurement-v2.json", kept := tmp_path / "kept.json")
+    before = kept.read_bytes()
+    said = measure(
+        "--profile crowd --profile wide --radios 2 --size 24 --trials 2 --plot a.png --results", kept
+    )
+    assert "Resuming: 2 of 2" in said and "perfect schedule" in said and (tmp_path / "a.png").exists()
+    assert kept.read_bytes() == before

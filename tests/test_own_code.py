@@ -12,7 +12,7 @@ from own_code import Marked, Scattered
 from rodd import Codebook, Decoder, DecodeResult, InputError, Profile
 from rodd.codebook import make_book
 from rodd.decode.decoder import stack_entries
-from rodd.decode.propagation import UNKNOWN, propagate
+from rodd.decode.propagation import NO_DOUBTS, UNKNOWN, propagate
 from rodd.plugins import choose, label_of, load
 
 PROFILE = Profile(6, 120, 0.12)
@@ -54,7 +54,9 @@ def test_a_known_frequency_is_taken_out_wherever_the_pulses_lie():
     priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.full(1, turn), np.zeros(1)
     for message in range(0, PROFILE.messages, 7):
         received = book.codeword(message) * np.exp(1j * turn * np.arange(PROFILE.slots))
-        assert propagate(*stack_entries([book]), received, NOTHING_ERASED, *priors, 24)[0] == [message]
+        assert propagate(*stack_entries([book]), received, NOTHING_ERASED, NO_DOUBTS, *priors, 24)[0] == [
+            message
+        ]
 
 
 class Forgetful(Codebook):

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+import reedsolo
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rodd import InputError, Node, Profile, QueueFullError
-from rodd.link.packet_format import encode_packet, frames_for
+from rodd.link.packet_format import PacketFormat, packet_format
 from rodd.link.packets import PacketReceiver
+from rodd.link.reed_solomon import repair, with_parity
 from rodd.receive.status import Neighbor, Status
 from rodd.receive.superframe import Decoded
 
@@ -22,9 +24,13 @@ def deliver(messages, confidence=1.0, bits=10, chunk=24, source=7, receiver=None
     return [packet.payload for packet in packets]
 
 
+def frames_for(length, bits):
+    return PacketFormat(bits).frames_for(length)
+
+
 def frames_of(payloads, bits=10):
     return np.concatenate(
-        [encode_packet(7, number, payload, bits) for number, payload in enumerate(payloads)]
+        [PacketFormat(bits).encode(7, number, payload) for number, payload in enumerate(payloads)]
     )
 
 
@@ -139,3 +145,28 @@ def test_a_link_whose_packets_all_fail_says_so():
     assert "packets from radio 7 are heard but do not survive" in receiver.annotate(status).warnings[0]
     assert deliver(frames_of([b"back"]), receiver=receiver, first=len(messages))
     assert not receiver.annotate(status).warnings
+
+
+@given(st.binary(min_size=1, max_size=190), st.integers(1, 31), st.data())
+def test_the_code_is_reedsolos_and_mends_all_that_it_can(content, half, data):
+    parity = 2 * half
+    block = with_parity(np.frombuffer(content, np.uint8), parity)
+    assert block.tobytes() == reedsolo.RSCodec(parity).encode(content)
+    erasures = data.draw(st.integers(0, parity))
+    rng, damaged = np.random.default_rng(data.draw(st.integers(0, 99))), block.copy()
+    places = rng.permutation(len(block))[: erasures + (parity - erasures) // 2]
+    damaged[places] ^= rng.integers(256, size=len(places), dtype=np.uint8)
+    assert repair(damaged, parity, places[:erasures]) and (damaged == block).all()
+
+
+def test_crowd_packets_have_distinct_headers_and_survive_a_fade_on_one():
+    crowd = Profile.parse("crowd")
+    form, payloads = packet_format(crowd), [bytes([number]) * 24 for number in range(4)]
+    assert len(set(form.header_words.tolist())) == len(form.header_words)
+    messages = np.concatenate([np.pad(form.encode(7, n, one), (0, 3)) for n, one in enumerate(payloads)])
+    start = 2 * (form.frames_for(24) + 3)
+    idle = [slice(end - 3, end) for end in range(start // 2, len(messages) + 1, start // 2)]
+    assert (
+        deliver(*erased(messages, slice(start - 6, start + 8), *idle), receiver=PacketReceiver(crowd))
+        == payloads
+    )

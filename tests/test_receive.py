@@ -8,17 +8,16 @@ import pytest
 from rodd import Codebook, Decoder
 from rodd.air.pulse import SLOT_GAIN_DB, overlap
 from rodd.air.window import BLOCK, Window
+from rodd.decode.decoder import stack_entries
 from rodd.receive.activity import check_short_runs
 from rodd.receive.beacons import Beacon, BeaconFit, Expected
 from rodd.receive.blanking import away_from, blank
-from rodd.receive.gains import NEW_WALK, GainTracker
+from rodd.receive.gains import NEW_PACE, GainTracker
 from rodd.receive.neighbors import NeighborTable, Track
 from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
-from rodd.receive.spill import Spill
-from rodd.receive.status import link_warnings
 from rodd.receive.stream import Stream
-from rodd.receive.superframe import Decoded
+from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.survey import group_by_delay, survey
 from rodd.receive.tones import ToneCanceller
 from rodd.receive.tracking import SuperframeDecoder
@@ -198,17 +197,6 @@ def test_a_neighbour_keeps_its_level_through_a_missing_beacon():
     assert track.power == pytest.approx(1, rel=0.01)
 
 
-def test_a_link_too_weak_or_too_strong_is_named():
-    def warnings(snr, power=1e-4, clipping=0.0):
-        return " ".join(
-            link_warnings([Track(7, 0.0, power=power, lasting_snr=snr)], LAYOUT, clipping, Spill())
-        )
-
-    assert "radio 7 is heard, but is too weak" in warnings(0.4)
-    assert "radio 7 is strong enough to clip" in warnings(100, 1.0, 0.1)
-    assert not warnings(2)
-
-
 def test_neighbours_that_arrive_together_share_a_filter():
     groups = group_by_delay(
         [Track(address, 0.0, delay) for address, delay in enumerate((7.0, -1.0, 3.0, 9.0))]
@@ -319,21 +307,34 @@ def test_tracking_does_no_worse_than_none_in_fast_fading(doppler):
     assert tracked <= 1.25 * plain + 2
 
 
-@pytest.mark.parametrize(("gain", "expected"), [(0.1, 0), (0.5, 0.5)])
-def test_with_no_beacon_tracking_starts_only_from_a_plausible_gain(gain, expected):
-    zero, one = np.zeros(1), np.ones(1)
-    tracker = GainTracker(zero.astype(complex), one, zero, zero, one, np.full(1, 1e-6))
+@pytest.mark.parametrize(("gain", "expected"), [(0.02, 0), (0.5, 0.5)])
+def test_with_no_beacon_tracking_starts_only_from_a_gain_well_over_the_noise(gain, expected):
+    tracker = GainTracker(np.ones(1), np.zeros(1), np.full(1, NEW_PACE))
     tracker.predict(96)
-    tracker.correct(np.array([gain], complex), np.full(1, 1e-4), one)
+    tracker.correct(np.array([gain], complex), np.full(1, 1e-4), np.ones(1))
     assert abs(tracker.predict(96)[0][0]) == pytest.approx(expected, abs=0.01)
 
 
+def started_tracker():
+    one = np.ones(1)
+    tracker = GainTracker(one, 0 * one, one * NEW_PACE)
+    tracker.start(one + 0j, one * 1e-4, 0 * one, 0 * one)
+    return tracker
+
+
 def test_a_frame_far_weaker_than_a_steady_neighbour_is_withdrawn():
-    one, confidence = np.ones(1), np.ones(1)
-    tracker = GainTracker(one + 0j, one * 1e-4, 0 * one, 0 * one, one, one * NEW_WALK)
+    tracker, confidence = started_tracker(), np.ones(1)
     tracker.predict(96)
-    tracker.correct(0.2 * one + 0j, one * 1e-4, confidence)
+    tracker.correct(np.full(1, 0.2 + 0j), np.full(1, 1e-4), confidence)
     assert confidence[0] == 0
+
+
+def test_a_gain_is_followed_through_a_fade_in_which_nothing_decodes():
+    tracker, gains = started_tracker(), 1 - np.arange(1, 40) / 30 + 0j
+    for gain in gains:
+        (predicted,), (variance,), _, _ = tracker.predict(-96)
+        tracker.correct(np.array([gain]), np.full(1, 1e-4), np.array([float(abs(gain) > 0.15)]))
+        assert abs(predicted - gain) < 0.1 and variance < 0.02
 
 
 def weak_frames():
@@ -357,15 +358,17 @@ def test_the_frames_around_one_weigh_in_on_whether_it_was_sent(monkeypatch):
     ("scatters", "kept"), [([0], 1), ([1.5], 0), ([1.5, 1.5], 0.75), ([1.5, 0, 1.5], 1), ([1.5] * 10, 1)]
 )
 def test_a_few_messages_between_two_silences_need_pulses_that_agree_in_phase(scatters, kept):
-    book, one, frames = Codebook(2, "bench"), np.ones(1), len(scatters) + 2
     sent = np.pad(np.ones(len(scatters)), 1)[None]
-    decoded = Decoded(
-        0, 0.0, np.array([2]), one, one, np.full((1, frames), 7), sent.copy(), np.ones((1, frames))
-    )
-    residuals = np.pad(scatters, 1)[:, None] * book.codeword(7) * 1j
+    assert after_checking_runs(sent.copy(), np.pad(scatters, 1)).tolist() == (kept * sent).tolist()
+
+
+def after_checking_runs(confidence, scatters):
+    book, shape = Codebook(2, "bench"), confidence.shape
+    residuals = scatters[:, None] * book.codeword(7) * 1j
     residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    check_short_runs(decoded, [book], residuals, decoded.gains, np.zeros((frames, 96), bool))
-    assert decoded.confidence.tolist() == (kept * sent).tolist()
+    frames = residuals, np.ones(shape, complex), np.zeros(residuals.shape, bool)
+    check_short_runs(confidence, np.full(shape, 7), *stack_entries([book]), *frames)
+    return confidence
 
 
 def test_interference_is_judged_as_it_came_and_not_as_the_decoder_left_it(monkeypatch):
@@ -376,21 +379,14 @@ def test_interference_is_judged_as_it_came_and_not_as_the_decoder_left_it(monkey
     priors = {"gains": 10 + 0j, "gain_variances": 1e-4, "powers": 100.0, "turns": 0.0, "turn_variances": 0.0}
     given = []
     monkeypatch.setattr("rodd.receive.tracking.check_short_runs", lambda *each: given.extend(each))
-    SuperframeDecoder().decode(replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()}))
-    decoded, _, residuals, removed, _ = given
+    frames = replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()})
+    decoded, (*_, residuals, removed, _) = SuperframeDecoder().decode(frames), given
     left_out = ((values[-1] - residuals[-1]) * word)[word != 0].mean()
     assert abs(removed[0, -1] - left_out) < 0.3 * abs(decoded.gains[0, -1] - left_out)
 
 
 def test_a_doubtful_message_does_not_vouch_for_the_next():
-    book, one = Codebook(2, "bench"), np.ones(1)
-    decoded = Decoded(
-        0, 0.0, np.array([2]), one, one, np.full((1, 2), 7), np.array([[0.6, 1]]), np.ones((1, 2))
-    )
-    residuals = np.array([[0], [1.5j]]) * book.codeword(7)
-    residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    check_short_runs(decoded, [book], residuals, decoded.gains, np.zeros((2, 96), bool))
-    assert not decoded.reported.any()
+    assert after_checking_runs(np.array([[0.6, 1]]), np.array([0, 1.5])).max() < MIN_CONFIDENCE
 
 
 def test_a_strangers_pulses_are_seen_between_runs_of_the_own():

@@ -99,6 +99,7 @@ def test_shipped_scenarios_load():
         "walking": (4, 6),
         "street": (4, 6),
         "crowded-band": (4, 6),
+        "crowd": (40, 780),
     }
 
 

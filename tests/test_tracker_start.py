@@ -16,12 +16,14 @@ def test_a_gain_stays_unknown_until_a_frame_is_nearly_certain():
     assert gains[1] == pytest.approx(2j, abs=0.02)
 
 
-def test_twenty_noisy_frames_give_a_still_gain_without_bias_and_within_twice_the_error_of_their_mean():
-    count, noise, rng = 4000, 0.1, np.random.default_rng(0)
-    tracker = GainTracker.knowing_nothing(count)
-    for errors in rng.normal(scale=(noise / 2) ** 0.5, size=(20, count, 2)) @ [1, 1j]:
-        tracker.predict(200)
-        tracker.correct(1 + errors, np.full(count, noise), np.ones(count))
-    gains = tracker.predict(200)[0]
-    assert np.mean(abs(gains)) == pytest.approx(1, abs=0.01)
-    assert np.mean(abs(gains - 1) ** 2) < 2 * noise / 20
+def test_a_still_gain_is_predicted_within_its_stated_doubt_and_ever_better():
+    count, noise, rng = 2000, 0.05, np.random.default_rng(0)
+    tracker, errors = GainTracker.knowing_nothing(count), []
+    for frames in (20, 280):
+        for noises in rng.normal(scale=(noise / 2) ** 0.5, size=(frames, count, 2)) @ [1, 1j]:
+            tracker.predict(200)
+            tracker.correct(1 + noises, np.full(count, noise), np.ones(count))
+        gains, variances, *_ = tracker.predict(200)
+        errors.append(np.mean(abs(gains - 1) ** 2))
+        assert errors[-1] < np.mean(variances)
+    assert 2 * errors[1] < errors[0] < noise / 2

@@ -38,7 +38,7 @@ _INTERRUPTED = 130
 @click.option("--center", type=NUMBER, help="The frequency that it was tuned to.")
 @click.option("--freq", type=NUMBER, help="The network's frequency.  [default: search the whole capture]")
 @click.option("--network-rate", type=NUMBER, help="The network's sample rate.  [default: 1M, or the file's]")
-@click.option("--profile", type=PROFILE, help="The network's profile.  [default: bench, dense or wide]")
+@click.option("--profile", type=PROFILE, help="The network's profile.  [default: each named one]")
 @click.option(
     "--address",
     type=click.IntRange(1, MAX_ADDRESS),
@@ -154,7 +154,7 @@ def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) ->
                 "which --codebook must name."
             )
     elif own is not None:
-        tried = decoder.network.profile or "bench, dense or wide"
+        tried = decoder.network.profile or "bench, dense, crowd or wide"
         lines.append(f"{total}: node {own} heard no other radio with profile {tried}.")
     else:
         lines.append(

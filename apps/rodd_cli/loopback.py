@@ -35,7 +35,9 @@ _INTERRUPTED = 130
     "--nodes", "--radios", type=click.IntRange(2, MAX_RADIOS), help="How many radios.  [default: 4]"
 )
 @click.option(
-    "--profile", type=PROFILE, help="bench, dense, wide, or bits=8,slots=200,duty=0.1.  [default: bench]"
+    "--profile",
+    type=PROFILE,
+    help="bench, dense, crowd, wide, or bits=8,slots=200,duty=0.1.  [default: bench]",
 )
 @click.option(
     "--snr",

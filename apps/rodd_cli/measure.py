@@ -7,7 +7,7 @@ import json
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ from rodd_cli.sweeping import (
     VALUES,
     check_outputs,
     names_or_own,
+    percent,
     rate_cells,
     sweep_with_progress,
     swept,
@@ -103,6 +104,17 @@ def _accesses(text: str) -> list[str]:
     help=f"{', '.join(ALGORITHMS)}, or your own as file.py:Name or module:Name.  [default: bp]",
 )
 @swept("--codebook", default=None, kind=names_or_own((_OWN_CODEBOOK,)), help=f"{_OWN_CODEBOOK}, or your own.")
+@swept(
+    "--size",
+    default=None,
+    help=f"Send packets of this many bytes.  [default with --interval: {defaults.SIZE}]",
+)
+@swept(
+    "--interval", default=None, help=f"Seconds between them.  [default with --size: {defaults.INTERVAL:g}]"
+)
+@swept(
+    "--sample", default=None, help="Decode packets at only this many radios, to save time.  [default: all]"
+)
 @swept("--tx-gain", default=None, help="In dB. Simulated SNRs hold at the default.  [default: -30]")
 @swept("--trials", default=None, help=f"Repeats of each point.  [default: {defaults.TRIALS}]")
 @swept("--seconds", default=None, help=f"Of air counted in each trial.  [default: {defaults.SECONDS:g}]")
@@ -148,11 +160,14 @@ def command(
 ) -> None:
     """Measure misses, wrong messages, delay and goodput, with every radio sending in every frame.
 
+    With --size or --interval every radio sends packets instead, which count if they arrive within a second.
+
     It runs on simulated air; or on the radios given by --uri; or it scores the LOGS of several computers.
     VALUES is a number, a list such as 5,10, or a range such as 200:400:50. Every combination is run.
 
     \b
     rodd measure --access rodd,aloha,tdma --radios 2:6:2 --plot access.png
+    rodd measure --profile crowd --radios 8,16 --size 24 --interval 0.1
     rodd measure --uri ip:192.168.2.1 --uri ip:192.168.3.1 --freq 915M --tx-gain -50:-30:10
     rodd measure one.log two.log --csv links.csv
     """
@@ -261,32 +276,49 @@ def _report(
 def _print_table(rows: list[Row], per_link: bool) -> None:
     names = varied(rows)
     table = Table(box=None, pad_edge=False)
-    headings = (
-        "missed",
-        "95% interval",
-        "undelivered",
-        "95% interval",
-        "wrong",
-        "messages",
-        "delay",
-        "goodput",
-    )
-    for name in (*names, *(("link", "SNR") if per_link else ()), *headings):
+    figures = _packet_figures if all(row["size"] for row in rows) else _message_figures
+    for name in (*names, *(("link", "SNR") if per_link else ()), *(name for name, _ in figures(rows[0]))):
         table.add_column(name, justify="right")
     for row in flat_rows(rows) if per_link else rows:
         link = f"{row['sender']} -> {row['receiver']}" if row.get("sender") else "all"
         cells = [
             *(row[name] for name in names),
             *((link, _with_unit(row["snr_db"], 1, "dB")) if per_link else ()),
-            *rate_cells(*(row[name] for name in RATES)),
-            *rate_cells(*(row[name] for name in UNDELIVERED_RATES)),
-            *(row["wrong"], row["messages"], _with_unit(row["delay"], 1e3, "ms")),
-            _with_unit(row["goodput"], 1, "bit/s"),
+            *(cell for _, cell in figures(row)),
         ]
         table.add_row(*map(format_value, cells))
     click.echo(shared_settings(rows))
     # Wide enough that no figure is ever cut short to fit.
     Console(width=400, highlight=False, markup=False, emoji=False).print(table)
+
+
+def _rate(heading: str, rates: Iterable[float | None]) -> Iterable[tuple[str, Any]]:
+    return zip((heading, "95% interval"), rate_cells(*rates), strict=True)
+
+
+def _message_figures(row: Row) -> list[tuple[str, Any]]:
+    return [
+        *_rate("missed", (row[name] for name in RATES)),
+        *_rate("undelivered", (row[name] for name in UNDELIVERED_RATES)),
+        ("wrong", row["wrong"]),
+        ("messages", row["messages"]),
+        ("delay", _with_unit(row["delay"], 1e3, "ms")),
+        ("goodput", _with_unit(row["goodput"], 1, "bit/s")),
+    ]
+
+
+def _packet_figures(row: Row) -> list[tuple[str, Any]]:
+    lost, low, high = (row[name] for name in UNDELIVERED_RATES)
+    return [
+        *_rate("delivered", [None] * 3 if lost is None else (1 - lost, 1 - high, 1 - low)),
+        ("perfect schedule", row["scheduled"] and percent(row["scheduled"])),
+        ("wrong", row["wrong"]),
+        ("packets", row["messages"]),
+        *(
+            (name.replace("_", " "), _with_unit(row[name], 1e3, "ms"))
+            for name in ("delay", "age", "first_packet")
+        ),
+    ]
 
 
 def _with_unit(value: float | None, scale: float, unit: str) -> str | None:

@@ -64,7 +64,7 @@ def _addresses(text: str) -> list[int]:
 )
 @click.option("--rate", type=NUMBER, default="1M", help="Samples a second, the same on every node.")
 @click.option(
-    "--profile", type=PROFILE, default="bench", help="bench, dense or wide; the same on every node."
+    "--profile", type=PROFILE, default="bench", help="bench, dense, crowd or wide; the same on every node."
 )
 @click.option(
     "--access", default="rodd", help="rodd, aloha, or tdma:1,2,3 to take turns; the same on every node."

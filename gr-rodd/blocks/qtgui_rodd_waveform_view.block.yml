@@ -30,7 +30,7 @@ inputs:
     id: slots
 
 asserts:
-- ${ profile.strip().lower() in ('bench', 'dense') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 
 templates:
     imports: from gnuradio.rodd.panels import qt as rodd_qt

@@ -39,7 +39,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ profile.strip().lower() in ('bench', 'dense') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ algorithm != 'own' or callable(decoder) }
 - ${ codebook is None or callable(codebook) }
 
@@ -52,7 +52,7 @@ templates:
 documentation: |-
     Decodes every neighbour's messages at once from the slots that were not erased.
 
-    Profile: bench, dense, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+    Profile: bench, dense, crowd, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Algorithm: belief propagation with tracked gains, or the paper's much slower Algorithm 1.
 

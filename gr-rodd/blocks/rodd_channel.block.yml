@@ -71,7 +71,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= radios <= 32 }
+- ${ 1 <= radios <= 128 }
 - ${ -100 <= weakest_db <= strongest_db <= 100 }
 - ${ 250e3 <= sample_rate <= 20e6 }
 - ${ 1e6 <= carrier <= 6e9 }
@@ -93,7 +93,7 @@ documentation: |-
     Radios: how many ports. With a scenario, it must be the number of radios in it.
 
     Scenario: the path of a TOML file, or one of these: walking, street or crowded-band (4 radios), bench or
-    chain (5), dense (12). A scenario can add fast fading, multipath, movement and interferers. Leave it empty
+    chain (5), dense (12), crowd (40). A scenario can add fast fading, multipath, movement and interferers. Leave it empty
     to put every radio in range of every other.
 
     Weakest Link, Strongest Link: the links' SNRs are spread evenly between these. An SNR is a full-scale

@@ -54,7 +54,7 @@ outputs:
 
 asserts:
 - ${ 0 <= address <= 65534 }
-- ${ profile.strip().lower() in ('bench', 'dense') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ 250e3 <= sample_rate <= 20e6 }
 - ${ 1e6 <= carrier <= 6e9 }
 - ${ neighbors is None or (0 < min(neighbors, default=1) and max(neighbors, default=1) <= 65534) }
@@ -78,7 +78,7 @@ documentation: |-
 
     Address: that of this radio's Frame Source, or 0 to only listen.
 
-    Profile: bench, dense, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+    Profile: bench, dense, crowd, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Sample Rate, Carrier: give them the radio's own variables. A neighbour's clock error is worked out from
     its frequency offset and the carrier, so a wrong carrier can lose every packet.

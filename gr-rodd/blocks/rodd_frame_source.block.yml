@@ -46,7 +46,7 @@ outputs:
 
 asserts:
 - ${ 1 <= address <= 65534 }
-- ${ profile.strip().lower() in ('bench', 'dense') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ codebook is None or callable(codebook) }
 
 templates:
@@ -61,7 +61,7 @@ documentation: |-
 
     Address: this radio's own, from 1 to 65534.
 
-    Profile: bench, dense, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+    Profile: bench, dense, crowd, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Standalone: send on its own clock, with no Erasure Receiver to correct it. Only listeners can follow it.
 

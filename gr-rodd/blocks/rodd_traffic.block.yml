@@ -34,8 +34,8 @@ outputs:
     optional: true
 
 asserts:
-- ${ 2 <= radios <= 32 }
-- ${ profile.strip().lower() in ('bench', 'dense', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ 2 <= radios <= 128 }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ 0.001 <= load <= 0.85 }
 
 templates:
@@ -49,7 +49,7 @@ documentation: |-
     Keeps the transceivers on a RODD Channel sending text packets, and counts who heard whom as `rodd
     loopback` does.
 
-    Profile: bench, dense, wide, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+    Profile: bench, dense, crowd, wide, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Load: the share of each radio's frames to fill, up to 0.85.
 

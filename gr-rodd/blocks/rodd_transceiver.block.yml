@@ -107,7 +107,7 @@ outputs:
 
 asserts:
 - ${ 0 <= address <= 65534 }
-- ${ profile.strip().lower() in ('bench', 'dense', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
+- ${ profile.strip().lower() in ('bench', 'dense', 'crowd', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ access.partition(':')[0].strip().lower() in ('rodd', 'aloha', 'tdma') }
 - ${ 250e3 <= sample_rate <= 20e6 }
 - ${ 1e6 <= carrier <= 6e9 }
@@ -137,7 +137,7 @@ documentation: |-
 
     Address: this radio's own, from 1 to 65534, or 0 to only listen.
 
-    Profile: bench, dense, wide, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
+    Profile: bench, dense, crowd, wide, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Sample Rate, Carrier: give them the radio's own variables. A neighbour's clock error is worked out from
     its frequency offset and the carrier, so a wrong carrier can lose every packet.

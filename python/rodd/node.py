@@ -13,6 +13,7 @@ from rodd.air.transmitter import Transmitter
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError
+from rodd.link.deframer import warm_up_repairs
 from rodd.link.packets import Packet
 from rodd.profile import Profile
 from rodd.receive.status import Status
@@ -49,7 +50,7 @@ class BaseNode(Generic[Item]):
 
         Args:
             address: From 1 to 65534, or None to only listen.
-            neighbors: Up to 64 addresses to decode, or None to discover them.
+            neighbors: Up to 128 addresses to decode, or None to discover them.
             sample_rate: As the radio is set, from 250 kS/s to 20 MS/s.
             carrier: The frequency that the radio is tuned to, in Hz.
             profile: A `Profile` or its text, the same on every radio.
@@ -198,9 +199,12 @@ def warm_up(
     decoded: list[Decoded] = []
     wiring_of(listener).on_decoded.append(decoded.append)
     node.send(b"warm")
+    warm_up_repairs()
+    rng = np.random.default_rng(0)
     for _ in range(1000):
         samples = node.transmit(_WARM_UP_SAMPLES) * np.float32(0.5)
         node.receive(samples)
-        listener.receive(samples)
+        # Noise leaves doubtful messages, which take paths of their own through the decoder.
+        listener.receive(samples + rng.normal(0, 0.4, 2 * len(samples)).view(complex))
         if decoded:
             break

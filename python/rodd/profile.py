@@ -12,6 +12,7 @@ MAX_BITS = 16
 MAX_SLOTS = 30_000
 CODEBOOK_KINDS = ("structured", "independent")
 _MAX_INDEPENDENT_ENTRIES = 2**25
+_FAMILY_KEYS = {"sparse": 0, "wide": 2, "crowd": 3}
 
 
 def _fraction(text: str) -> float:
@@ -49,7 +50,7 @@ class Profile:
     duty: float = 0.0824
     codebook: str = "structured"
 
-    is_wide: ClassVar[bool] = False
+    family: ClassVar[str] = "sparse"  # A named profile may have a format of its own.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bits", whole_number("bits", self.bits, 1, MAX_BITS))
@@ -86,10 +87,15 @@ class Profile:
         return int(self.duty * self.slots + 0.5)
 
     @property
+    def is_wide(self) -> bool:
+        """Whether it is `wide`, which carries only packets."""
+        return self.family == "wide"
+
+    @property
     def key_fields(self) -> tuple[int, ...]:
         """What identifies this profile in every hash on the air."""
         if self.codebook == "structured":
-            return (0, self.bits, self.slots, self.weight)
+            return (_FAMILY_KEYS[self.family], self.bits, self.slots, self.weight)
         return (1, self.bits, self.slots, int(self.duty * 2**32))
 
     @classmethod
@@ -97,7 +103,7 @@ class Profile:
         """Read what `str` writes.
 
         Args:
-            text: `bench`, `dense`, `wide`, or fields such as `bits=8,slots=200,duty=0.1`.
+            text: `bench`, `dense`, `crowd`, `wide`, or fields such as `bits=8,slots=200,duty=0.1`.
         """
         if isinstance(text, Profile):
             return text
@@ -129,14 +135,21 @@ class Profile:
 class _Wide(Profile):
     """Its one frame a superframe is a control message, and the data goes beside it (docs/wide.md)."""
 
-    is_wide = True
-
-    @property
-    def key_fields(self) -> tuple[int, ...]:
-        return (2, self.bits, self.slots, self.weight)
+    family = "wide"
 
 
-_NAMED = {"bench": Profile(10, 96, 1 / 6), "dense": Profile(10, 450, 0.0824), "wide": _Wide(6, 144, 1 / 9)}
+class _Crowd(Profile):
+    """It has a beacon frame and packets of its own (docs/air-format.md)."""
+
+    family = "crowd"
+
+
+_NAMED = {
+    "bench": Profile(10, 96, 1 / 6),
+    "dense": Profile(10, 450, 0.0824),
+    "crowd": _Crowd(8, 112, 12 / 112),
+    "wide": _Wide(6, 144, 1 / 9),
+}
 
 
 def named_profiles() -> list[Profile]:

@@ -110,3 +110,18 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv, operator.itruediv)
+
+
+def _reinterpreting(source: Any, target: Any) -> Callable[..., Any]:
+    @intrinsic
+    def reinterpret(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return reinterpret
+
+
+# The same 32 bits as the other type. Unlike a view, these let the compiler vectorise a loop around them.
+bits_of, float_of = _reinterpreting(types.float32, types.int32), _reinterpreting(types.int32, types.float32)

@@ -10,7 +10,7 @@ import numpy as np
 from rodd.air.layout import layout_of
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.packet_format import frames_for
+from rodd.link.packet_format import packet_format
 from rodd.link.packets import Packet
 from rodd.profile import Profile
 from rodd.sim.scenario import MAX_RADIOS
@@ -29,7 +29,7 @@ _SUPERFRAMES_TO_ARRIVE = 4  # Waiting for a frame, a quiet superframe, and the r
 
 def _frames_for(size: int, profile: Profile) -> float:
     """A wide frame's size varies, so test traffic takes it to be one that a weak link among a few carries."""
-    return size / _WIDE_FRAME_BYTES if profile.is_wide else frames_for(size, profile.bits)
+    return size / _WIDE_FRAME_BYTES if profile.is_wide else packet_format(profile).frames_for(size)
 
 
 def packet_text(address: int, number: int) -> bytes:

@@ -20,6 +20,8 @@ MAX_AIR_DUTY = 0.5
 SAMPLE_RATES = (250e3, 20e6)
 CARRIERS = (1e6, 6e9)
 
+# Enough to measure 128 gains. A longer superframe would lock and track more slowly.
+_CROWD_BEACON_SLOTS = 320
 _SCHEDULE_KEY = make_key(Purpose.SCHEDULE)
 
 
@@ -70,6 +72,8 @@ def layout_of(profile: Profile) -> Layout:
             f"not {profile.slots} and {profile.duty:g}"
         )
     beacon_slots = min(max(BEACON_WEIGHT * profile.slots // profile.weight, 192), 512)
+    if profile.family == "crowd":
+        beacon_slots = _CROWD_BEACON_SLOTS
     overhead = SYNC_SLOTS + beacon_slots
     frames = -(-13 * overhead // (2 * profile.slots))
     return Layout(profile, Profile(16, beacon_slots, BEACON_WEIGHT / beacon_slots), frames)

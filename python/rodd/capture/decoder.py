@@ -23,7 +23,7 @@ from rodd.errors import InputError, real_number
 from rodd.link.packets import Packet
 from rodd.profile import Profile
 
-USUAL_RATE, USUAL_CARRIER, USUAL_PROFILES = 1e6, 915e6, ("bench", "dense", "wide")
+USUAL_RATE, USUAL_CARRIER, USUAL_PROFILES = 1e6, 915e6, ("bench", "dense", "crowd", "wide")
 RATE_RATIOS = (0.25, 64.0)  # A capture's sample rate over the network's. Any less cannot hold the signal.
 
 _CORE = 0.06  # Of the network's sample rate: the signal's half-width, without its skirts.

@@ -1,10 +1,9 @@
 """A neighbour's side of belief propagation: the mean and variance of what it adds to each slot."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.decode import quick_math
 from rodd.decode.search import likelihood_terms
 from rodd.decode.slots import IMAG, MASS, MEAN_IMAG, MEAN_REAL, POWER, REAL, Complexes, Reals, precision_of
 from rodd.jit import inline_kernel, loop_kernel
@@ -65,9 +64,8 @@ def _match(
         entry = entries[pulse, pattern]
         slot = np.uint64(entry >> 1)
         sign = 1.0 - 2 * ((entry & 1) ^ _parity(row & pulse))
-        shape = complex(sign, 0.0)
-        if turn != 0:
-            shape = complex(sign * math.cos(turn * (slot - centre)), sign * math.sin(turn * (slot - centre)))
+        shape = quick_math.phasor(float(turn * (slot - centre))) if turn != 0 else 1 + 0j
+        shape = complex(sign * shape.real, sign * shape.imag)
         weight = precision_of(state, slot, noise)
         shapes[pulse], weights[pulse] = shape, weight
         correlation += complex(state[REAL, slot] * weight, state[IMAG, slot] * weight) * shape.conjugate()
@@ -155,7 +153,7 @@ def tell(
                 continue
             evidence = whole - _log_likelihood(rest, rest_energy, prior_gain, prior_variance)
             evidence = min(max(evidence, -_SLOT_EVIDENCE_LIMIT), _SLOT_EVIDENCE_LIMIT)
-            chance = chances[rank] * math.exp(np.float32(-evidence))
+            chance = chances[rank] * quick_math.exp(np.float32(-evidence))
             if state[MASS, slot] == 0:
                 told_slots[count] = slot
                 count += 1

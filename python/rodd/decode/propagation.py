@@ -15,6 +15,7 @@ from rodd.decode.slots import EXCESS, HEARD, IMAG, REAL, VARIANCE, Complexes, Re
 from rodd.jit import inline_kernel, kernel, loop_kernel
 
 DEFAULT_ROUNDS = 24
+NO_DOUBTS = np.zeros(0)
 UNKNOWN = -1.0  # As a gain's prior variance.
 
 _CANDIDATES = 8  # Codewords of one neighbour that speak to the slots.
@@ -23,6 +24,13 @@ _SETTLED = 12.0  # Log-odds past which a neighbour is refitted but not searched 
 _CONVERGED = 0.2
 _RESTING_RANGE = 0.3  # A settled neighbour that has stopped moving rests until the noise changes by this.
 _LARGE_SHARE = 0.25  # Explaining this much of the noise lowers its level at once, not after the round.
+
+# A neighbour whose power is known waits until its codeword stands this far over the noise. Any sooner, it
+# would
+# take pieces of stronger ones for its own. Each round in which the noise stalls lowers that bar.
+_WAIT_FOR_SNR, _LEAST_WAIT = 8.0, 2.0
+_STALLED, _IMPATIENCE = 0.8, 0.6
+_WAITING_ROUNDS = 40
 
 # A residual's power may reach this many variances before its slot is distrusted. Few at first, while
 # strong neighbours are still in the residual; more later, when the weak ones need their best slots.
@@ -78,6 +86,7 @@ def propagate(
     rows: int,
     received: Complexes,
     erased: NDArray[np.bool_],
+    doubts: Reals,
     prior_gains: Complexes,
     prior_gain_variances: Reals,
     prior_turns: Reals,
@@ -87,7 +96,8 @@ def propagate(
     """Decode `received[slot]` against `entries[neighbour, pulse, pattern]`; returns a Posterior's fields.
 
     Each neighbour has a Gaussian prior on its gain at the frame's centre (variance 0 for known, or UNKNOWN)
-    and on its turn, the residual frequency in radians a slot (variance 0 keeps it as given).
+    and on its turn, the residual frequency in radians a slot (variance 0 keeps it as given). `doubts` is
+    empty, or the variance that each slot is known to have beyond the noise.
     """
     neighbors, pulses, patterns = entries.shape
     length = len(received)
@@ -112,7 +122,7 @@ def propagate(
         weights=np.empty(pulses),
     )
     state, beliefs = work.state, work.beliefs
-    scale, noise = slots.load(received, erased, state)
+    scale, noise = slots.load(received, erased, doubts, state)
     for k in range(neighbors):
         beliefs[k, neighbor.TURN] = beliefs[k, neighbor.PRIOR_TURN] = prior_turns[k]
         beliefs[k, neighbor.TURN_VARIANCE] = beliefs[k, neighbor.PRIOR_TURN_VARIANCE] = prior_turn_variances[
@@ -175,7 +185,7 @@ def decide(
     """
     count, known = len(entries), len(gains) > 0
     posterior = propagate(
-        entries, rows, received, erased,
+        entries, rows, received, erased, np.zeros(0),
         gains if known else np.zeros(count, np.complex128), np.full(count, 0.0 if known else UNKNOWN),
         np.zeros(count), np.full(count, turn_variance), rounds,
     )  # fmt: skip
@@ -185,30 +195,51 @@ def decide(
 
 @loop_kernel
 def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, work: _Work) -> float:
-    ceiling = 1e300
-    for round_index in range(rounds):
+    ceiling, wait_for, pulses, whole_rounds = 1e300, _WAIT_FOR_SNR, entries.shape[1], 0
+    for round_index in range(rounds + _WAITING_ROUNDS):
         outlier = _OUTLIER_LATER if round_index and ceiling > 1 else _OUTLIER_FIRST
         slots.refresh(work.state, noise, outlier, work.weighted, work.precision)
         _strongest_first(work.order, work.beliefs)
-        change = 0.0
+        change, explained, began, waiting = 0.0, 0.0, noise, False
         for k in work.order:
             if abs(work.beliefs[k, neighbor.RESTING_NOISE] - noise) < _RESTING_RANGE * noise:
                 continue
-            before = work.beliefs[k, STRENGTH]
+            if _is_weaker(work.beliefs[k], wait_for * noise / pulses):
+                waiting = True
+                continue
+            before = work.beliefs[k, STRENGTH] * (work.told_count[k] > 0)
             change = max(change, _visit(entries[k], rows, k, noise, outlier, work))
-            explained = (work.beliefs[k, STRENGTH] - 2 * before) * entries.shape[1]
+            explained += max(work.beliefs[k, STRENGTH] - 2 * before, 0.0) * pulses
             if explained > _LARGE_SHARE * noise * work.state.shape[1]:
-                noise = min(slots.estimate_noise(work.state, noise), ceiling)
+                noise, explained = min(slots.estimate_noise(work.state, noise), ceiling), 0.0
                 slots.refresh(work.state, noise, outlier, work.weighted, work.precision)
         updated = min(slots.estimate_noise(work.state, noise), ceiling)
         change = max(change, 0.5 * abs(updated - noise) / noise)
         noise = updated
+        if round_index + 1 >= _WAITING_ROUNDS:
+            wait_for = 0.0
+        elif noise > _STALLED * began:
+            wait_for = wait_for * _IMPATIENCE if wait_for > _LEAST_WAIT else 0.0
+        if waiting:
+            continue
+        whole_rounds += 1
+        if whole_rounds == rounds:
+            break
         if change < _CONVERGED and round_index > 0:
             if not slots.is_spiky(work.state, noise):
                 break
             # What is left is someone else's pulses, not noise: go below them, and treat them as outliers.
             noise = ceiling = noise * slots.QUIET_SLOT
     return noise
+
+
+@inline_kernel
+def _is_weaker(belief: Reals, least_power: float) -> bool:
+    """Whether a neighbour is expected to be weaker than this."""
+    power = (
+        belief[neighbor.PRIOR_REAL] ** 2 + belief[neighbor.PRIOR_IMAG] ** 2 + belief[neighbor.PRIOR_VARIANCE]
+    )
+    return belief[neighbor.PRIOR_VARIANCE] >= 0 and power < least_power
 
 
 @inline_kernel

@@ -1,10 +1,9 @@
 """The likelihood of every codeword of one neighbour: a gather, then a fast Hadamard transform."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.decode import quick_math
 from rodd.jit import inline_kernel, loop_kernel
 
 Floats = NDArray[np.float32]
@@ -12,6 +11,7 @@ Scratch = tuple[Floats, Floats, NDArray[np.complex64]]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.
 
 _BATCH = 64  # Patterns at a time, which keeps their transform in the fastest cache.
+_HARMLESS_TURN = 0.15  # Radians at the ends of the frame. Telling codewords apart needs no more.
 _CANDIDATE_REACH = 3.0  # How far, in log-likelihood, a candidate may trail the best.
 HOPELESS = 2.5  # A best log-likelihood ratio below this is no sign of a signal.
 _EVIDENCE_REACH = 7.0  # Codewords further behind than this add nothing to the evidence.
@@ -49,7 +49,7 @@ def score(
     """
     rows, patterns = scores.shape
     sums, terms, turned = scratch
-    if turn != 0:
+    if abs(turn) * (len(weighted) // 4) > _HARMLESS_TURN:
         _turn_back(weighted, turn, turned)
         weighted = turned
     for row in range(rows):
@@ -133,11 +133,19 @@ def _likelihoods(
     first: int,
 ) -> None:
     energy, square, along, across, constant = terms[0], terms[1], terms[2], terms[3], terms[4]
-    for pattern in range(count):
-        square[pattern], linear, constant[pattern] = likelihood_terms(
-            energy[pattern], prior_mean, prior_variance
-        )
-        along[pattern], across[pattern] = linear.real, linear.imag
+    # As in `likelihood_terms`, but in a form that vectorises.
+    variance, one = np.float32(prior_variance), np.float32(1)
+    real, imag = np.float32(2 * prior_mean.real), np.float32(2 * prior_mean.imag)
+    power = np.float32(prior_mean.real**2 + prior_mean.imag**2)
+    if variance < 0:
+        for pattern in range(Index(count)):
+            square[pattern] = one / (energy[pattern] + np.float32(1e-30))
+            along[pattern] = across[pattern] = constant[pattern] = 0
+    else:
+        for pattern in range(Index(count)):
+            shrink = one / (one + energy[pattern] * variance)
+            square[pattern], along[pattern], across[pattern] = variance * shrink, real * shrink, imag * shrink
+            constant[pattern] = quick_math.log(shrink) - energy[pattern] * shrink * power
     for row in range(len(scores)):
         own, results, top = correlations[2 * row * count :], scores[row, first:], row_best[row]
         for pattern in range(Index(count)):
@@ -156,7 +164,7 @@ def likelihood_terms(energy: float, mean: complex, variance: float) -> tuple[flo
     shrink = 1 / (1 + energy * variance)
     constant = -energy * shrink * (mean.real**2 + mean.imag**2)
     if variance > 0:
-        constant += math.log(np.float32(shrink))
+        constant += float(quick_math.log(np.float32(shrink)))
     return variance * shrink, 2 * shrink * mean, constant
 
 
@@ -177,21 +185,26 @@ def shortlist(
     # With no codeword standing out, summing them all would be slow and would only say so.
     hopeless = best < HOPELESS
     floor = np.float32(best if hopeless else best - _EVIDENCE_REACH)
-    least = math.exp(-_CANDIDATE_REACH)
+    top, least = np.float32(best), max(floor, np.float32(best - _CANDIDATE_REACH))
     for row in range(rows):
-        for pattern in range(Index(patterns if row_best[row] >= floor else 0)):
-            if scores[row, pattern] < floor:
+        if row_best[row] < floor:
+            continue
+        own, part = scores[row], np.float32(0)
+        for pattern in range(Index(0 if hopeless else patterns)):
+            part += quick_math.exp(own[pattern] - top)
+        total += float(part)
+        for pattern in range(Index(patterns if row_best[row] >= least else 0)):
+            if own[pattern] < least:
                 continue
-            chance = math.exp(scores[row, pattern] - np.float32(best))
-            total += chance
-            if chance <= least:
-                continue
+            # Until the end these hold scores.
             count = min(count + 1, len(candidates))
             place = count - 1
-            while place > 0 and chances[place - 1] < chance:
+            while place > 0 and chances[place - 1] < own[pattern]:
                 candidates[place], chances[place] = candidates[place - 1], chances[place - 1]
                 place -= 1
-            candidates[place], chances[place] = np.int64(pattern) * rows + row, chance
+            candidates[place], chances[place] = np.int64(pattern) * rows + row, own[pattern]
             if count == len(candidates):
-                least = chances[count - 1]
+                least = np.float32(chances[count - 1])
+    for place in range(count):
+        chances[place] = quick_math.exp(np.float32(chances[place]) - top)
     return count, scores.size - 1.0 if hopeless else max(total - 1, 0.0)

@@ -12,7 +12,7 @@ Complexes = NDArray[np.complex128]
 
 # Rows of the state, which has a column a slot and one more, never heard, for padded codewords.
 REAL, IMAG = 0, 1  # the residual: received, less what the neighbours say they add
-VARIANCE = 2  # how unsure the neighbours are of that
+VARIANCE = 2  # how unsure the neighbours are of that, and any distortion
 EXCESS = 3  # power that neither they nor the noise explain
 HEARD = 4  # 0 where erased
 MASS, MEAN_REAL, MEAN_IMAG, POWER = 5, 6, 7, 8  # sums over one neighbour's candidates
@@ -26,7 +26,7 @@ _NOISE_FLOOR = 1e-14  # Of the strongest slot; keeps noiseless input inside floa
 
 
 @kernel
-def load(received: Complexes, erased: NDArray[np.bool_], state: Reals) -> tuple[float, float]:
+def load(received: Complexes, erased: NDArray[np.bool_], doubts: Reals, state: Reals) -> tuple[float, float]:
     """Copy the usable slots in, scaled to a peak of 1. Returns the scale and their mean power."""
     scale = 0.0
     for slot in range(len(received)):
@@ -41,6 +41,8 @@ def load(received: Complexes, erased: NDArray[np.bool_], state: Reals) -> tuple[
     for slot in range(len(received)):
         state[REAL, slot] /= scale
         state[IMAG, slot] /= scale
+        if len(doubts) and state[HEARD, slot]:
+            state[VARIANCE, slot] = doubts[slot] / scale**2
         power += state[REAL, slot] ** 2 + state[IMAG, slot] ** 2
         heard += state[HEARD, slot]
     return scale, power / heard

@@ -3,25 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import inline_kernel, kernel
 from rodd.link.delivery import DeliveryRate
-from rodd.link.guessing import guess_places
-from rodd.link.packet_format import (
-    DOUBTFUL,
-    HEADER_BITS,
-    MAX_PAYLOAD,
-    decode_packet,
-    frames_for,
-    header_words,
-)
+from rodd.link.headers import Place, announced_lengths, guess_places
+from rodd.link.packet_format import DOUBTFUL, PacketFormat
 
-_HEADER_EVIDENCE = 26  # Known bits, less a price for each wrong one. A false header costs only a failed CRC.
-_WRONG_BIT_PRICE = 3.5
 _LONGEST_GAP = 2048  # frames
 _FAILING = 10  # packets in a row
-_EDGE_BITS = 100  # The most that a packet can lose at one end, its header included, and still be repaired.
-
-Place = tuple[int, int]  # (first frame, payload length)
+_EDGE_BITS = 104  # The most that a packet can lose at one end, its header included, and still be repaired.
 
 
 class Deframer:
@@ -31,9 +19,9 @@ class Deframer:
     guessed from the packets or silences on either side, and the CRC decides.
     """
 
-    def __init__(self, address: int, bits: int) -> None:
-        self._address, self._bits = address, bits
-        self._edge = -(-_EDGE_BITS // bits)
+    def __init__(self, address: int, form: PacketFormat) -> None:
+        self._address, self._form = address, form
+        self._edge, self._longest = -(-_EDGE_BITS // form.bits), int(form.sizes[-1])
         self.delivery = DeliveryRate(256)
         self._failures = self._last_length = 0
         self._restart(0)
@@ -71,7 +59,7 @@ class Deframer:
             packets += self._recover(end)
             self._explained = max(self._explained, end - self._edge)
 
-        self._explained = max(self._explained, end - frames_for(MAX_PAYLOAD, self._bits) - 2 * self._edge)
+        self._explained = max(self._explained, end - self._longest - 2 * self._edge)
         dropped = min(self._scanned, self._explained, *(start for start, _ in self._announced)) - self._first
         self._messages, self._confidence = self._messages[dropped:], self._confidence[dropped:]
         self._first += dropped
@@ -83,7 +71,7 @@ class Deframer:
 
     def _new_headers(self) -> list[Place]:
         first, skip = self._scanned, self._scanned - self._first
-        lengths = _find_headers(self._messages[skip:], self._known[skip:], self._bits, header_words())
+        lengths = announced_lengths(self._form, self._messages[skip:], self._known[skip:])
         self._scanned += len(lengths)
         return [(first + at, int(lengths[at])) for at in np.flatnonzero(lengths).tolist()]
 
@@ -98,7 +86,7 @@ class Deframer:
         while True:
             span = slice(self._explained - self._first, stop - self._first)
             frames = self._messages[span], self._known[span]
-            guesses = guess_places(*frames, self._bits, self._edge, self._last_length)
+            guesses = guess_places(self._form, *frames, self._edge, self._last_length)
             packet = guesses and self._read_any([(self._explained + at, length) for at, length in guesses])
             if not packet:
                 return packets
@@ -111,13 +99,11 @@ class Deframer:
         return packet
 
     def _end_of(self, place: Place) -> int:
-        return place[0] + frames_for(place[1], self._bits)
+        return place[0] + self._form.frames_for(place[1])
 
     def _read(self, place: Place) -> tuple[int, bytes] | None:
         span = slice(place[0] - self._first, self._end_of(place) - self._first)
-        packet = decode_packet(
-            self._address, place[1], self._messages[span], self._confidence[span], self._bits
-        )
+        packet = self._form.decode(self._address, place[1], self._messages[span], self._confidence[span])
         if not packet:
             return None
         sequence, payload = packet
@@ -126,35 +112,10 @@ class Deframer:
         return place[0], payload
 
 
-@inline_kernel
-def _count_ones(word: np.uint64) -> np.uint64:
-    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
-
-
-@kernel
-def _find_headers(
-    messages: NDArray[np.int64], known: NDArray[np.bool_], bits: int, words: NDArray[np.uint64]
-) -> NDArray[np.int64]:
-    """For each frame with a whole header's worth after it: the payload length announced there, or 0."""
-    frames = -(-HEADER_BITS // bits)
-    lengths = np.zeros(max(len(messages) - frames + 1, 0), np.int64)
-    for start in range(len(lengths)):
-        word = mask = 0
-        for frame in range(start, start + frames):
-            word = word << bits | messages[frame]
-            mask = mask << bits | ((1 << bits) - 1) * known[frame]
-        surplus = frames * bits - HEADER_BITS
-        heard, usable = np.uint64(word >> surplus), np.uint64(mask >> surplus)
-        allowance = (np.int64(_count_ones(usable)) - _HEADER_EVIDENCE) / _WRONG_BIT_PRICE
-        if allowance < 0:
-            continue
-        # Errors in the high bits and the index in the low ones: one minimum finds both.
-        best = np.uint64(1 << 62)
-        for index in range(len(words)):
-            best = min(best, _count_ones((words[index] ^ heard) & usable) << np.uint64(16) | np.uint64(index))
-        if best >> np.uint64(16) <= allowance:
-            lengths[start] = np.int64(best & np.uint64(0xFFFF)) + 1
-    return lengths
+def warm_up_repairs() -> None:
+    """Run the kernels that only a damaged packet needs."""
+    form = PacketFormat(8)
+    messages = np.pad(form.encode(1, 0, bytes(8)), (0, 20))
+    confidence = np.sign(messages).astype(float)
+    messages[:7] = confidence[:7] = 0
+    Deframer(1, form).extend(0, messages, confidence)

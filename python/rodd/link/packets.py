@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.link.deframer import Deframer
-from rodd.link.packet_format import encode_packet
+from rodd.link.packet_format import check_payload, packet_format
 from rodd.profile import Profile
 from rodd.receive.status import Status
 from rodd.receive.superframe import Decoded
@@ -40,17 +40,17 @@ class PacketSender:
     """Numbers and encodes payloads, and hands their messages to `enqueue`."""
 
     def __init__(self, address: int, profile: Profile, enqueue: Callable[[NDArray[np.int64]], None]) -> None:
-        self._address, self._bits, self._enqueue = address, profile.bits, enqueue
+        self._address, self._form, self._enqueue = address, packet_format(profile), enqueue
         self._sequence = 0
 
     def send(self, payload: bytes) -> None:
-        self._enqueue(encode_packet(self._address, self._sequence, payload, self._bits))
+        self._enqueue(self._form.encode(self._address, self._sequence, check_payload(payload)))
         self._sequence += 1
 
 
 class PacketReceiver:
     def __init__(self, profile: Profile) -> None:
-        self._bits = profile.bits
+        self._form = packet_format(profile)
         self._sources: dict[int, Deframer] = {}
 
     def receive(self, decoded: Decoded) -> list[Packet]:
@@ -58,7 +58,7 @@ class PacketReceiver:
         for index, address in enumerate(decoded.addresses.tolist()):
             # Kept in order of last use, so that the longest unheard is the one to go.
             known = self._sources.pop(address, None)
-            source = self._sources[address] = known or Deframer(address, self._bits)
+            source = self._sources[address] = known or Deframer(address, self._form)
             quality = float(decoded.snr_db[index]), float(decoded.frequency_offsets[index])
             for frame, payload in source.extend(
                 decoded.first_frame, decoded.messages[index], decoded.confidence[index]

@@ -8,6 +8,7 @@ import numpy as np
 from rodd.radio.interface import Block
 
 _REPEAT_SECONDS = 10.0
+_LOAD_SECONDS, _MOST_LOAD = 2.0, 0.95
 _CLIPPING_STARTS, _CLIPPING_ENDS = 0.005, 0.0005  # shares of the samples
 _CLIPPING_WINDOW = 1 << 19  # samples
 _FULL_SCALE = 0.99  # An 8-bit converter ends just above this.
@@ -23,7 +24,8 @@ class Health:
         self.counts = dict.fromkeys(_LOSSES, 0)  # Checks that found the flag up; the radio keeps no count.
         self._notify = notify
         self._told_at = dict.fromkeys(_LOSSES, -math.inf)
-        self._clipping = False
+        self._clipping = self._overloaded = False
+        self._cpu = self._air = 0.0
         self._clipped = self._seen = 0
 
     def note_flags(self, underrun: bool, overflow: bool, now: float) -> None:
@@ -33,6 +35,19 @@ class Health:
                 self._told_at[name] = now
                 self._notify(
                     f"{name} ({self.counts[name]} so far): {_LOSSES[name]}; if it recurs, {_SPEED_UP}"
+                )
+
+    def note_work(self, cpu_seconds: float, air_seconds: float, neighbors: Callable[[], int]) -> None:
+        """What receiving some samples has cost the thread that decodes."""
+        self._cpu, self._air = self._cpu + cpu_seconds, self._air + air_seconds
+        if self._air >= _LOAD_SECONDS:
+            overloaded, load = self._overloaded, self._cpu / self._air
+            self._overloaded, self._cpu, self._air = load > _MOST_LOAD - 0.2 * overloaded, 0.0, 0.0
+            if self._overloaded and not overloaded:
+                self._notify(
+                    f"this computer cannot keep up: decoding {neighbors()} neighbours takes {load:.1f} of a "
+                    "core, and a node can use only one; list fewer with --neighbors, or lower --rate on "
+                    "every node"
                 )
 
     def note_samples(self, samples: Block, transmits: bool) -> None:

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import math
 import threading
+import time
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
@@ -167,9 +168,12 @@ class LiveNode(Generic[_Node]):
         if self._recorder:
             self._recorder.write(samples)
         self.health.note_samples(samples, self._transmits)
-        for packet in self.node.receive(samples):
+        began, seconds = time.thread_time(), len(samples) / self.settings.sample_rate
+        packets = self.node.receive(samples)
+        self.health.note_work(time.thread_time() - began, seconds, lambda: len(self.status().neighbors))
+        for packet in packets:
             self._on_packet(packet)
-        self.air_time += len(samples) / self.settings.sample_rate
+        self.air_time += seconds
 
     def _reconnect(self) -> None:
         if self._stopping.is_set():

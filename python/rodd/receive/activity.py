@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.codebook import Codebook, table_of
 from rodd.jit import kernel
-from rodd.receive.superframe import Decoded
+from rodd.receive.second_pass import parity
+from rodd.receive.superframe import MIN_CONFIDENCE
 
 Reals = NDArray[np.float64]
 
@@ -34,9 +34,12 @@ def weigh_activity(confidence: Reals, sent_log_odds: Reals) -> None:
             confidence[k, frame] *= context[frame] * (1 + odds[frame]) / (1 + context[frame] * odds[frame])
 
 
+@kernel
 def check_short_runs(
-    decoded: Decoded,
-    books: list[Codebook],
+    confidence: Reals,
+    messages: NDArray[np.int64],
+    entries: NDArray[np.uint16],
+    rows: int,
     residuals: NDArray[np.complex128],
     removed: NDArray[np.complex128],
     erased: NDArray[np.bool_],
@@ -46,21 +49,38 @@ def check_short_runs(
     Without it they lose confidence: a lone one all of it, and the others enough not to be reported.
     `removed[neighbour, frame]` is the gain at which each message was taken out of `residuals[frame]`.
     """
-    edges = np.diff(decoded.confidence > 0.5, prepend=False, append=False).nonzero()
-    for k, (first, stop) in zip(edges[0][::2].tolist(), edges[1].reshape(-1, 2).tolist(), strict=True):
-        # Only a sure message has been taken out of the residual whole, so only it can be judged there.
-        sure = first + decoded.reported[k, first:stop].nonzero()[0] if stop - first < _LONG_RUN else []
-        if len(sure) and not any(
-            _agrees(books[k], decoded.messages[k, frame], removed[k, frame], residuals[frame], erased[frame])
-            for frame in sure
-        ):
-            decoded.confidence[k, first:stop] *= 1 - (stop - first) ** -2
+    neighbors, frames = confidence.shape
+    for k in range(neighbors):
+        first = 0
+        for stop in range(frames + 1):
+            if stop < frames and confidence[k, stop] > 0.5:
+                continue
+            judged = vouched = False
+            for frame in range(first, stop if stop - first < _LONG_RUN else first):
+                # Only a sure message has been taken out of the residual whole, so only it can be judged
+                # there.
+                if confidence[k, frame] >= MIN_CONFIDENCE and not vouched:
+                    pattern, row, judged = messages[k, frame] // rows, messages[k, frame] % rows, True
+                    vouched = _agrees(
+                        entries[k, :, pattern], row, removed[k, frame], residuals[frame], erased[frame]
+                    )
+            for frame in range(first, stop if judged and not vouched else first):
+                confidence[k, frame] *= 1 - 1 / (stop - first) ** 2
+            first = stop + 1
 
 
+@kernel
 def _agrees(
-    book: Codebook, message: int, gain: complex, residual: NDArray[np.complex128], erased: NDArray[np.bool_]
+    entries: NDArray[np.uint16],
+    row: int,
+    gain: complex,
+    residual: NDArray[np.complex128],
+    erased: NDArray[np.bool_],
 ) -> bool:
-    word = table_of(book).codewords(np.array([message]))[0] * ~erased
-    pulses = (residual * word)[word != 0] + gain
-    score = abs(np.exp(1j * np.angle(pulses)).sum()) ** 2 / max(len(pulses), 1)
-    return bool(score >= min(_AGREEMENT * len(pulses), _AGREED_SCORE))
+    votes, voters = 0j, 0
+    for pulse in range(len(entries)):
+        slot = entries[pulse] >> 1
+        if slot < len(residual) and not erased[slot]:
+            value = residual[slot] * (1 - 2 * ((entries[pulse] ^ parity(row & pulse)) & 1)) + gain
+            votes, voters = votes + value / (abs(value) + 1e-300), voters + 1
+    return abs(votes) ** 2 / max(voters, 1) >= min(_AGREEMENT * voters, _AGREED_SCORE)

@@ -21,7 +21,8 @@ DISCOVERY_SCORE = 13.0  # The best of 65,536 noise-only codewords scores about 1
 Slots = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
-_NEW_PER_BEACON = 4
+_NEW_PER_BEACON = 8
+_DISTORTION = 4e-4  # Of a slot's power: phase noise, and what gains change by during the frame.
 _MEASURABLE_SCORE = 4.0
 _AGREED_PHASE_SCORE = 6.0
 
@@ -53,24 +54,33 @@ class BeaconFit:
 
     def __init__(self, layout: Layout, counter: int, frame: Filtered, expected: Sequence[Expected]) -> None:
         self._layout, self._counter, self.erased = layout, counter, frame.erased
+        self._doubts = _DISTORTION * (frame.values.real**2 + frame.values.imag**2)
         count = len(expected)
         entries = _entries(layout, counter, expected)
         turns = np.array([each.turn for each in expected])
         turn_variances = np.array([each.turn_variance for each in expected])
         priors = np.zeros(count, complex), np.full(count, UNKNOWN), turns, turn_variances
         fit = Posterior(
-            *propagate(entries[:, :, None].copy(), 1, frame.values, frame.erased, *priors, DEFAULT_ROUNDS)
+            *propagate(
+                entries[:, :, None].copy(),
+                1,
+                frame.values,
+                frame.erased,
+                self._doubts,
+                *priors,
+                DEFAULT_ROUNDS,
+            )
         )
         scores = np.abs(fit.gains) ** 2 / fit.gain_variances
         heard = (scores > _MEASURABLE_SCORE).nonzero()[0]
         gains = fit.gains[heard]
 
-        self._waveforms, weighted = _waveforms(entries[heard], fit.turns[heard], fit.slot_variances)
-        gram = weighted @ self._waveforms.T
+        self._waveforms, self._weighted = _waveforms(entries[heard], fit.turns[heard], fit.slot_variances)
+        self._gram = self._weighted @ self._waveforms.T
         # Two radios can draw the same slots, and erasures can then make their codewords equal.
-        gram.flat[:: len(heard) + 1] *= 1 + 1e-9
-        self._least_squares = np.linalg.solve(gram, weighted)
-        self.noise_variance = fit.noise_variance
+        self._gram.flat[:: len(heard) + 1] *= 1 + 1e-9
+        # In a crowd no slot is free of distortion, and the fit cannot tell the noise from it.
+        self.noise_variance = fit.noise_variance + float(np.sort(self._doubts)[len(self._doubts) // 10])
         self.fitted: Slots = np.where(frame.erased, 0, gains @ self._waveforms)
         self.residual = frame.values - self.fitted
 
@@ -79,9 +89,9 @@ class BeaconFit:
             np.zeros(count),
             np.full(count, np.inf),
         )
-        gain_slopes[heard] = slopes = self._least_squares @ frame.slopes
+        gain_slopes[heard] = slopes = self._least_squares(frame.slopes)
         phase_scores[heard], slope_variances[heard] = _judge(
-            weighted, gains, self.residual, frame.slopes - slopes @ self._waveforms
+            self._weighted, gains, self.residual, frame.slopes - slopes @ self._waveforms
         )
         # Amid interference a fit can rest on a few slots and call the rest outliers. So let all slots vote.
         doubted = heard[phase_scores[heard] <= _AGREED_PHASE_SCORE]
@@ -93,7 +103,10 @@ class BeaconFit:
 
     def remove_from(self, slots: Slots) -> Slots:
         """Another filtering of the same frame, less these beacons at whatever gains they have there."""
-        return slots - self._least_squares @ slots @ self._waveforms
+        return slots - self._least_squares(slots) @ self._waveforms
+
+    def _least_squares(self, slots: Slots) -> Slots:
+        return np.linalg.solve(self._gram, self._weighted @ slots)
 
     def discover(self, turn_variance: float) -> dict[int, float]:
         """Search all addresses for what the known ones leave, strongest first. Returns address: score."""
@@ -101,7 +114,9 @@ class BeaconFit:
         priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.zeros(1), np.full(1, turn_variance)
         found: dict[int, float] = {}
         for _ in range(_NEW_PER_BEACON):
-            fit = Posterior(*propagate(table.entries[None], table.rows, residual, self.erased, *priors, 1))
+            fit = Posterior(
+                *propagate(table.entries[None], table.rows, residual, self.erased, self._doubts, *priors, 1)
+            )
             score = abs(fit.gains[0]) ** 2 / fit.gain_variances[0]
             if not score >= DISCOVERY_SCORE:
                 break

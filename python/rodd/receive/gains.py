@@ -1,137 +1,234 @@
-"""Following each neighbour's gain and frequency from frame to frame, with a Kalman filter.
+"""Following each neighbour's gain from frame to frame, with a Kalman filter.
 
-Its prediction is the decoder's prior, and each decoded frame is its next measurement. How fast a link
-changes is learnt from how wrong the predictions are, so in fast fading the prior widens to "unknown".
+Its prediction is the decoder's prior, and each decoded frame is its next measurement. The state is the
+complex gain with its slope and curvature, so it coasts through a fade or a silence. The model is a smooth
+random process of the link's mean power (Matern's, of order 5/2). Its one parameter, the `pace`, is learnt
+from how wrong the predictions are, so in fast fading the prior widens to "unknown".
 """
 
+from __future__ import annotations
+
+import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rodd.decode.propagation import UNKNOWN
-from rodd.jit import kernel
+from rodd.jit import kernel, loop_kernel
+from rodd.receive.superframe import Superframe
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
-# A link's walk: the variance that a slot adds to each part of its gain, as a share of its mean power.
-STEADY_WALK, NEW_WALK, _FASTEST_WALK = 1e-6, 2e-6, 1e-2
+# Radians a slot: about the Doppler spread.
+_SLOWEST_PACE, NEW_PACE, _FASTEST_PACE = 2e-5, 6e-4, 0.05
 
-_AMPLITUDE, _PHASE, _TURN, _AMPLITUDE_VAR, _PHASE_VAR, _COVARIANCE, _TURN_VAR, _POWER, _WALK = range(9)
-# Of the power, added to each prior. More lets a strong neighbour's refit eat into the weak ones' signals.
-_GAIN_DOUBT = 0.001
+_LINK = np.dtype(
+    [
+        ("state", complex, 3),  # the gain, its slope over the pace, and its curvature over the pace squared
+        ("covariance", float, (3, 3)),
+        ("power", float),  # 0 until it is known
+        ("turn", float),  # the lasting frequency offset, in radians a slot; the slope holds the rest
+        ("pace", float),
+        ("error", complex),  # of the last prediction, in standard deviations
+        ("started", bool),
+    ],
+    align=True,
+)
+_AT_REST = np.array([[1, 0, -1 / 3], [0, 1 / 3, 0], [-1 / 3, 0, 1]])  # the covariance with nothing known
+# The process's matrix plus the identity, and its square. Its cube is zero, so these give the exponential.
+_DRIFT = np.array([[1.0, 1, 0], [0, 1, 1], [-1, -3, -2]])
+_DRIFT_SQUARED = _DRIFT @ _DRIFT
+
+_REMEMBERED = 512  # links
+_TURN_GAIN = 0.3
 _TURN_DOUBT = (2e-4) ** 2
-_USABLE_CONFIDENCE = 0.7
 _STARTING_CONFIDENCE = 0.95  # A wrong first gain would hide the neighbour from then on.
-_FAINTEST_START = 1 / 16  # Of the mean power. From a gain as faint as noise, it would go on to track noise.
-_LEARNING_RATE = 0.12  # Faster follows a change of pace sooner, and is less sure of a steady one.
+_FAINTEST_START = 12.0  # Of its own variance. From a gain as faint as noise, it would go on to track noise.
+_DEEPEST_FADE = 4.0  # In power: a gain this far over the mean shows that the mean was taken in a fade.
+_UNSEEN_SHARE = 0.05  # Of the mean power: what a link whose beacon was not seen is taken to have left.
+_PHASE_WALK = 6e-6  # The variance that two crystals add to the phase in a slot.
+_GAIN_DOUBT = 1e-4  # Of the power, added to each prior.
+_USABLE_CONFIDENCE = 0.7
+_LEARNING_RATE = 0.05  # Faster follows a change of pace sooner, and is less sure of a steady one.
+_SURPRISE_WEIGHT = 0.25  # of an error's size, beside its likeness to the one before
 _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the prior much.
-_DEEPEST_FADE = 4.0  # In power. Deeper fades turn the phase faster still, but too briefly to follow.
 
 
 class GainTracker:
-    """One filter a neighbour. Variance `power` around a gain of 0 starts one that knows only its power."""
-
-    def __init__(
-        self,
-        gains: Complexes,
-        gain_variances: Reals,
-        turns: Reals,
-        turn_variances: Reals,
-        powers: Reals,
-        walks: Reals,
-    ) -> None:
-        self._state = state = np.zeros((len(gains), 9))
-        for own, gain, variance in zip(state, gains.tolist(), gain_variances.tolist(), strict=True):
-            _start(own, complex(gain), variance)
-        state[:, _TURN], state[:, _TURN_VAR], state[:, _WALK] = turns, turn_variances, walks
-        state[:, _POWER] = np.maximum(powers, np.abs(gains) ** 2 / _DEEPEST_FADE)
+    def __init__(self, powers: Reals, turns: Reals, paces: Reals) -> None:
+        self._links: Any = np.zeros(len(powers), _LINK)
+        links = self._links
+        links["power"], links["turn"], links["pace"] = powers, turns, paces
+        links["covariance"] = powers[:, None, None] * _AT_REST
 
     @classmethod
-    def knowing_nothing(cls, count: int) -> "GainTracker":
+    def knowing_nothing(cls, count: int) -> GainTracker:
         """With no beacon to start from, each link's first confident frame gives its gain and power."""
-        zeros = np.zeros(count)
-        return cls(zeros.astype(complex), np.ones(count), zeros, zeros, zeros, np.full(count, NEW_WALK))
+        return cls(np.zeros(count), np.zeros(count), np.full(count, NEW_PACE))
 
     @property
-    def walks(self) -> Reals:
-        return self._state[:, _WALK]
+    def habits(self) -> list[tuple[float, float]]:
+        """Each link's pace and turn."""
+        return self._links[["pace", "turn"]].tolist()
+
+    def afresh(self) -> GainTracker:
+        """One that has learnt the same of the links, and knows nothing of their gains."""
+        return GainTracker(self._links["power"], self._links["turn"], self._links["pace"])
+
+    def start(self, gains: Complexes, variances: Reals, turns: Reals, turn_variances: Reals) -> None:
+        """From what the beacons measured. A gain of 0 was not measured."""
+        _start(self._links, gains, variances, turns, turn_variances)
 
     def predict(self, slots: float) -> tuple[Complexes, Reals, Reals, Reals]:
         """Move on by this many slots, or back; returns the priors that `propagate` takes."""
-        return _predict(self._state, float(slots), UNKNOWN)
+        return _predict(self._links, float(slots), UNKNOWN)
 
     def correct(self, gains: Complexes, variances: Reals, confidence: Reals) -> None:
         """Take in one frame's gains, and withdraw the confidence of any that is far too weak to be real."""
-        _correct(self._state, gains, variances, confidence)
+        _correct(self._links, gains, variances, confidence)
+
+
+class LinkMemory:
+    """What outlasts a superframe: each link's pace, and its frequency offset averaged over its fades."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[float, float]] = {}
+
+    def tracker(self, superframe: Superframe) -> GainTracker:
+        """At the centre of its beacon frame."""
+        pairs = zip(superframe.addresses.tolist(), superframe.turns.tolist(), strict=True)
+        paces, turns = np.array([self._known.get(address, (NEW_PACE, turn)) for address, turn in pairs]).T
+        # In a fade a beacon can have any frequency.
+        weights = np.minimum(np.abs(superframe.gains) ** 2 / (superframe.powers + 1e-300), 1)
+        tracker = GainTracker(
+            superframe.powers, turns + _TURN_GAIN * weights * (superframe.turns - turns), paces
+        )
+        tracker.start(
+            superframe.gains, superframe.gain_variances, superframe.turns, superframe.turn_variances
+        )
+        return tracker
+
+    def learn(self, superframe: Superframe, tracker: GainTracker) -> None:
+        if len(self._known) > _REMEMBERED:
+            self._known.clear()
+        rows = zip(superframe.addresses.tolist(), tracker.habits, superframe.wanted.tolist(), strict=True)
+        self._known.update((address, habit) for address, habit, wanted in rows if wanted)
+
+
+@loop_kernel
+def _measure(link: np.record, part: int, value: complex, variance: float) -> None:
+    """Take in a measurement of one part of the state."""
+    state, covariance = link.state, link.covariance
+    column = covariance[0, part], covariance[1, part], covariance[2, part]
+    share, error = 1 / (covariance[part, part] + variance), value - state[part]
+    for row in range(3):
+        state[row] += error * (column[row] * share)
+        for other in range(3):
+            covariance[row, other] -= column[row] * column[other] * share
+
+
+@loop_kernel
+def _begin(link: np.record, gain: complex, variance: float) -> None:
+    power = gain.real**2 + gain.imag**2
+    link.power, link.started = max(link.power, power / _DEEPEST_FADE) if link.power else power, True
+    for row in range(3):
+        for other in range(3):
+            link.covariance[row, other] = link.power * _AT_REST[row, other]
+    _measure(link, 0, gain, variance)
 
 
 @kernel
-def _start(own: Reals, gain: complex, variance: float) -> None:
-    own[_AMPLITUDE], own[_PHASE] = abs(gain), math.atan2(gain.imag, gain.real)
-    own[_AMPLITUDE_VAR] = variance if gain == 0 else variance / 2
-    own[_PHASE_VAR], own[_COVARIANCE] = min(variance / (2 * abs(gain) ** 2), 10.0), 0.0
+def _start(links: NDArray, gains: Complexes, variances: Reals, turns: Reals, turn_variances: Reals) -> None:
+    for k in range(len(links)):
+        link = links[k]
+        if gains[k] == 0:
+            link.covariance[0, 0] = max(_UNSEEN_SHARE * link.power, min(variances[k], link.power))
+            link.covariance[0, 2] = link.covariance[2, 0] = -link.covariance[0, 0] / 3
+            continue
+        _begin(link, gains[k], variances[k])
+        # The beacon's frequency gives the slope across the gain, and says nothing of the slope along it.
+        link.state[1] = 1j * gains[k] * (turns[k] - link.turn) / link.pace
+        link.covariance[1, 1] = link.power / 6 + abs(gains[k]) ** 2 * turn_variances[k] / link.pace**2
+
+
+@loop_kernel
+def _advance(link: np.record, step: float, scratch: Reals) -> None:
+    state, covariance, moves, moved = link.state, link.covariance, scratch[0], scratch[1]
+    span = link.pace * abs(step)
+    decay = math.exp(-span)
+    for row in range(3):
+        for other in range(3):
+            move = (row == other) + span * (_DRIFT[row, other] + span / 2 * _DRIFT_SQUARED[row, other])
+            moves[row, other] = decay * (-move if step < 0 and (row + other) % 2 else move)
+            covariance[row, other] -= link.power * _AT_REST[row, other]
+    rotation, old = cmath.rect(1.0, link.turn * step), (state[0], state[1], state[2])
+    for row in range(3):
+        state[row] = (moves[row, 0] * old[0] + moves[row, 1] * old[1] + moves[row, 2] * old[2]) * rotation
+        for other in range(3):
+            moved[row, other] = 0
+            for inner in range(3):
+                moved[row, other] += moves[row, inner] * covariance[inner, other]
+    for row in range(3):
+        for other in range(3):
+            covariance[row, other] = link.power * _AT_REST[row, other]
+            for inner in range(3):
+                covariance[row, other] += moved[row, inner] * moves[other, inner]
+    covariance[0, 0] += _PHASE_WALK * abs(step) * (state[0].real ** 2 + state[0].imag ** 2)
 
 
 @kernel
-def _predict(state: Reals, step: float, unknown: float) -> tuple[Complexes, Reals, Reals, Reals]:
-    count = len(state)
+def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Reals, Reals, Reals]:
+    count, scratch = len(links), np.empty((2, 3, 3))
     gains = np.empty(count, np.complex128)
     variances, turns, turn_variances = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
-        own = state[k]
-        power, moved = own[_AMPLITUDE] ** 2, own[_WALK] * abs(step)
-        fade = own[_POWER] / (power + 1e-6 * own[_POWER] + 1e-300)
-        own[_PHASE] += step * own[_TURN]
-        own[_PHASE_VAR] += step * (2 * own[_COVARIANCE] + step * own[_TURN_VAR]) + moved * fade
-        own[_COVARIANCE] += step * own[_TURN_VAR]
-        if power:
-            own[_AMPLITUDE_VAR] = min(own[_AMPLITUDE_VAR] + moved * own[_POWER], 2 * own[_POWER] + power)
-        # Fading also bends the frequency, and forgets the bend over the time that it takes to change.
-        bend = moved * min(fade, _DEEPEST_FADE) / step**2
-        own[_TURN_VAR] += bend * min(math.sqrt(2 * moved), 1.0)
-        gains[k] = own[_AMPLITUDE] * np.exp(complex(-own[_PHASE_VAR] / 2, own[_PHASE]))
-        variances[k] = own[_AMPLITUDE_VAR] + power * (1 - math.exp(-own[_PHASE_VAR]) + _GAIN_DOUBT)
-        if own[_POWER] == 0:
-            variances[k] = unknown
-        turns[k], turn_variances[k] = own[_TURN], own[_TURN_VAR] + bend + _TURN_DOUBT
-        own[_TURN] *= math.exp(-2 * moved)
+        link = links[k]
+        _advance(link, step, scratch)
+        gains[k], variance = link.state[0], link.covariance[0, 0]
+        power = gains[k].real ** 2 + gains[k].imag ** 2
+        variances[k] = variance + _GAIN_DOUBT * power if link.power else unknown
+        scale = link.pace / (power + 2 * variance + 1e-300)
+        turns[k] = link.turn + scale * (link.state[1] * gains[k].conjugate()).imag
+        turn_variances[k] = scale * link.pace * link.covariance[1, 1] / 2 + _TURN_DOUBT
     return gains, variances, turns, turn_variances
 
 
 @kernel
-def _correct(state: Reals, gains: Complexes, variances: Reals, confidence: Reals) -> None:
-    for k in range(len(state)):
+def _correct(links: NDArray, gains: Complexes, variances: Reals, confidence: Reals) -> None:
+    for k in range(len(links)):
+        link, gain = links[k], gains[k]
         if confidence[k] < _USABLE_CONFIDENCE or not math.isfinite(variances[k]):
+            link.error = 0
             continue
-        own = state[k]
-        if own[_AMPLITUDE] == 0:
-            if confidence[k] >= _STARTING_CONFIDENCE and abs(gains[k]) ** 2 >= _FAINTEST_START * own[_POWER]:
-                _start(own, gains[k], variances[k])
-                own[_POWER] = own[_POWER] or abs(gains[k]) ** 2
+        if not link.started:
+            if confidence[k] >= _STARTING_CONFIDENCE and abs(gain) ** 2 >= _FAINTEST_START * variances[k]:
+                _begin(link, gain, variances[k])
             continue
-        # Noise across a gain lengthens it.
-        amplitude = abs(gains[k]) - variances[k] / (4 * max(abs(gains[k]), own[_AMPLITUDE]))
-        rise, amplitude_total = amplitude - own[_AMPLITUDE], own[_AMPLITUDE_VAR] + variances[k] / 2
-        if -rise > max(own[_AMPLITUDE] / 2, 4 * math.sqrt(amplitude_total)):
-            # A Gaussian prior forgets the amplitude along with the phase, so faint interference can fit it.
+        spread, expected = math.sqrt(link.covariance[0, 0] + variances[k]), abs(link.state[0])
+        if expected - abs(gain) > max(expected / 2, 3 * spread):
+            # Faint interference can fit a silent neighbour like that.
             confidence[k] = 0
             continue
-        relative = gains[k] * np.exp(-1j * own[_PHASE])
-        swing = math.atan2(relative.imag, relative.real)
-        phase_total = own[_PHASE_VAR] + variances[k] / (2 * own[_AMPLITUDE] * abs(relative) + 1e-300)
+        error = (gain - link.state[0]) / spread
+        surprise = error.real**2 + error.imag**2
+        _measure(link, 0, gain, variances[k])
+        if surprise > _LARGEST_SURPRISE:
+            error *= math.sqrt(_LARGEST_SURPRISE / surprise)
+        # Errors that keep one direction mean a filter that is too slow, whatever their size.
+        lag, link.error = (error * link.error.conjugate()).real, error
+        haste = lag + _SURPRISE_WEIGHT * (min(surprise, _LARGEST_SURPRISE) - 1)
+        _set_pace(link, link.pace * math.exp(_LEARNING_RATE * haste))
 
-        surprise = min((rise**2 / amplitude_total + swing**2 / phase_total) / 2, _LARGEST_SURPRISE)
-        walk = own[_WALK] * math.exp(_LEARNING_RATE * (surprise - 1))
-        own[_WALK] = min(max(walk, STEADY_WALK), _FASTEST_WALK)
 
-        phase_gain, turn_gain = own[_PHASE_VAR] / phase_total, own[_COVARIANCE] / phase_total
-        own[_PHASE] += phase_gain * swing
-        own[_TURN] += turn_gain * swing
-        own[_TURN_VAR] = max(own[_TURN_VAR] - turn_gain * own[_COVARIANCE], 0.0)
-        own[_COVARIANCE] *= 1 - phase_gain
-        own[_PHASE_VAR] *= 1 - phase_gain
-        amplitude_gain = own[_AMPLITUDE_VAR] / amplitude_total
-        own[_AMPLITUDE] += amplitude_gain * rise
-        own[_AMPLITUDE_VAR] *= 1 - amplitude_gain
+@loop_kernel
+def _set_pace(link: np.record, pace: float) -> None:
+    pace = min(max(pace, _SLOWEST_PACE), _FASTEST_PACE)
+    ratio, link.pace = link.pace / pace, pace
+    scales = 1.0, ratio, ratio * ratio
+    for row in range(3):
+        link.state[row] *= scales[row]
+        for other in range(3):
+            link.covariance[row, other] *= scales[row] * scales[other]

@@ -9,12 +9,12 @@ from rodd.air.pulse import SLOT_GAIN_DB, overlap
 from rodd.receive.beacons import DISCOVERY_SCORE, Beacon, Expected
 from rodd.sync.evidence import Arrival
 
-MAX_NEIGHBORS = 64
+MAX_NEIGHBORS = 128
 FORGET_SECONDS = 6.0
 SEEN_SCORE = 7.0
 MAX_DELAY = 1.5 * SLOT_SAMPLES
 
-_MAX_CANDIDATES = 16
+_MAX_CANDIDATES = 32
 # A sequential test. A beacon adds its score less this, so noise, which scores 1, loses ground.
 _EVIDENCE_COST = 2.5
 _DISCOVERY_EVIDENCE, _LARGEST_STEP = 4.0, 15.0  # Neither alone confirms an address.
@@ -41,7 +41,8 @@ class Track:
     turn_scatter: float = 0.0  # the variance that fading adds to that from beacon to beacon
     power: float = 0.0  # averaged over fades
     noise_variance: float = 1.0
-    lasting_snr: float = 0.0  # in a slot, averaged over a second or two
+    lasting_power: float = 0.0  # averaged over a second or two
+    since: float = math.inf  # when it became a neighbour
     gain: complex = 0j  # of the last beacon that was seen
 
     @property
@@ -89,18 +90,19 @@ class Track:
         power = max(abs(beacon.gain) ** 2 - beacon.gain_variance, 0.1 * beacon.gain_variance)
         power /= max(gathered, 0.5) ** 2
         if not self.is_neighbor:
-            self.power, self.noise_variance, self.lasting_snr = power, noise_variance, power / noise_variance
+            self.power, self.noise_variance, self.lasting_power = power, noise_variance, power
             return
         self.power += _LEVEL_GAIN * (min(power, _LEVEL_LEAP * self.power) - self.power)
-        self.noise_variance += _LEVEL_GAIN * (
-            min(noise_variance, _LEVEL_LEAP * self.noise_variance) - self.noise_variance
+        # By ratio, since the noise falls by orders of magnitude as a crowd is discovered.
+        self.noise_variance *= (
+            min(noise_variance / (self.noise_variance + 1e-300), _LEVEL_LEAP) ** _LEVEL_GAIN
         )
-        self.lasting_snr += _LASTING_GAIN * (self.power / self.noise_variance - self.lasting_snr)
+        self.lasting_power += _LASTING_GAIN * (self.power - self.lasting_power)
 
     def _weigh(self, step: float, now: float) -> None:
         self.evidence += min(step, _LARGEST_STEP)
         if self.power and self.evidence >= (_STILL_THERE if self.is_neighbor else _CONFIRMED):
-            self.last_heard, self.evidence = now, 0.0
+            self.last_heard, self.since, self.evidence = now, min(self.since, now), 0.0
         elif self.is_neighbor:
             self.evidence = max(self.evidence, 0.0)
 
@@ -115,6 +117,7 @@ class NeighborTable:
         self._wander = (2 * math.pi * SLOT_SAMPLES * _WANDER_HZ / sample_rate) ** 2
         self._clock: Clock | None = None
         self._epoch = 0
+        self.full_at = -math.inf  # when it last had to drop a neighbour
         self._clear()
 
     def heard_since(self, time: float) -> list[Track]:
@@ -159,10 +162,17 @@ class NeighborTable:
                 if not self.discovers:
                     self.tracks[address] = Track(address, self.new_turn_variance)
 
+    def keep_strongest(self, now: float) -> None:
+        if len(self.tracks) > MAX_NEIGHBORS:
+            neighbors = sorted(self.heard_since(now - FORGET_SECONDS), key=lambda track: track.lasting_power)
+            for track in neighbors[:-MAX_NEIGHBORS]:
+                del self.tracks[track.address]
+                self.full_at = now
+
     def propose(self, address: int, score: float, delay: float) -> None:
         """An address that a search has turned up."""
         candidates = sum(not track.is_neighbor for track in self.tracks.values())
-        if address not in self.tracks and candidates < _MAX_CANDIDATES and len(self.tracks) < MAX_NEIGHBORS:
+        if address not in self.tracks and candidates < _MAX_CANDIDATES:
             evidence = min(score - DISCOVERY_SCORE, _DISCOVERY_EVIDENCE)
             self.tracks[address] = Track(address, self.new_turn_variance, delay, evidence)
 

@@ -24,11 +24,12 @@ from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError
 from rodd.profile import Profile
 from rodd.receive.blanking import away_from, blank
+from rodd.receive.diagnosis import TOO_MANY, Diagnosis
 from rodd.receive.neighbors import FORGET_SECONDS, MAX_NEIGHBORS, NeighborTable, Track
 from rodd.receive.observation import Observation, frequency_offset
 from rodd.receive.slots import cut_slots
 from rodd.receive.spill import Spill
-from rodd.receive.status import Neighbor, Status, link_warnings
+from rodd.receive.status import Neighbor, Status
 from rodd.receive.stream import Stream
 from rodd.receive.superframe import Superframe
 from rodd.receive.survey import survey
@@ -38,6 +39,7 @@ from rodd.sync.strangers import Strangers
 from rodd.sync.timekeeper import Timekeeper
 
 _PRESENT_SUPERFRAMES = 6
+_COMPANY_SECONDS = 0.1
 
 
 class OwnSignal(Protocol):
@@ -76,7 +78,7 @@ class Receiver:
         self._timekeeper = Timekeeper(self.address, layout, sample_rate, carrier, send_alone)
         self._strangers = Strangers(layout.profile, sample_rate)
         self._spill = Spill()
-        self._last_company = Company()
+        self._last_company, self._company_at = Company(), 0.0
         self._own_pulses: deque[NDArray[np.float64]] = deque(maxlen=4)  # of the latest superframes
 
     @property
@@ -99,14 +101,20 @@ class Receiver:
         """The same up to the last stage, for another kind of frame. Use each before taking the next."""
         keeper = self._timekeeper
         for window in self._stream.extend(samples):
+            epoch = keeper.epoch
             keeper.scan(window, self._last_company)
             self._table.rebase(keeper.clock, keeper.epoch)
+            # Who is there changes with a beacon frame or a jump of the clock, and else only slowly.
+            changed = epoch != keeper.epoch or self._now > self._company_at + _COMPANY_SECONDS
             while clock := keeper.due(window.end):
+                changed = True
                 observation = self._read(window, clock)
                 if observation.views:
                     yield observation
                 self._table.rebase(keeper.clock, keeper.epoch)
-            self._last_company = company = self._company()
+            if changed:
+                self._last_company, self._company_at = self._company(), self._now
+            company = self._last_company
             keeper.update_plan(company)
             self._spill.note_leak(self._stream.dc * keeper.transmits)
             if company.recent:
@@ -121,20 +129,22 @@ class Receiver:
     def status(self) -> Status:
         keeper, tracks, clipping = self._timekeeper, self._neighbors(), self._stream.clipping
         network = keeper.clock.frequency if keeper.clock else 0.0
+        diagnosis = Diagnosis(tracks, self.layout, self._spill, self._now)
         neighbors = tuple(
             Neighbor(
                 track.address,
                 track.snr_db,
                 frequency_offset(track, network, self._sample_rate),
                 track.gain,
-                masked_by="echo" if self._spill.drowns(track.power) else None,
+                masked_by=diagnosis.mask(track),
             )
             for track in tracks
         )
         warnings = [
             *keeper.warnings(),
             self._strangers.warning,
-            *link_warnings(tracks, self.layout, clipping, self._spill),
+            *diagnosis.warnings(clipping),
+            TOO_MANY if self._table.full_at > self._now - FORGET_SECONDS else None,
         ]
         status = Status(
             self._state(bool(tracks)), neighbors, tuple(filter(None, warnings)), clipping=clipping

@@ -38,9 +38,10 @@ def _cut(observation: Observation, view: View, layout: Layout) -> Superframe:
         values=np.where(data.erased, echo, data.values).reshape(shape),
         erased=data.erased.reshape(shape),
         addresses=np.array([track.address for track in tracks], np.int64),
-        # Of a beacon that was swamped or has faded, its usual power is all that is known.
         gains=np.where(seen, [beacon.gain for _, beacon in pairs], 0j),
-        gain_variances=np.where(seen, [beacon.gain_variance for _, beacon in pairs], powers),
+        gain_variances=np.minimum(
+            [beacon.gain_variance for _, beacon in pairs], np.where(seen, np.inf, powers)
+        ),
         turns=np.where(seen, [beacon.turn for _, beacon in pairs], [track.turn for track in tracks]),
         turn_variances=np.array([beacon.turn_variance for _, beacon in pairs]),
         snr_db=np.array([track.snr_db for track in tracks]),

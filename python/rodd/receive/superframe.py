@@ -29,6 +29,12 @@ class Superframe:
     wanted: NDArray[np.bool_]  # the slots were cut for its delay; the others are here only to be removed
     vouched: NDArray[np.bool_]  # nothing suggests that lost samples have moved its frames
 
+    def of(self, rows: NDArray[np.int64]) -> "Superframe":
+        """The same, for some of the neighbours."""
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        chosen: dict[str, Any] = {name: value[rows] for name, value in arrays.items() if value.ndim == 1}
+        return replace(self, **chosen)
+
 
 @dataclass(frozen=True)
 class Decoded:

@@ -17,6 +17,7 @@ _GROUP_WIDTH = 5.0  # Samples of delay that share a filter, which costs those at
 _SCOUT_DELAYS = (7.0, -7.0, 7.0, 13.0, 7.0, -13.0)  # In turn. Paths only ever add delay.
 _PREFER_OWN_FILTER = 1.4  # In amplitude.
 _FOLLOW_SCORE = 14.0
+_NEIGHBORS_A_REST = 8
 _SETTLED_SECONDS = 0.1
 
 
@@ -45,7 +46,7 @@ def survey(
     groups = group_by_delay(list(table.tracks.values())) or {0.0: []}
     twin = [Expected(own_address, 0.0, table.new_turn_variance)] if own_address else []
     known, fits = list(table.tracks), {}
-    for delay in (*groups, *_scouts(counter, groups, bool(table.heard_since(now - _SETTLED_SECONDS)))):
+    for delay in (*groups, *_scouts(counter, groups, len(table.heard_since(now - _SETTLED_SECONDS)))):
         frame = cleared.filter(delay, layout.beacon_start, layout.beacon.slots)
         expected = table.expected(delay) + twin * (own_address not in table.tracks)
         fits[delay] = BeaconFit(layout, counter, frame, expected)
@@ -55,6 +56,7 @@ def survey(
     # Only half the radios send a beacon in a quiet superframe.
     if not is_quiet(counter):
         arrivals = _follow(groups, views, sending, now)
+        table.keep_strongest(now)
         if table.discovers:
             _discover(fits, table)
     first = fits[views[0].delay]
@@ -80,9 +82,9 @@ def _middle(tracks: list[Track]) -> float:
     return (tracks[0].delay + tracks[-1].delay) / 2
 
 
-def _scouts(counter: int, groups: dict[float, list[Track]], in_company: bool) -> list[float]:
-    """A radio that hears its neighbours scouts half as often, which saves a tenth of its work."""
-    turn, rests = divmod(counter, 1 + in_company)
+def _scouts(counter: int, groups: dict[float, list[Track]], neighbors: int) -> list[float]:
+    """Scouting fits every beacon again, so a radio does it less often the more neighbours it hears."""
+    turn, rests = divmod(counter, 1 + math.ceil(neighbors / _NEIGHBORS_A_REST))
     delay = _SCOUT_DELAYS[turn % len(_SCOUT_DELAYS)]
     return [] if rests or any(abs(delay - other) < _GROUP_WIDTH / 2 for other in groups) else [delay]
 

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from rodd.air.layout import layout_of
 from rodd.codebook import Codebook, CodebookMaker, make_book
 from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entries
-from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
+from rodd.decode.propagation import DEFAULT_ROUNDS, NO_DOUBTS, Posterior, propagate
 from rodd.profile import Profile
 from rodd.receive.activity import check_short_runs, weigh_activity
-from rodd.receive.gains import NEW_WALK, GainTracker
+from rodd.receive.gains import GainTracker, LinkMemory, Reals
+from rodd.receive.second_pass import Frame, decode_again, doubtful, gathered
 from rodd.receive.superframe import Decoded, Superframe
 
 # Lost samples can put a whole run of good frames under the wrong numbers. That is too likely for a bare
@@ -20,21 +21,34 @@ from rodd.receive.superframe import Decoded, Superframe
 _UNVOUCHED = 0.9
 _REMEMBERED = 256  # neighbours
 _DECODERS = 4  # sets of neighbours
+# The share of a slot's power that phase noise turns into noise: at first, and the range that is learnt.
+_DISTORTION, _DISTORTIONS = 1.5e-4, (1e-6, 3e-3)
+_DISTORTION_INERTIA = 200.0  # slots
 
 
 class TrackingDecoder:
     """Decodes frame after frame: the tracker's prediction is each one's prior, and it learns from each."""
 
     def __init__(self, books: Sequence[Codebook], tracker: GainTracker, rounds: int = DEFAULT_ROUNDS) -> None:
-        self._entries, self._rows = stack_entries(books)
+        self.code: tuple[NDArray[np.uint16], int] = _stacked(tuple(books))
         self._tracker, self._rounds = tracker, rounds
 
-    def decode(self, values: NDArray[np.complex128], erased: NDArray[np.bool_], step: float) -> Posterior:
+    def decode(
+        self,
+        values: NDArray[np.complex128],
+        erased: NDArray[np.bool_],
+        step: float,
+        doubts: Reals = NO_DOUBTS,
+    ) -> Frame:
         """The frame whose centre is `step` slots after the last one's."""
         priors = self._tracker.predict(step)
-        result = Posterior(*propagate(self._entries, self._rows, values, erased, *priors, self._rounds))
+        entries, rows = self.code
+        result = Posterior(*propagate(entries, rows, values, erased, doubts, *priors, self._rounds))
         self._tracker.correct(result.gains, result.gain_variances, result.confidence)
-        return result
+        return Frame(values, erased, doubts, priors, result)
+
+
+_stacked = functools.lru_cache(_DECODERS)(stack_entries)
 
 
 class SuperframeDecoder:
@@ -53,7 +67,7 @@ class SuperframeDecoder:
         )
         # A decoder may be slow to make, and a user's may learn from frame to frame.
         self._decoder = functools.lru_cache(_DECODERS)(functools.partial(Decoder, algorithm=algorithm))
-        self._walks: dict[int, float] = {}
+        self.links, self._distortion = LinkMemory(), _DISTORTION
         # Refuse what is unusable now, not in mid-stream.
         check_algorithm(algorithm)
         self._book(1)
@@ -78,26 +92,31 @@ class SuperframeDecoder:
             decoded.confidence[:, frame] = result.confidence * result.present
 
     def _track(self, superframe: Superframe, books: list[Codebook], decoded: Decoded) -> None:
-        tracker = GainTracker(
-            superframe.gains, superframe.gain_variances, superframe.turns, superframe.turn_variances,
-            superframe.powers, np.array([self._walks.get(book.address, NEW_WALK) for book in books]),
-        )  # fmt: skip
+        tracker, slots = self.links.tracker(superframe), self.layout.profile.slots
         decoder = TrackingDecoder(books, tracker)
-        sent_log_odds = np.empty(decoded.confidence.shape)
-        residuals, removed = np.empty_like(superframe.values), np.empty_like(decoded.gains)
-        slots = self.layout.profile.slots
-        step = (self.layout.beacon.slots + slots) / 2
-        for frame in reversed(range(len(superframe.values))):
-            result = decoder.decode(superframe.values[frame], superframe.erased[frame], -step)
-            decoded.messages[:, frame], decoded.gains[:, frame] = result.messages, result.gains
-            decoded.confidence[:, frame], sent_log_odds[:, frame] = result.confidence, result.sent_log_odds
-            residuals[frame], removed[:, frame] = result.residual, result.removed_gains
-            step = slots
-        weigh_activity(decoded.confidence, sent_log_odds)
-        check_short_runs(decoded, books, residuals, removed, superframe.erased)
-        if len(self._walks) > _REMEMBERED:
-            self._walks.clear()
-        wanted = superframe.wanted
-        self._walks.update(
-            zip(superframe.addresses[wanted].tolist(), tracker.walks[wanted].tolist(), strict=True)
-        )
+        # Among strong neighbours most of the noise is their phase noise, which is in their slots alone.
+        doubts = self._distortion * np.abs(np.where(superframe.erased, 0, superframe.values)) ** 2
+        steps = [-(self.layout.beacon.slots + slots) / 2] + [-slots] * (len(doubts) - 1)
+        frames = list(
+            map(decoder.decode, superframe.values[::-1], superframe.erased[::-1], steps, doubts[::-1])
+        )[::-1]
+        self.links.learn(superframe, tracker)
+
+        self._learn_distortion(doubts, gathered(frames, "residual"), gathered(frames, "slot_variances"))
+        again = doubtful(frames)
+        if again[:, superframe.wanted].any():
+            decode_again(*decoder.code, frames, again, tracker.afresh())
+        for name in ("messages", "confidence", "gains"):
+            getattr(decoded, name)[:] = gathered(frames, name).T
+        weigh_activity(decoded.confidence, gathered(frames, "sent_log_odds").T)
+        check_short_runs(
+            decoded.confidence, decoded.messages, *decoder.code,
+            gathered(frames, "residual"), gathered(frames, "removed_gains").T, superframe.erased,
+        )  # fmt: skip
+
+    def _learn_distortion(self, doubts: Reals, residuals: NDArray[np.complex128], variances: Reals) -> None:
+        """Towards the level at which the slots that it rules have the residual that they are expected to."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weights, errors = doubts / variances, np.minimum(np.abs(residuals) ** 2 / variances, 4)
+        step = np.nansum(weights * (errors - 1)) / (np.nansum(weights) + _DISTORTION_INERTIA)
+        self._distortion = float(np.clip(self._distortion * np.exp(step), *_DISTORTIONS))

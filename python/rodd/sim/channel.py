@@ -48,6 +48,7 @@ class Channel:
         ]
         self.step_duration = step_samples / scenario.sample_rate
         self._steps = 0
+        self._air = np.zeros(0, np.float32)  # kept between steps, since mapping fresh memory is slow
         self._index_of = {address: index for index, address in enumerate(scenario.addresses)}
 
         # The truth about the links, [receiver, sender], with each radio's echo on the diagonal.
@@ -119,7 +120,10 @@ class Channel:
 
     def _receive(self, counts: list[int], offsets: list[tuple[float, float]]) -> list[NDArray[np.complex64]]:
         self._update_paths(counts, offsets)
-        air = np.zeros((len(counts), 2, AIR_PHASES, SPAN + max(counts) + PADDING), np.float32)
+        if self._air.shape[-1] < (columns := SPAN + max(counts) + PADDING):
+            self._air = np.empty((len(counts), 2, AIR_PHASES, columns + PADDING), np.float32)
+        air = self._air
+        air[np.flatnonzero(counts)] = 0
         noise, gains = np.zeros(len(counts)), self._gains.step()
         senders: list[Hardware | Source] = [*self.radios, *self._sources]
         for sender, paths in zip(senders, self._paths_from, strict=True):

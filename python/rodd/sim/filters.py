@@ -76,23 +76,25 @@ def interferer_response(ideal: bool) -> NDArray[np.float64]:
     return np.sum([np.convolve(*pair) for pair in zip(up.astype(float), down, strict=True)], axis=0)
 
 
-def to_antenna(samples: Floats, taps: Floats) -> Floats:
-    """`samples[real or imaginary, n]` at the antenna's rate. Column 0 is the time of sample BEHIND."""
+def to_antenna(samples: Floats, taps: Floats, antenna: Floats | None = None) -> Floats:
+    """`samples[real or imaginary, n]` at the antenna's rate, in `antenna` if that is long enough.
+
+    Column 0 is the time of sample BEHIND.
+    """
     count = samples.shape[1] - SPAN + 1
     padded = np.zeros((2, samples.shape[1] + 4 * LANES), np.float32)
     padded[:, : samples.shape[1]] = samples
-    antenna = np.zeros((2, ANTENNA_PHASES, count + PADDING), np.float32)
-    for part in range(2):
-        _add_filtered(padded[part : part + 1], taps, antenna[part], count)
+    if antenna is None or antenna.shape[2] < count + PADDING:
+        antenna = np.zeros((2, ANTENNA_PHASES, count + 2 * PADDING), np.float32)
+    _interpolate(padded, taps, antenna, count)
     return antenna
 
 
 def to_samples(air: Floats, taps: Floats, count: int) -> Floats:
     """[real or imaginary, n] from the first `count` + SPAN - 1 columns of the air."""
-    samples = np.zeros((2, 1, count + PADDING), np.float32)
-    for part in range(2):
-        _add_filtered(air[part], taps, samples[part], count)
-    return samples[:, 0, :count]
+    samples = np.empty((2, count + PADDING), np.float32)
+    _decimate(air, taps, samples, count)
+    return samples[:, :count]
 
 
 def _response(fir: Fir, half_band: NDArray, corner: float) -> NDArray[np.float64]:
@@ -119,16 +121,42 @@ def _falling(response: NDArray[np.float64]) -> Floats:
 
 
 @loop_kernel
-def _add_filtered(sources: Floats, taps: Floats, targets: Floats, count: int) -> None:
-    """Filter with each row of taps. There is a row of `sources` for each or for all, and so of `targets`."""
+def _interpolate(samples: Floats, taps: Floats, antenna: Floats, count: int) -> None:
+    for at in range(0, count, 4 * LANES):
+        # A radio is silent most of the time.
+        sounding = False
+        for index in range(np.uint64(at), np.uint64(at + 4 * LANES + SPAN - 1)):
+            sounding |= (samples[0, index] != 0) | (samples[1, index] != 0)
+        for phase in range(ANTENNA_PHASES):
+            rows = taps[phase : phase + sounding]
+            _filter_run(samples, at, 0, samples.shape[1], rows, antenna, phase * antenna.shape[2] + at)
+
+
+@loop_kernel
+def _decimate(air: Floats, taps: Floats, samples: Floats, count: int) -> None:
+    for at in range(0, count, 4 * LANES):
+        _filter_run(air, at, air.shape[2], air.size // 2, taps, samples, at)
+
+
+@loop_kernel
+def _filter_run(
+    source: Floats, at: int, stride: int, imag: int, taps: Floats, target: Floats, to: int
+) -> None:
+    """Four vectors of both parts.
+
+    Each row of taps reads `stride` further on, and `imag` leads to that part.
+    """
+    a = b = c = d = e = f = g = h = splat(0.0)
     for row in range(len(taps)):
-        source, target = sources[row % len(sources)], targets[row % len(targets)]
-        for at in range(0, count, 4 * LANES):
-            a = b = c = d = splat(0.0)
-            for tap in range(taps.shape[1]):
-                weight, first = splat(taps[row, tap]), at + tap
-                a, b = a + weight * load(source, first), b + weight * load(source, first + LANES)
-                c = c + weight * load(source, first + 2 * LANES)
-                d = d + weight * load(source, first + 3 * LANES)
-            for step, total in enumerate((a, b, c, d)):
-                store(target, at + step * LANES, load(target, at + step * LANES) + total)
+        for tap in range(SPAN):
+            weight, x = splat(taps[row, tap]), at + row * stride + tap
+            a, b = a + weight * load(source, x), b + weight * load(source, x + LANES)
+            c, d = c + weight * load(source, x + 2 * LANES), d + weight * load(source, x + 3 * LANES)
+            x += imag
+            e, f = e + weight * load(source, x), f + weight * load(source, x + LANES)
+            g, h = g + weight * load(source, x + 2 * LANES), h + weight * load(source, x + 3 * LANES)
+    for first, totals in ((to, (a, b, c, d)), (to + target.size // 2, (e, f, g, h))):
+        store(target, first, totals[0])
+        store(target, first + LANES, totals[1])
+        store(target, first + 2 * LANES, totals[2])
+        store(target, first + 3 * LANES, totals[3])

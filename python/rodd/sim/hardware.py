@@ -76,6 +76,7 @@ class Hardware:
         # Its own generator, so that a radio sends the same whether or not its receiver is simulated.
         self._receive_rng = np.random.default_rng(rng.integers(2**63))
         self._converted = np.zeros((2, HISTORY + LOOKAHEAD), np.float32)  # [real or imaginary, sample]
+        self.antenna = np.zeros((2, 0, 0), np.float32)
         self._heard = np.zeros((2, AIR_PHASES, SPAN - 1), np.float32)  # what the receive filter still holds
         self._next_tick = LOOKAHEAD
 
@@ -125,7 +126,7 @@ class Hardware:
         else:
             jitter = self._phase_jitter(0, due, self.transmit_carrier)
             _convert(samples, self._transmit_image, jitter, converted[0, kept:], converted[1, kept:])
-        self._converted, self.antenna = converted, to_antenna(converted, self.filters.transmit)
+        self._converted, self.antenna = converted, to_antenna(converted, self.filters.transmit, self.antenna)
         # The antenna's column that is leaving now.
         self.position = self.ticks - (self._next_tick - kept + BEHIND) - self.converter_delay
         self._next_tick += due
@@ -138,12 +139,11 @@ class Hardware:
         `extra_noise` is the power of the transmitters' noise that arrives with it.
         """
         gain, new = NOISE_LEVEL * self.receive_gain, arriving[:, :, SPAN - 1 :]
-        arriving *= np.float32(gain)
+        clips_at_once = not (self._ideal or self._recovery)
+        _amplify(arriving.ravel(), gain, 1.0 if clips_at_once else 1e30)
         if self._recovery:
             decay = math.exp(-1 / (self._recovery * self.sample_rate * AIR_PHASES))
             self._overload = _overdrive(new, count, self._overload, decay)
-        elif not self._ideal:
-            np.minimum(np.maximum(arriving, -1, out=arriving), 1, out=arriving)
         arriving[:, :, : SPAN - 1] = self._heard
         self._heard = arriving[:, :, count : count + SPAN - 1].copy()
         air = to_samples(arriving, self.filters.receive, count)
@@ -193,6 +193,12 @@ def white_noise(rng: np.random.Generator, count: int, power: float) -> NDArray[n
     sizes = np.sqrt(np.log((sizes + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-power))
     angles *= np.float32(2 * np.pi * 2**-32)
     return np.stack([np.cos(angles), np.sin(angles)]) * sizes
+
+
+@loop_kernel
+def _amplify(values: NDArray[np.float32], gain: float, limit: float) -> None:
+    for index in range(len(values)):
+        values[index] = min(max(values[index] * np.float32(gain), np.float32(-limit)), np.float32(limit))
 
 
 @loop_kernel

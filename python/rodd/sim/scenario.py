@@ -13,7 +13,7 @@ from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.profile import Profile
 
-MAX_RADIOS = 32
+MAX_RADIOS = 128
 MAX_DURATION = 86_400.0
 MAX_DELAY = 1e-4
 MAX_DOPPLER = 1e4

@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from rodd.errors import InputError
+from rodd.errors import InputError, real_number
+from rodd.sim.link_table import read_links
 from rodd.sim.scenario import MAX_RADIOS, Event, Interferer, Link, Radio, Scenario, with_mesh
 from rodd.units import parse_number
 
@@ -21,10 +22,12 @@ else:
 
 SCENARIO_VERSION = 3  # Each version only adds keys, so one reader serves them all.
 MAX_FILE_BYTES = 1_000_000
+MAX_TABLE_BYTES = 50_000_000
 
 _SHIPPED = Path(__file__).with_name("scenarios")
 _TABLES = {"radio": Radio, "link": Link, "event": Event, "interferer": Interferer}
 _SETTINGS = [field.name for field in dataclasses.fields(Scenario) if field.name[:-1] not in _TABLES]
+_TABLE_KEYS = {"link_table": None, "noise_dbm": -104, "power_dbm": 0}
 _TEXT_KEYS = ("profile", "type", "file", "format")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,19 +62,19 @@ def parse_scenario(data: bytes, folder: Path = Path()) -> Scenario:
     """The paths of captures are taken from `folder`."""
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"a scenario file is limited to {MAX_FILE_BYTES:,} bytes")
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
-    # A legacy code page can only touch comments and the names of files.
-    text = data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_text_of(data))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
 
     version = _numbers("version", document.pop("version", SCENARIO_VERSION))
     if version not in range(1, SCENARIO_VERSION + 1):
         raise InputError(f"version is {version!r}, but this gr-rodd reads versions 1 to {SCENARIO_VERSION}")
-    _check_keys(document, [*_SETTINGS, *_TABLES, "mesh_snr_db"])
+    _check_keys(document, [*_SETTINGS, *_TABLES, *_TABLE_KEYS, "mesh_snr_db"])
     radios, links, events, interferers = (_read_tables(name, document.pop(name, [])) for name in _TABLES)
+    table, *levels = (document.pop(key, default) for key, default in _TABLE_KEYS.items())
+    if table is not None:
+        radios, links = _with_table(radios, links, folder, table, *levels)
     if not 1 <= len(radios) <= MAX_RADIOS:
         raise InputError(f"radio: a scenario needs 1 to {MAX_RADIOS} [[radio]] tables, not {len(radios)}")
     settings = {key: _numbers(key, value) for key, value in document.items()}
@@ -84,6 +87,41 @@ def parse_scenario(data: bytes, folder: Path = Path()) -> Scenario:
             raise InputError(f"mesh_{error}") from None
     interferers = tuple(_located(interferer, folder) for interferer in interferers)
     return Scenario(radios, links, events, interferers=interferers, **settings)
+
+
+def _text_of(data: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
+    # A legacy code page can only touch comments and names.
+    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _with_table(
+    radios: tuple[Radio, ...],
+    links: tuple[Link, ...],
+    folder: Path,
+    name: object,
+    noise: object,
+    power: object,
+) -> tuple[tuple[Radio, ...], tuple[Link, ...]]:
+    """These, and the radios and links of a table that they do not give already."""
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f"link_table must be the path of a CSV file, not {name!r}")
+    levels = [
+        real_number(key, _numbers(key, value), -200, 100)
+        for key, value in (("noise_dbm", noise), ("power_dbm", power))
+    ]
+    path = folder / os.path.expanduser(name)
+    try:
+        if not path.is_file() or path.stat().st_size > MAX_TABLE_BYTES:
+            raise InputError(f"it is missing, or is not a file of at most {MAX_TABLE_BYTES:,} bytes")
+        addresses, measured = read_links(_text_of(path.read_bytes()), *levels)
+    except (InputError, OSError) as error:
+        raise InputError(f"link_table {path}: {error}") from None
+    known, pairs = {radio.address for radio in radios}, {link.between for link in links}
+    return (
+        (*radios, *(Radio(address) for address in addresses if address not in known)),
+        (*links, *(link for link in measured if link.between not in pairs)),
+    )
 
 
 def _located(interferer: Interferer, folder: Path) -> Interferer:

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from rodd.receive.status import Status
 from rodd.sim.ledger import Ledger, Link, Tally
 
+_LARGEST_GRID = 12  # radios
+_BRIEF_SECONDS = 3.0  # Radios that pass each other in less may have had no time to lock.
+
 
 @dataclass(frozen=True)
 class LinkScore:
@@ -27,6 +30,7 @@ class Score:
     locked_at: float | None = None  # when first every radio was locked and knew all in its range
     links: tuple[LinkScore, ...] = ()
     ended_too_soon: bool = False  # after that moment for anything offered since to count
+    brief: frozenset[Link] = frozenset()  # links that came and went too quickly to be judged one by one
 
     @property
     def totals(self) -> dict[str, int]:
@@ -42,7 +46,8 @@ class Score:
             return f"{wrong} arrived wrong"
         if not self.links:
             return "no two radios were ever on and in range of each other"
-        if dead := [link for link in self.links if not link.delivered]:
+        lasting = [link for link in self.links if (link.sender, link.receiver) not in self.brief]
+        if dead := [link for link in lasting or self.links if not link.delivered]:
             return (
                 f"{len(dead)} of {len(self.links)} links delivered nothing, such as {dead[0].sender} -> "
                 f"{dead[0].receiver}; radios need a few seconds to lock, and enough SNR"
@@ -61,6 +66,25 @@ class Score:
             for sender in self.addresses
         ]
 
+    def _by_receiver(self) -> list[list[str]]:
+        """For a crowd, whose grid would fit no screen."""
+        rows = [["radio", "hears", "delivered", "worst link"]]
+        for address in self.addresses:
+            if links := [link for link in self.links if link.receiver == address and link.expected]:
+                worst = min(links, key=lambda link: link.delivered / link.expected)
+                totals = "/".join(
+                    str(sum(getattr(link, name) for link in links)) for name in ("delivered", "expected")
+                )
+                rows.append(
+                    [
+                        str(address),
+                        str(len(links)),
+                        totals,
+                        f"{worst.delivered}/{worst.expected} from {worst.sender:>5}",
+                    ]
+                )
+        return rows
+
     def _summary(self, unit: str) -> str:
         expected, delivered, wrong = self.totals.values()
         # Rounded down, so that only all of them makes 100%.
@@ -77,7 +101,7 @@ class Score:
         return self.table()
 
     def table(self, unit: str = "packets") -> str:
-        rows = self._grid()
+        rows = self._grid() if len(self.addresses) <= _LARGEST_GRID else self._by_receiver()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
         return "\n".join([*lines, "", self._summary(unit)])
@@ -138,14 +162,18 @@ class Referee:
 
     def score(self, final: bool = True) -> Score:
         """Until it is `final`, a link that is still locking is not yet held against the network."""
-        links = []
+        links, least = [], min(_BRIEF_SECONDS, self.time / 2) if self._locked_at else 0
+        brief = frozenset(
+            link for link, spans in self._spans.items() if all(one.ended - one.began < least for one in spans)
+        )
         for link in sorted({*self._spans, *self.ledger.wrong}):
-            tally = sum((self._counted(link, span, final) for span in self._spans.get(link, ())), Tally())
+            owed = final and link not in brief
+            tally = sum((self._counted(link, span, owed) for span in self._spans.get(link, ())), Tally())
             wrong = len(self.ledger.wrong.get(link, ()))
             links.append(LinkScore(*link, tally.expected, tally.delivered, wrong, self._snr_db.get(link)))
         last = self.time - max(self.allowance.values(), default=0.0)
         too_soon = final and self._locked_at is not None and self._locked_at > last
-        return Score(self.time, self.addresses, self._locked_at, tuple(links), too_soon)
+        return Score(self.time, self.addresses, self._locked_at, tuple(links), too_soon, brief)
 
     def _counted(self, link: Link, span: _Span, final: bool) -> Tally:
         """The offers that count: from the best start that leaves any, so a failure never scores 0 of 0."""

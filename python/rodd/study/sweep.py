@@ -7,7 +7,8 @@ trial that meets its target. Whatever ran beyond that trial is thrown away.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, Protocol
 
 from rodd.study.points import BOUNDS, MIN_NETWORKS, Point
 from rodd.study.results import Results
@@ -16,6 +17,27 @@ from rodd.study.trials import Tally, run_trial
 from rodd.study.workers import open_workers
 
 Progress = Callable[[float], None]
+
+
+class Run(Protocol):
+    """The trials of one point."""
+
+    started: int
+
+    @property
+    def done_share(self) -> float: ...
+
+    @property
+    def wants_trial(self) -> bool: ...
+
+    def job(self, cores: int) -> tuple[Any, ...]:
+        """The function and arguments of trial number `started`, of a point that has this many cores to
+        itself.
+        """
+
+    def record(self, index: int, outcome: Any, /) -> None: ...
+
+    def row(self) -> Row: ...
 
 
 def run_sweep(
@@ -35,17 +57,13 @@ def run_sweep(
     if missing:
         # Even with no bounds this writes the file, so that a bad path fails before the work.
         results.add([bound_row(point) for point in missing if point.scheme in BOUNDS])
-    runs = [_Run(point) for point in missing if point.scheme not in BOUNDS]
-    if runs:
-        with open_workers(workers, scheduler) as (executor, count):
-            _drive(runs, results, executor, 2 * count, lambda left: progress(len(points) - left))
+    runs: list[Run] = [_Run(point) for point in missing if point.scheme not in BOUNDS]
+    drive(runs, results, workers, scheduler, lambda left: progress(len(points) - left))
     progress(len(points))
     return [row for point in points if (row := results.get(point))]
 
 
 class _Run:
-    """The trials of one point."""
-
     def __init__(self, point: Point) -> None:
         self.point = point
         self.tallies: list[Tally] = []
@@ -68,6 +86,12 @@ class _Run:
         expected = (self.point.min_links or 1) / (self.point.receivers * self.point.links_per_receiver)
         return self.started - len(self.tallies) < max(expected, MIN_NETWORKS)
 
+    def job(self, cores: int) -> tuple[Any, ...]:
+        return run_trial, self.point, self.started
+
+    def row(self) -> Row:
+        return measured_row(self.point, self.tallies)
+
     def record(self, index: int, tally: Tally) -> None:
         self._early[index] = tally
         while self.done_share < 1 and len(self.tallies) in self._early:
@@ -77,21 +101,25 @@ class _Run:
             self._misses += tally.misses
 
 
-def _drive(runs: list[_Run], results: Results, executor: Executor, depth: int, report: Progress) -> None:
-    """Keep `depth` trials under way, earliest points first, until `runs` is empty."""
-    pending: dict[Future[Tally], tuple[_Run, int]] = {}
-    while runs:
-        for run in runs[: depth + 1]:
-            while len(pending) < depth and run.wants_trial:
-                pending[executor.submit(run_trial, run.point, run.started)] = run, run.started
-                run.started += 1
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
-            run, index = pending.pop(future)
-            if run.done_share < 1:
-                run.record(index, future.result())
-                if run.done_share == 1:
-                    results.add([measured_row(run.point, run.tallies)])
-                    runs.remove(run)
-        report(len(runs) - sum(run.done_share for run in runs[: depth + 1]))
-    for future in pending:
-        future.cancel()
+def drive(
+    runs: list[Run], results: Results, workers: int | None, scheduler: str | None, report: Progress
+) -> None:
+    """Keep two trials under way for each worker, earliest points first, until `runs` is empty."""
+    if not runs:
+        return
+    pending: dict[Future[Any], tuple[Run, int]] = {}
+    with open_workers(workers, scheduler) as (executor, count):
+        cores, depth = 1 if scheduler else max(count // len(runs), 1), 2 * count
+        while runs:
+            for run in runs[: depth + 1]:
+                while len(pending) < depth and run.wants_trial:
+                    pending[executor.submit(*run.job(cores))] = run, run.started
+                    run.started += 1
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                run, index = pending.pop(future)
+                if run.done_share < 1:
+                    run.record(index, future.result())
+                    if run.done_share == 1:
+                        results.add([run.row()])
+                        runs.remove(run)
+            report(len(runs) - sum(run.done_share for run in runs[: depth + 1]))

@@ -72,7 +72,7 @@ def _decode(point: Point, run: list[Reception]) -> DecodeResult | Posterior:
         tracking = TrackingDecoder(
             books, GainTracker.knowing_nothing(len(books)), point.rounds or DEFAULT_ROUNDS
         )
-        return [tracking.decode(*frame, point.slots) for frame in frames][-1]
+        return [tracking.decode(*frame, point.slots) for frame in frames][-1].result
     assert point.algorithm is not None
     decoder = Decoder(books, rounds=point.rounds, algorithm=point.algorithm)
     gains = run[0].gains if point.scheme == "rodd-known-gains" else None

@@ -44,6 +44,7 @@ class Wiring(Generic[Item]):
         self._payload = payload(self.transmitter)
         self._reports: deque[Sent] = deque(maxlen=_MAX_REPORTS)
         self._sending = threading.Lock()
+        self.decodes = True  # If not it only keeps its clock, which is all that a simulation may need of it.
         self.on_sent: list[Callable[[Sent], object]] = []
         self.on_superframe: list[Callable[[Superframe], object]] = []
         self.on_decoded: list[Callable[[Decoded], object]] = []
@@ -51,6 +52,10 @@ class Wiring(Generic[Item]):
     @property
     def settings(self) -> Settings:
         return self.reception.settings
+
+    @property
+    def queued(self) -> int:
+        return self.transmitter.queued
 
     def change_decoder(self, **changes: Any) -> None:
         """Take new values of the Settings that only the decoder uses, which leaves the link as it is."""
@@ -77,6 +82,8 @@ class Wiring(Generic[Item]):
         items = []
         for superframe in self.reception.receive(samples):
             _tell(self.on_superframe, superframe)
+            if not self.decodes:
+                continue
             decoded = self._decoder.decode(superframe)
             _tell(self.on_decoded, decoded)
             items += self._payload.receive(decoded)

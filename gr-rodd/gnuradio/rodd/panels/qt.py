@@ -25,6 +25,8 @@ from rodd.profile import Profile
 from rodd.receive.status import Neighbor, Status
 
 _CHAT_LINES = 2000
+_MOST_CURVES = 12
+_TALLEST_TABLE = 320  # pixels; past that it scrolls
 _HISTORY = 300  # statuses, at ten a second
 _COLORS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf")
 _ERASED = (214, 39, 40, 50)
@@ -114,7 +116,11 @@ class neighbor_plot(Block):
         if not (history := self._history.copy()):
             return
         gains = [{one.address: abs(one.gain) for one in status.neighbors} for _, status in history]
-        addresses = set().union(*gains)
+        status = history[-1][1]
+        # In a crowd, those that fare worst.
+        shown = sorted(status.neighbors, key=lambda one: (one.delivery_rate or 0, one.snr_db))[:_MOST_CURVES]
+        hidden = len(status.neighbors) - len(shown)
+        addresses = {one.address for one in shown} if hidden else set().union(*gains)
         for address in self._curves.keys() - addresses:
             self._plot.removeItem(self._curves.pop(address))
         for address in addresses:
@@ -122,9 +128,9 @@ class neighbor_plot(Block):
                 self._curves[address] = self._plot.plot(pen=_color(address), connect="finite")
             decibels = [20 * math.log10(gain[address]) if gain.get(address) else math.nan for gain in gains]
             self._curves[address].setData([time for time, _ in history], decibels)
-        status = history[-1][1]
-        warnings = _warning_lines(status)
-        lines = [f"<b>{status.state}</b>", *map(_describe, status.neighbors), *map(html.escape, warnings)]
+        lines = [f"<b>{status.state}</b>", *map(_describe, sorted(shown, key=lambda one: one.address))]
+        lines += [f"and {hidden} more neighbours, which fare better"] * bool(hidden)
+        lines += map(html.escape, _warning_lines(status))
         self.legend.setText("<br>".join(lines))
 
 
@@ -246,7 +252,9 @@ class waveform_view(Scope):
             curve.setData(trace.slots, values)
             shade.setOpts(x0=erased if len(erased) else [0], width=min(len(erased), 1))
         self._sent_plot.setTitle(f"Sent in frame {trace.frame}")
-        others = ", ".join(map(str, trace.neighbors))
+        others = ", ".join(map(str, trace.neighbors[:_MOST_CURVES])) + ", ..." * (
+            len(trace.neighbors) > _MOST_CURVES
+        )
         self._heard_plot.setTitle(
             f"Received: its own echo, in the shaded slots that it erases, and radios {others}"
         )
@@ -262,8 +270,17 @@ class score_table(Block):
         self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self.label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self.label.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
-        self.widget = _panel(title, 500, lambda: self.label.setText(self._text), self.label)
+        self._scroller = QtWidgets.QScrollArea()
+        self._scroller.setWidget(self.label)
+        self._scroller.setWidgetResizable(True)
+        self._scroller.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        self.widget = _panel(title, 500, self._draw, self._scroller)
         self.add_input("score", self._note_score)
+
+    def _draw(self) -> None:
+        self.label.setText(self._text)
+        size = self.label.sizeHint()
+        self._scroller.setMinimumSize(size.width() + 20, min(size.height(), _TALLEST_TABLE))
 
     def _note_score(self, message: Pmt) -> None:
         self._text = read_payload(message).decode(errors="replace")

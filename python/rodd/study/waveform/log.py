@@ -17,7 +17,7 @@ from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.sim.scenario import MAX_RADIOS
 from rodd.study.rows import Row
-from rodd.study.waveform.results import LABEL, MEASUREMENT, PARAMETERS
+from rodd.study.waveform.results import LABEL, MEASUREMENT, PACKET_PARAMETERS, PARAMETERS
 from rodd.study.waveform.steps import Step, Timetable
 from rodd.study.waveform.tape import MISSED, RIGHT, SENT, UNSENT, UNSURE, WRONG, Hearing, Sending
 
@@ -126,7 +126,8 @@ def _read_header(header: Any) -> tuple[Timetable, list[int]]:
         raise ValueError
     if header["version"] != VERSION:
         raise InputError(f"the version is {header['version']!r}, and this gr-rodd reads {VERSION}")
-    settings = {name: header["settings"][name] for name in PARAMETERS}
+    given = {**header["settings"], **dict.fromkeys(PACKET_PARAMETERS)}  # Radios send bare messages.
+    settings = {name: given[name] for name in PARAMETERS}
     for name, value in settings.items():
         if not MEASUREMENT.is_valid(name, value) or (isinstance(value, str) and not LABEL.fullmatch(value)):
             raise InputError(f"{name} is not valid")

@@ -15,13 +15,27 @@ from rodd.study.waveform.results import shared_settings, varied
 
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 _MARKERS = "os^DP"
-_AXIS_LABELS = {"snr": "SNR in one sample (dB)", "doppler": "Doppler (Hz)", "tx_gain": "transmit gain (dB)"}
-_CURVES_FIRST = ("access", "algorithm", "codebook")  # These make curves, unless nothing else varies.
+_AXIS_LABELS = {
+    "snr": "SNR in one sample (dB)",
+    "doppler": "Doppler (Hz)",
+    "tx_gain": "transmit gain (dB)",
+    "distance": "distance (m)",
+    "mean_snr_db": "mean SNR (dB)",
+}
+_CURVES_FIRST = (
+    "access",
+    "profile",
+    "algorithm",
+    "codebook",
+)  # These make curves, unless nothing else varies.
 
 
-def plot_rows(rows: Sequence[Row], path: Path | str) -> None:
-    """Both rates, goodput and delay, along the setting with most values; a curve for each of the rest."""
-    names = varied(rows) or ["access"]
+def plot_rows(rows: Sequence[Row], path: Path | str, settings: Sequence[str] = ()) -> None:
+    """The figures along the setting with most values, and a curve for each value of the rest.
+
+    Only the differences in `settings` count, if any are given.
+    """
+    names = settings or varied(rows) or ["access"]
     along, *others = sorted(
         names, key=lambda name: (name in _CURVES_FIRST, -len({row[name] for row in rows}))
     )
@@ -37,6 +51,67 @@ def plot_rows(rows: Sequence[Row], path: Path | str) -> None:
     numeric = all(isinstance(value, int | float) for value in values)
 
     figure = Figure((11, 7.5), layout="constrained")
+    figure.suptitle(shared_settings(rows).replace("$", ""), fontsize="small", wrap=True)
+    draw = _draw_packets if all(row["size"] for row in rows) else _draw_messages
+    draw(figure, curves, along, values, numeric)
+    figure.savefig(path, dpi=DPI)
+
+
+def _draw_packets(
+    figure: Figure, curves: dict[str, list[Row]], along: str, values: list, numeric: bool
+) -> None:
+    """Delivery along the sweep and by link, the newest packet's age, and the wait for the first."""
+    axes = figure.subplot_mosaic([["sweep"] * 3, ["links", "age", "first"]], height_ratios=[2, 1])
+    by = "distance" if all(row["distance"] for curve in curves.values() for row in curve) else "mean_snr_db"
+    bounds: dict[float, float] = {}
+    bound_profile = next(iter(curves.values()))[0]["profile"]
+    for index, (label, curve) in enumerate(curves.items()):
+        curve = sorted(curve, key=lambda row: row[along]) if numeric else curve
+        x = [row[along] if numeric else values.index(row[along]) for row in curve]
+        style: Row = {"color": _COLORS[index % len(_COLORS)], "marker": _MARKERS[index % len(_MARKERS)]}
+        style["markersize"] = 4
+        share, high, low = 100 - 100 * _columns(curve, UNDELIVERED_RATES)
+        axes["sweep"].plot(x, share, label=label, **style)
+        if all(row["trials"] > 1 for row in curve):
+            axes["sweep"].fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        axes["age"].plot(x, _columns(curve, ["age"])[0], **style)
+        axes["first"].plot(x, _columns(curve, ["first_packet"])[0], **style)
+        axes["links"].plot(*_by_link([link for row in curve for link in row["links"]], by), **style)
+        for place, row in zip(x, curve, strict=True):
+            if row["profile"] == bound_profile:
+                bounds.setdefault(place, 100 * (row["scheduled"] or 0))
+    label = f"a perfect schedule at Shannon's limit, in the slots of {bound_profile}"
+    axes["sweep"].plot(*zip(*sorted(bounds.items()), strict=True), "k--", label=label)
+    axes["sweep"].legend()
+    titles = {
+        "sweep": "packets delivered within a second (%)",
+        "links": "the same, by link, over the whole sweep",
+        "age": "mean age of the newest packet (s)",
+        "first": "from coming into range to the first packet (s)",
+    }
+    for name, panel in axes.items():
+        panel.set_title(titles[name], fontsize="medium")
+        panel.set_xlabel(_AXIS_LABELS[by] if name == "links" else _AXIS_LABELS.get(along, along))
+        panel.grid(alpha=0.35)
+        if name != "links" and (not numeric or len(values) <= 12):
+            panel.set_xticks(values if numeric else range(len(values)), [format_value(one) for one in values])
+
+
+def _by_link(links: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The percentage delivered in a few bins of the links' distance or SNR."""
+    places, counts, lost = _columns(
+        [link for link in links if link[name] is not None], [name, "messages", "undelivered"]
+    )
+    (totals, edges), losses = (
+        np.histogram(places, 8, weights=counts),
+        np.histogram(places, 8, weights=lost)[0],
+    )
+    return (edges[1:] + edges[:-1])[totals > 0] / 2, 100 - 100 * losses[totals > 0] / totals[totals > 0]
+
+
+def _draw_messages(
+    figure: Figure, curves: dict[str, list[Row]], along: str, values: list, numeric: bool
+) -> None:
     (missed, undelivered), (goodput, delay) = panels = figure.subplots(2, 2, sharex=True)
     undelivered.sharey(missed)
     for index, (label, curve) in enumerate(curves.items()):
@@ -66,8 +141,6 @@ def plot_rows(rows: Sequence[Row], path: Path | str) -> None:
     if not numeric:
         delay.set_xlim(-0.5, len(values) - 0.5)
     goodput.legend(fontsize="small")
-    figure.suptitle(shared_settings(rows).replace("$", ""), fontsize="small", wrap=True)
-    figure.savefig(path, dpi=DPI)
 
 
 def _columns(rows: Sequence[Row], names: Sequence[str]) -> np.ndarray:

@@ -16,7 +16,8 @@ from rodd.air.layout import CARRIERS, SAMPLE_RATES
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, real_number, whole_number
-from rodd.node import FrameNode
+from rodd.link.packet_format import MAX_PAYLOAD
+from rodd.node import FrameNode, Node
 from rodd.plugins import label_of
 from rodd.profile import Profile
 from rodd.radio.pluto import facts
@@ -27,6 +28,7 @@ from rodd.study.rows import format_value
 from rodd.study.waveform.scenarios import ROOM, base_scenario, changed
 
 TRIALS, SECONDS = 5, 1.0
+SIZE, INTERVAL = 24, 0.1
 SETTLE_SIMULATED, SETTLE_RADIOS = 4.0, 1.5
 
 _MAX_SECONDS = 3600.0
@@ -54,9 +56,12 @@ class Point:
     seconds: float
     settle: float
     seed: int | None
+    size: int | None = None  # of each packet, or None for a bare message in every frame
+    interval: float | None = None
+    sample: int | None = None  # how many radios decode, or None for all
 
-    def node(self, address: int) -> FrameNode:
-        return FrameNode(
+    def node(self, address: int) -> Any:
+        return (Node if self.size else FrameNode)(
             address, None, self.sample_rate, self.carrier, self.profile,
             access=self.schedule, algorithm=self.algorithm or "bp", codebook=self.codebook,
         )  # fmt: skip
@@ -64,11 +69,21 @@ class Point:
     def parameters(self) -> dict[str, Any]:
         """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""
         changes = {key: _plain(value) for key, value in self.changes}
-        copied = ("access", "schedule", "tx_gain", "rx_gain", "trials", "seconds", "settle", "seed")
+        copied: tuple[str, ...] = (
+            "access",
+            "schedule",
+            "tx_gain",
+            "rx_gain",
+            "trials",
+            "seconds",
+            "settle",
+            "seed",
+        )
+        copied += ("size", "interval", "sample")
         return {
             "air": "simulated" if self.scenario else "radios",
             "scenario": self.scenario_name,
-            "scenario_digest": self.scenario and hashlib.sha256(repr(self.scenario).encode()).hexdigest()[:8],
+            "scenario_digest": self.scenario and _digest(self.scenario),
             "changes": " ".join(f"{key}={format_value(value)}" for key, value in changes.items()) or None,
             **changes,
             "radios": len(self.addresses),
@@ -93,6 +108,9 @@ def make_point(
     seconds: float = SECONDS,
     settle: float | None = None,
     seed: int = 1,
+    size: int | None = None,
+    interval: float | None = None,
+    sample: int | None = None,
     **changes: Any,
 ) -> Point:
     """Check the settings, which docs/measure.md describes. `changes` are to the scenario.
@@ -112,8 +130,7 @@ def make_point(
         air = changed(base_scenario(scenario, radios), changes)
         air = dataclasses.replace(air, profile=Profile.parse(profile or air.profile))
         addresses, chosen, carrier, sample_rate = air.addresses, air.profile, air.carrier, air.sample_rate
-    if chosen.is_wide:
-        raise InputError("the wide profile carries packets, and an experiment counts bare messages")
+    workload = _workload(air is not None, chosen, size, interval, sample)
     seed, access = whole_number("seed", seed, 0, 2**31), access.strip().lower()
     schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
     default_settle = SETTLE_SIMULATED if air else SETTLE_RADIOS
@@ -125,7 +142,7 @@ def make_point(
         real_number("tx_gain", tx_gain, facts.QUIETEST_TRANSMIT_GAIN, 0), rx_gain,
         whole_number("trials", trials, 1, 10_000), real_number("seconds", seconds, 0.2, _MAX_SECONDS),
         real_number("settle", default_settle if settle is None else settle, 0, _MAX_SECONDS),
-        seed if air else None,
+        seed if air else None, *workload,
     )  # fmt: skip
     # What a node would refuse is refused before any work.
     for address in addresses if isinstance(schedule, Tdma) else addresses[:1]:
@@ -141,6 +158,24 @@ def make_points(values: Mapping[str, Sequence[Any]]) -> list[Point]:
     return list(dict.fromkeys(make_point(**settings) for settings in grid))
 
 
+def _workload(
+    simulated: bool, profile: Profile, size: int | None, interval: float | None, sample: int | None
+) -> tuple[int | None, float | None, int | None]:
+    if size is None and interval is None:
+        if profile.is_wide or sample is not None:
+            raise InputError("the wide profile and sample need packets: give a size or an interval too")
+        return None, None, None
+    if not simulated:
+        raise InputError("packets are measured only on simulated air; on radios, leave out size and interval")
+    if sample is not None and profile.is_wide:
+        raise InputError("on the wide profile every radio must decode, so leave out sample")
+    return (
+        whole_number("size", SIZE if size is None else size, 4, MAX_PAYLOAD),
+        real_number("interval", INTERVAL if interval is None else interval, 0.001, _MAX_SECONDS),
+        None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS),
+    )
+
+
 def _turns(addresses: list[int], scenario: Scenario | None) -> Tdma:
     """As a planner with a map would share them out. Radios that move might meet anyone."""
     if scenario is None or any(radio.velocity for radio in scenario.radios):
@@ -152,6 +187,12 @@ def _turns(addresses: list[int], scenario: Scenario | None) -> Tdma:
             for address, row in zip(addresses, channel.connected, strict=True)
         }
     )
+
+
+def _digest(scenario: Scenario) -> str:
+    # A key that a later version added must not change it, or stored results would no longer be found.
+    text = repr(scenario).replace(", overload_recovery=0.0", "")
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def _plain(value: Any) -> Any:

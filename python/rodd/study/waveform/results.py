@@ -15,14 +15,17 @@ from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
 from rodd.study.statistics import clustered_interval
 from rodd.study.waveform.scoring import Counts, Trial, add_up
 
+PACKET_PARAMETERS = ("size", "interval", "sample")
 PARAMETERS = (
     "air", "scenario", "scenario_digest", "changes", "radios", "profile", "access", "schedule", "algorithm",
     "codebook", "carrier", "sample_rate", "tx_gain", "rx_gain", "trials", "seconds", "settle", "seed",
+    *PACKET_PARAMETERS,
 )  # fmt: skip
 _TEXTS = (*PARAMETERS[:4], *PARAMETERS[5:10])
 _COUNTS = ("messages", "misses", "undelivered", "wrong")
 _LEVELS = ("delay", "worst_delay", "goodput", "snr_db")  # None where there is nothing to take them from
-_FIGURES = (*RATES, *UNDELIVERED_RATES, *_COUNTS, *_LEVELS)
+_PACKET_LEVELS = ("age", "first_packet", "scheduled", "mean_snr_db", "distance")  # None for bare messages
+_FIGURES = (*RATES, *UNDELIVERED_RATES, *_COUNTS, *_LEVELS, *_PACKET_LEVELS)
 LABEL = re.compile(r"[\w<][\w.#<>+=,:/ -]*")  # Safe in a terminal and in a spreadsheet.
 
 
@@ -83,21 +86,32 @@ def _figures(parameters: Row, trials: Sequence[Counts]) -> Row:
     row: Row = {name: getattr(total, name) for name in _COUNTS}
     for names, count in ((RATES, "misses"), (UNDELIVERED_RATES, "undelivered")):
         counts, totals = [getattr(trial, count) for trial in trials], [trial.messages for trial in trials]
-        # A superframe is often lost whole.
-        interval = clustered_interval(counts, totals, burst=layout.frames)
+        # A superframe is often lost whole, and a fade takes a packet or two.
+        interval = clustered_interval(counts, totals, burst=2 if parameters.get("size") else layout.frames)
         row.update(
             zip(
                 names, (row[count] / total.messages, *interval) if total.messages else [None] * 3, strict=True
             )
         )
     capacity = layout.profile.bits * layout.frame_rate(parameters["sample_rate"])
-    levels = (
-        total.total_delay / total.timed if total.timed else None,
-        total.worst_delay if total.timed else None,
-        capacity * (1 - row["undelivered_rate"]) if total.messages else None,
-        total.total_snr_db / total.timed if total.timed else None,
-    )
-    return {**row, **{name: level and round(level, 5) for name, level in zip(_LEVELS, levels, strict=True)}}
+    packets = total.messages if parameters.get("size") else 0
+    if packets:
+        capacity = 8 * parameters["size"] / parameters["interval"]
+    shares = {
+        "delay": (total.total_delay, total.timed),
+        "worst_delay": (total.worst_delay, bool(total.timed)),
+        "goodput": (capacity * (total.messages - total.undelivered), total.messages),
+        "snr_db": (total.total_snr_db, total.timed),
+        "age": (total.total_age, total.seconds),
+        "first_packet": (total.total_wait, total.meetings),
+        "scheduled": (total.scheduled, packets),
+        "mean_snr_db": (total.total_mean_snr_db, packets),
+        "distance": (total.total_distance, packets * bool(total.total_distance)),
+    }
+    return {
+        **row,
+        **{name: round(top / count, 5) if count else None for name, (top, count) in shares.items()},
+    }
 
 
 def _is_valid(name: str, value: Any) -> bool:
@@ -118,6 +132,15 @@ def _is_valid(name: str, value: Any) -> bool:
     return value is None or (isinstance(value, int | float) and lowest <= value <= highest)
 
 
+def _from_version_1(row: Row) -> Row:
+    """It had only bare messages."""
+    nothing, links = dict.fromkeys(_PACKET_LEVELS), row.get("links")
+    if isinstance(links, list):
+        links = [{**link, **nothing} if isinstance(link, dict) else link for link in links]
+    return {**row, **dict.fromkeys(PACKET_PARAMETERS), **nothing, "links": links}
+
+
 MEASUREMENT = Format(
-    "measurement", 1, PARAMETERS, (*_FIGURES, "slowest_goodput", "unsettled", "software", "links"), _is_valid
-)
+    "measurement", 2, PARAMETERS, (*_FIGURES, "slowest_goodput", "unsettled", "software", "links"), _is_valid,
+    {1: _from_version_1},
+)  # fmt: skip

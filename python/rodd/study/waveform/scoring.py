@@ -23,6 +23,14 @@ class Counts:
     timed: int = 0  # messages in the next three
     total_delay: float = 0.0
     total_snr_db: float = 0.0
+    # Of packets only:
+    seconds: float = 0.0  # in range
+    total_age: float = 0.0  # of the newest packet, integrated over those
+    meetings: int = 0  # times that the radios came into range
+    total_wait: float = 0.0  # from each of those to the first packet
+    scheduled: float = 0.0  # how many a perfect schedule would have delivered
+    total_mean_snr_db: float = 0.0  # the simulator's own, once for each of `messages`, as is the next
+    total_distance: float = 0.0
     worst_delay: float = 0.0
 
 
@@ -58,7 +66,7 @@ class Scoreboard:
             if mark == RIGHT:
                 delays.append(hearing.delay - place * self._frame_seconds)
         if count := len(delays):
-            timing = Counts(0, 0, 0, 0, count, sum(delays), count * hearing.snr_db, delays[0])
+            timing = Counts(0, 0, 0, 0, count, sum(delays), count * hearing.snr_db, worst_delay=delays[0])
             self._timings[link].append((time, timing))
 
     def counts(self, in_range: Mapping[Link, Sequence[Span]], whole: Span = (-math.inf, math.inf)) -> Trial:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
 
 from rodd.air.layout import QUIET_PERIOD, layout_of
 from rodd.radio.pluto import facts
@@ -13,12 +12,12 @@ from rodd.sim.ledger import Link
 from rodd.sim.network import Network
 from rodd.study.results import Results
 from rodd.study.rows import Row
-from rodd.study.sweep import Progress
+from rodd.study.sweep import Progress, Run, drive
+from rodd.study.waveform.packets import run_packets
 from rodd.study.waveform.points import Point
 from rodd.study.waveform.results import MEASUREMENT, measured_row
 from rodd.study.waveform.scoring import Scoreboard, Span, Trial
 from rodd.study.waveform.tape import UNSENT, Sending, Tape
-from rodd.study.workers import open_workers
 
 Outcome = tuple[Trial, bool]  # and whether the network had settled
 
@@ -33,35 +32,42 @@ def run_simulated(
 ) -> list[Row]:
     """One row a point, the same on any number of workers. The arguments are as for `run_sweep`."""
     results = Results(form=MEASUREMENT) if results is None else results
-    outcomes: dict[Point, dict[int, Outcome]] = {point: {} for point in points if results.get(point) is None}
-    if outcomes:
+    runs: list[Run] = [_Run(point) for point in dict.fromkeys(points) if results.get(point) is None]
+    if runs:
         results.add([])  # A bad path fails before the work.
-        jobs, finished = (
-            ((point, n) for point in outcomes for n in range(point.trials)),
-            len(points) - len(outcomes),
-        )
-        pending: dict[Future[Outcome], tuple[Point, int]] = {}
-        with open_workers(workers, scheduler) as (executor, count):
-            while True:
-                for job in itertools.islice(jobs, 2 * count - len(pending)):
-                    pending[executor.submit(run_trial, *job)] = job
-                if not pending:
-                    break
-                for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                    point, index = pending.pop(future)
-                    done = outcomes[point]
-                    done[index] = future.result()
-                    if len(done) == point.trials:
-                        trials, settled = zip(*(done.pop(n) for n in range(point.trials)), strict=True)
-                        results.add([measured_row(point.parameters(), trials, settled.count(False))])
-                        finished += 1
-                progress(finished + sum(len(done) / point.trials for point, done in outcomes.items() if done))
+    drive(runs, results, workers, scheduler, lambda left: progress(len(points) - left))
     return [row for point in points if (row := results.get(point))]
 
 
-def run_trial(point: Point, index: int) -> Outcome:
+class _Run:
+    def __init__(self, point: Point) -> None:
+        self._point, self.started = point, 0
+        self._outcomes: dict[int, Outcome] = {}
+
+    @property
+    def done_share(self) -> float:
+        return len(self._outcomes) / self._point.trials
+
+    @property
+    def wants_trial(self) -> bool:
+        return self.started < self._point.trials
+
+    def job(self, cores: int) -> tuple[Any, ...]:
+        return run_trial, self._point, self.started, cores // self._point.trials
+
+    def record(self, index: int, outcome: Outcome) -> None:
+        self._outcomes[index] = outcome
+
+    def row(self) -> Row:
+        trials, settled = zip(*(self._outcomes[n] for n in range(self._point.trials)), strict=True)
+        return measured_row(self._point.parameters(), trials, settled.count(False))
+
+
+def run_trial(point: Point, index: int, cores: int = 1) -> Outcome:
     """Points with one seed meet the same radios and links, which makes them easier to compare."""
     assert point.seed is not None
+    if point.size:
+        return run_packets(point, point.seed << 20 | index, cores)
     air = _Air(point, point.seed << 20 | index)
     network, last_start = air.network, max(radio.start for radio in air.network.channel.radios)
     settled = False

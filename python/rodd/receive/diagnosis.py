@@ -1,0 +1,84 @@
+"""Why a neighbour that is heard cannot be decoded, and what to do about it."""
+
+from rodd.air.layout import Layout
+from rodd.receive.neighbors import MAX_NEIGHBORS, Track
+from rodd.receive.spill import Spill
+
+_TOO_STRONG = 0.7  # Of full scale.
+_LEAST_BIT_SNR = 1.0  # What a codeword must gather for each bit, over the noise, for any packet to arrive.
+_SETTLING_SECONDS = 1.5  # Until a neighbour has been known for this long, its level may be that of a fade.
+_RESIDUE = 1e-4  # What phase noise leaves of a neighbour that has been taken out.
+_MOST_BITS_A_SLOT = 5.0  # Of all neighbours together. Past this, decoding fails however strong they are.
+_NAMED = 3  # Any more are not listed, or the warning would be new each time that one came or went.
+
+TOO_MANY = (
+    f"more than {MAX_NEIGHBORS} radios are in range, so this one follows only the strongest: lower every "
+    "radio's transmit gain, or move some to another frequency"
+)
+
+
+def name_radios(addresses: list[int]) -> str:
+    if len(addresses) > _NAMED:
+        return "several radios"
+    return f"radio{'s' * (len(addresses) > 1)} {', '.join(map(str, addresses))}"
+
+
+class Diagnosis:
+    def __init__(self, neighbors: list[Track], layout: Layout, spill: Spill, now: float) -> None:
+        self._neighbors, self._profile, self._spill = neighbors, layout.profile, spill
+        self._residue = _RESIDUE * layout.profile.duty * sum(track.lasting_power for track in neighbors)
+        self._settled_before = now - _SETTLING_SECONDS
+        load = len(neighbors) * self._profile.bits / self._profile.slots
+        self._overloaded = load > _MOST_BITS_A_SLOT and not self._profile.is_wide
+
+    def mask(self, track: Track) -> str | None:
+        if self._spill.drowns(track.power):
+            return "echo"
+        crowded_out = self._residue > track.noise_variance and self._is_under(track, self._residue)
+        return "crowd" if self._overloaded or crowded_out else None
+
+    def warnings(self, clipping: float) -> list[str]:
+        causes: dict[str | None, list[int]] = {}
+        for track in self._neighbors:
+            if (mask := self.mask(track)) or self._is_under(track, track.noise_variance):
+                causes.setdefault(mask, []).append(track.address)
+        warnings = [
+            f"radio {track.address} is strong enough to clip: lower the receive gain or its transmit gain"
+            for track in self._neighbors
+            if track.power > _TOO_STRONG**2 and clipping > 0.001
+        ]
+        if "echo" in causes or (self._spill.drowns() and not self._neighbors):
+            warnings.append(self._blame_echo(name_radios(causes["echo"]) if causes else "any weak neighbour"))
+        if self._overloaded:
+            remedy = (
+                "lower every radio's transmit gain"
+                if str(self._profile) == "crowd"
+                else "use the crowd profile"
+            )
+            warnings.append(
+                f"profile {self._profile} cannot carry this many radios if all are busy, and loses the "
+                f"weakest first: send less, or {remedy}"
+            )
+        elif "crowd" in causes:
+            warnings.append(
+                f"the phase noise of much stronger neighbours drowns {name_radios(causes['crowd'])}: lower "
+                "the transmit gain of the nearest radios"
+            )
+        if weak := causes.get(None):
+            warnings.append(
+                f"{name_radios(weak)} {'are' if len(weak) > 1 else 'is'} heard, but too weak against the "
+                "noise and interference to be decoded: raise the transmit gain there, or move to a clearer "
+                "frequency"
+            )
+        return warnings
+
+    def _is_under(self, track: Track, noise: float) -> bool:
+        gathered = max(track.lasting_power, track.power) * self._profile.weight
+        return track.since < self._settled_before and gathered < _LEAST_BIT_SNR * self._profile.bits * noise
+
+    def _blame_echo(self, whom: str) -> str:
+        how, remedy = "spills beside its pulses", "or in a flowgraph load the RODD Pluto Filter"
+        if self._spill.saturates:
+            how, remedy = "clips even between its pulses", "or lower its receive gain"
+        remedy = f"lower its transmit gain, part its antennas, {remedy}"
+        return f"this radio's own echo {how} and drowns {whom}: {remedy}"

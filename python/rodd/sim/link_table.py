@@ -1,0 +1,95 @@
+"""A scenario's links from a table of measured signal strengths, as CSV (docs/scenarios.md)."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+import statistics
+from collections import defaultdict
+
+from rodd.codebook import MAX_ADDRESS
+from rodd.errors import InputError
+from rodd.sim.scenario import MAX_RADIOS, Link
+
+_HEADER_WITHIN = 20  # lines; loggers put their own notes first
+# Headings, less case, units, punctuation and the words in _PADDING.
+_SENDERS = ("sender", "source", "src", "from", "tx", "transmitter", "a", "1")
+_RECEIVERS = ("receiver", "destination", "dest", "dst", "to", "rx", "b", "2")
+_LEVELS = {
+    "snr": "snr",
+    **dict.fromkeys(
+        ("rssi", "rss", "signal", "signalstrength", "rxpower", "receivedpower", "level"), "power"
+    ),
+    **dict.fromkeys(("pathloss", "loss", "attenuation"), "loss"),
+}
+_PADDING = r"dbm?$|mean|avg|average|median|node|radio|address|addr|mac|id$"
+_MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "-inf")
+
+
+def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int], tuple[Link, ...]]:
+    """The addresses, and a link for each pair, at the mean in dB of its rows in both directions."""
+    lines = text.splitlines()
+    first, delimiter, (sender, receiver, level), kind = _find_header(lines)
+    levels: dict[tuple[str, ...], list[float]] = defaultdict(list)
+    rows = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in rows:
+            if not "".join(row).strip() or row[0].startswith("#"):
+                continue
+            if len(row) <= max(sender, receiver, level):
+                raise InputError(f"it has only {len(row)} columns")
+            pair = tuple(sorted(re.sub(r"\.0+$", "", row[column].strip()) for column in (sender, receiver)))
+            if pair[0] != pair[1] and row[level].strip().lower() not in _MISSING:
+                value = _number(row[level], kind)
+                levels[pair].append(
+                    {"snr": value, "power": value - noise_dbm, "loss": power_dbm - value - noise_dbm}[kind]
+                )
+    except (InputError, csv.Error) as error:
+        raise InputError(f"line {first + 1 + rows.line_num}: {error}") from None
+    addresses = _addresses({name for pair in levels for name in pair})
+    links = (
+        Link((addresses[a], addresses[b]), statistics.fmean(values)) for (a, b), values in levels.items()
+    )
+    return sorted(addresses.values()), tuple(links)
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, tuple[int, ...], str]:
+    """Its line, the delimiter, the columns of sender, receiver and level, and the kind of level."""
+    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+        for delimiter in ",;\t":
+            names = [
+                re.sub(_PADDING, "", re.sub(r"[^a-z0-9]", "", cell.lower())) for cell in line.split(delimiter)
+            ]
+            found = [
+                next((name for name in known if name in names), "")
+                for known in (_SENDERS, _RECEIVERS, _LEVELS)
+            ]
+            if all(found):
+                return number, delimiter, tuple(map(names.index, found)), _LEVELS[found[2]]
+    raise InputError("it needs a line of headings such as src,dst,rssi, or snr or path_loss in place of rssi")
+
+
+def _number(cell: str, kind: str) -> float:
+    digits = re.sub(r"(?i)\s*dbm?$", "", cell.strip()).replace(",", ".").replace("\N{MINUS SIGN}", "-")
+    try:
+        value = float(digits)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{cell[:40]!r} is not a number")
+    if (kind == "power" and value > 0) or (kind == "loss" and value < 0):
+        raise InputError(
+            f"a signal strength is in dBm and so negative, and a path loss positive, unlike {value:g}"
+        )
+    return value
+
+
+def _addresses(names: set[str]) -> dict[str, int]:
+    """Names that are all addresses are kept. Any others are numbered from 1, in their natural order."""
+    if not 2 <= len(names) <= MAX_RADIOS:
+        raise InputError(f"it must link 2 to {MAX_RADIOS} radios, not {len(names)}")
+    if all(re.fullmatch(r"[1-9][0-9]{0,4}", name) and int(name) <= MAX_ADDRESS for name in names):
+        return {name: int(name) for name in names}
+    ordered = sorted(names, key=lambda name: (re.sub(r"[0-9]+", lambda run: run[0].zfill(12), name), name))
+    return {name: number for number, name in enumerate(ordered, 1)}
