@@ -13,7 +13,7 @@ import numpy as np
 from rodd import Node
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB
-from rodd.link.packet_format import packet_format
+from rodd.modems.sparse.packet_format import packet_format
 from rodd.sim.network import Network, Tally
 from rodd.sim.scenario import Event, Interferer, Link, Radio, Scenario, full_mesh
 

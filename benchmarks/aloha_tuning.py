@@ -8,12 +8,12 @@ import argparse
 
 import numpy as np
 
-from rodd.access.bursts import Bursts
-from rodd.access.code import shortest_burst
-from rodd.access.decoder import BurstDecoder
-from rodd.access.schedule import Aloha, Schedule
 from rodd.air.layout import BEACON_WEIGHT
 from rodd.air.pulse import SLOT_GAIN_DB
+from rodd.modems.bursts.bursts import Bursts
+from rodd.modems.bursts.code import shortest_burst
+from rodd.modems.bursts.decoder import BurstDecoder
+from rodd.modems.bursts.schedule import Aloha, Schedule
 from rodd.profile import Profile
 from rodd.receive.superframe import Superframe
 

@@ -21,21 +21,21 @@ from sklearn.linear_model import orthogonal_mp
 from threadpoolctl import threadpool_limits
 
 from rodd import Codebook, Decoder, Profile
-from rodd.study.frames import Reception, draw_receptions
-from rodd.study.network import Network
+from rodd.study.frames import Draw, draw_receptions
+from rodd.study.network import PaperNetwork
 from rodd.study.statistics import clustered_interval
 
 Result = TypeVar("Result")
 
-NETWORK = Network()
+NETWORK = PaperNetwork()
 NEIGHBORS = 11
 BLOCK = 10  # Frames that one side decodes before the other takes its turn.
 
 
-def frames(network: Network, profile: Profile, neighbors: range, count: int, seed: int) -> list[Reception]:
+def frames(network: PaperNetwork, profile: Profile, neighbors: range, count: int, seed: int) -> list[Draw]:
     """The first `count` receptions whose number of neighbours is in the range."""
 
-    def every() -> Iterator[Reception]:
+    def every() -> Iterator[Draw]:
         for index in itertools.count():
             yield from draw_receptions(network, profile, np.random.default_rng([index, seed]), 20)
 
@@ -49,12 +49,12 @@ def timed(call: Callable[[], Result]) -> tuple[float, Result]:
     return time.thread_time() - start, result
 
 
-def run_ours(frame: Reception) -> tuple[float, NDArray[np.int64]]:
+def run_ours(frame: Draw) -> tuple[float, NDArray[np.int64]]:
     seconds, result = timed(partial(Decoder(frame.books).decode, frame.received, frame.erased))
     return seconds, result.messages
 
 
-def run_peer(dtype: type, picks: int, frame: Reception) -> tuple[float, NDArray[np.int64]]:
+def run_peer(dtype: type, picks: int, frame: Draw) -> tuple[float, NDArray[np.int64]]:
     """It picks `picks` codewords a neighbour.
 
     Only the call is timed, with its checks and copies off: the dictionary is laid out beforehand. A Gram
@@ -106,7 +106,7 @@ def compare(bits: int, slots: int, count: int, seed: int) -> None:
 
 def scaling(bits: int, slots: int, count: int, seed: int) -> None:
     """Ten times the nodes and slots. At the same duty, codewords have ten times the pulses too."""
-    crowd = Network(nodes=10 * NETWORK.nodes)
+    crowd = PaperNetwork(nodes=10 * NETWORK.nodes)
     cases = ((NETWORK, 1, NETWORK.duty), (crowd, 10, NETWORK.duty), (crowd, 10, crowd.duty))
     sets = [
         frames(network, Profile(bits, size * slots, duty), range(10 * size, 12 * size + 1), count, seed)

@@ -18,15 +18,18 @@ import time
 import numpy as np
 import scipy.sparse
 
+from rodd import Node
+from rodd.modems.outflow import Outflow
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.cancellation import Canceller, Demodulated
+from rodd.modems.wide.coding import ldpc
+from rodd.modems.wide.control import Header
+from rodd.modems.wide.frame import Frame, back_off_of, capacity
+from rodd.modems.wide.lanes import LANES
+from rodd.modems.wide.mcs import MCS_TABLE
+from rodd.modems.wide.packets import SEQUENCES, Fragmenter, Reassembler
+from rodd.node import wiring_of
 from rodd.study.statistics import wilson_interval
-from rodd.wide import ofdm
-from rodd.wide.coding import ldpc
-from rodd.wide.control import Header
-from rodd.wide.frame import Frame, capacity, drive_of
-from rodd.wide.joint import JointDecoder, Reception
-from rodd.wide.lanes import LANES
-from rodd.wide.packets import SEQUENCES, PacketQueue, Reassembler
-from rodd.wide.rates import RATES
 
 
 def share(count, total):
@@ -52,24 +55,24 @@ def noisy_word(rng, lift, rows, snr_db):
 
 def through_noise(rng, lanes, rate, snr_db, data):
     """What is decoded of a frame on one path. The SNR is over noise and the drive's distortion together."""
-    frame, header, drive = (
+    frame, header, back_off = (
         Frame(5, int(rng.integers(1 << 24)), 0),
         Header((1 << lanes) - 1, rate=rate),
-        drive_of(rate),
+        back_off_of(rate),
     )
-    noise = 10 ** (-snr_db / 10) - 10 ** (drive.distortion_db / 10)
+    noise = 10 ** (-snr_db / 10) - 10 ** (back_off.distortion_db / 10)
     grid = rng.standard_normal((ofdm.SLOTS, 2 * len(ofdm.SUBCARRIERS)), np.float32).view(np.complex64)
-    grid *= np.sqrt(noise / 2 * 10 ** (drive.power_db / 10) / len(ofdm.SUBCARRIERS))
+    grid *= np.sqrt(noise / 2 * 10 ** (back_off.power_db / 10) / len(ofdm.SUBCARRIERS))
     path = np.exp(2j * np.pi * (rng.random() - rng.uniform(-3, 8) * ofdm.SUBCARRIERS / ofdm.POINTS))
-    grid[frame.slots(header)] += ofdm.limit_peaks(frame.cells(header, data), drive.level_db) * path
-    reception = Reception(frame, header)
-    JointDecoder().decode(grid, [reception])
+    grid[frame.slots(header)] += ofdm.reduce_papr(frame.cells(header, data), back_off.level_db) * path
+    reception = Demodulated(frame, header)
+    Canceller().decode(grid, [reception])
     return reception.data
 
 
 def is_lost(rng, lanes, rate, extra_db):
     data = rng.bytes(capacity(lanes, rate))
-    return through_noise(rng, lanes, rate, RATES[rate].needed_db + extra_db, data) != data
+    return through_noise(rng, lanes, rate, MCS_TABLE[rate].needed_db + extra_db, data) != data
 
 
 def peer(rng, trials, lift=96):
@@ -100,7 +103,7 @@ def peer(rng, trials, lift=96):
 
 
 def rates(rng, trials, lanes=6):
-    for rate, its in enumerate(RATES):
+    for rate, its in enumerate(MCS_TABLE):
         lost = {extra: sum(is_lost(rng, lanes, rate, extra) for _ in range(trials)) for extra in (-1, 0)}
         yield f"{rate}: at {its.needed_db} dB {share(lost[0], trials)}, 1 dB lower {share(lost[-1], trials)}"
 
@@ -108,21 +111,22 @@ def rates(rng, trials, lanes=6):
 def shapes(rng, trials):
     trials = -(-trials // 20)
     for lanes in range(1, LANES + 1):
-        lost = [sum(is_lost(rng, lanes, rate, 1.5) for _ in range(trials)) for rate in range(len(RATES))]
-        yield f"{lanes} lanes: {share(sum(lost), trials * len(RATES))}, by rate {lost}"
+        lost = [sum(is_lost(rng, lanes, rate, 1.5) for _ in range(trials)) for rate in range(len(MCS_TABLE))]
+        yield f"{lanes} lanes: {share(sum(lost), trials * len(MCS_TABLE))}, by rate {lost}"
 
 
 def wrong(rng, trials, lanes=6, size=6):
     """Short packets, so that a run holds many, at SNRs where about half of the frames fail."""
-    queue, reassembler, offered = PacketQueue(5), Reassembler(5), 0
+    link = wiring_of(Node(5, profile="wide")).link
+    fragmenter, reassembler, offered = Fragmenter(5, Outflow(link)), Reassembler(5), 0
     frames = lost = wrong_frames = receptions = wrong_packets = 0
     while receptions < 5000 * trials:
-        rate = int(rng.integers(len(RATES)))
-        while queue.backlog < capacity(lanes, rate):
-            queue.put((offered % SEQUENCES).to_bytes(2, "big") * (size // 2))
+        rate = int(rng.integers(len(MCS_TABLE)))
+        while fragmenter.gather(capacity(lanes, rate) + 5, frames) < capacity(lanes, rate):
+            link.send((offered % SEQUENCES).to_bytes(2, "big") * (size // 2))
             offered += 1
-        data = queue.take(capacity(lanes, rate))
-        heard = through_noise(rng, lanes, rate, RATES[rate].needed_db - rng.uniform(0.6, 1.8), data)
+        data = fragmenter.take(capacity(lanes, rate), 1e5 * frames)
+        heard = through_noise(rng, lanes, rate, MCS_TABLE[rate].needed_db - rng.uniform(0.6, 1.8), data)
         frames, lost, wrong_frames = (
             frames + 1,
             lost + (heard is None),

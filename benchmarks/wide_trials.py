@@ -10,10 +10,10 @@ import numpy as np
 
 from rodd.air.layout import SLOT_SAMPLES, layout_of
 from rodd.codebook import MAX_ADDRESS
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.mcs import MCS_TABLE, headroom
 from rodd.node import Node, wiring_of
 from rodd.sim.channel import Channel
-from rodd.wide import ofdm
-from rodd.wide.rates import RATES, headroom
 
 SETTLING = 2.0  # seconds from lock to the start of the measurement
 _GIVE_UP = 8.0  # seconds without lock
@@ -78,9 +78,9 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None):
 
     while channel.time < (_GIVE_UP if start is None else start + seconds + _DRAIN):
         for index, node in enumerate(nodes):
-            transmitter = wiring_of(node).transmitter
-            left_at[index] += [channel.time] * (offered[index] - transmitter.queued - len(left_at[index]))
-            while transmitter.queued * size < _BACKLOG:
+            wiring = wiring_of(node)
+            left_at[index] += [channel.time] * (offered[index] - wiring.queued - len(left_at[index]))
+            while wiring.queued * size < _BACKLOG:
                 node.send(payload_of(node.address, offered[index], size))
                 offered[index] += 1
         began = time.process_time()
@@ -139,5 +139,5 @@ def perfect_schedule(scenario, pairs, spare, allowed_loss):
             np.mean(np.array(spare[pair]) < 0, axis=0) for pair in pairs if pair[0] == address and spare[pair]
         ]
         usable = np.flatnonzero(np.max(losses, axis=0) <= allowed_loss) if losses else []
-        rates[address] = cells * RATES[max(usable, default=0)].twelfths / 12
+        rates[address] = cells * MCS_TABLE[max(usable, default=0)].efficiency_x12 / 12
     return rates

@@ -8,7 +8,7 @@ import pytest
 from rig import stations, ticks, wait_for_echo
 
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.air.pulse import SLOT_GAIN_DB, add_pulses, lateness, matched_filter
+from rodd.air.pulse import SLOT_GAIN_DB, add_pulses, matched_filter, timing_error
 from rodd.radio.pluto.device import Pluto
 from rodd.radio.pump import Pump
 
@@ -111,6 +111,6 @@ def slot_powers(samples):
     centre = float(period + np.convolve(np.tile(folded, 3), np.hanning(15), "same")[period:-period].argmax())
     count = len(samples) // period - 2
     values, slopes = matched_filter(samples, centre, float(period), 0.0, count)
-    centre += float(np.clip(np.median(lateness(values, slopes)), -SLOT_SAMPLES / 2, SLOT_SAMPLES / 2))
+    centre += float(np.clip(np.median(timing_error(values, slopes)), -SLOT_SAMPLES / 2, SLOT_SAMPLES / 2))
     values, _ = matched_filter(samples, centre, float(SLOT_SAMPLES), 0.0, count * PULSE_PERIOD)
     return np.mean(np.abs(values.reshape(count, PULSE_PERIOD)) ** 2, axis=0)

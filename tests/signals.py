@@ -5,8 +5,10 @@ import numpy as np
 from rodd import Codebook, Profile
 from rodd.air.beacon import beacon_messages, beacon_table
 from rodd.air.clock import Clock
+from rodd.air.content import Content
 from rodd.air.layout import layout_of
 from rodd.air.pulse import add_pulses
+from rodd.air.transmitter import Transmitter
 from rodd.air.window import Window
 
 LAYOUT = layout_of(Profile.parse("bench"))
@@ -44,3 +46,7 @@ def superframe(address, counter=CLOCK.counter, messages=()):
 
 def window(*parts, seed=0):
     return Window(noise(seed=seed) + sum(parts, np.complex64(0)), 0)
+
+
+def transmitter_of(address, profile="bench", standalone=False):
+    return Transmitter(Content(Codebook(address, profile)), standalone=standalone)

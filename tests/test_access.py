@@ -12,17 +12,18 @@ from hypothesis import strategies as st
 
 import rodd
 from aloha_tuning import missed, superframe
-from rodd.access.bursts import Bursts
-from rodd.access.cancellation import decode_frame
-from rodd.access.code import code_table, multipliers
-from rodd.access.decoder import BurstDecoder
-from rodd.access.schedule import Aloha, Tdma
-from rodd.access.text import parse_access
-from rodd.access.transmitter import BurstTransmitter
 from rodd.air.burst import sync_code
 from rodd.air.transmitter import Transmitter
+from rodd.modems.bursts.bursts import Bursts
+from rodd.modems.bursts.cancellation import decode_frame
+from rodd.modems.bursts.code import code_table, multipliers
+from rodd.modems.bursts.decoder import BurstDecoder
+from rodd.modems.bursts.schedule import Aloha, Tdma
+from rodd.modems.bursts.text import parse_access
+from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Radio, Scenario, full_mesh
+from signals import transmitter_of
 
 BENCH = rodd.Profile.parse("bench")
 ALOHA = Aloha.tuned(BENCH)
@@ -101,10 +102,10 @@ def test_no_gain_turns_one_word_into_another(bits, length, most):
 
 
 def test_bursts_have_the_peak_power_of_rodd_and_keep_to_their_turn():
-    own = BurstTransmitter(2, Bursts(Tdma(((1,), (2,), (3,))), BENCH), standalone=True)
+    own = Transmitter(wiring_of(rodd.FrameNode(2, access="tdma:1,2,3")).modem.content, standalone=True)
     peaks = []
-    for transmitter in (own, Transmitter(2, BENCH, standalone=True)):
-        transmitter.queue.put(np.arange(24))
+    for transmitter in (own, transmitter_of(2, BENCH, standalone=True)):
+        transmitter.content.queue.put(np.arange(24))
         peaks.append(np.abs(transmitter.transmit(14 * transmitter.layout.samples)).max())
     (sent,) = (sent for sent in own.reports if sent.messages.max() >= 0)
     frames = sent.symbols[own.layout.data_start : own.layout.beacon_start].reshape(24, 96)

@@ -13,7 +13,7 @@ from rodd.air.burst import sync_code
 from rodd.air.layout import has_sparse_sync, is_quiet, layout_of
 from rodd.air.pulse import add_pulses
 from rodd.hashing import AIR_FORMAT_VERSION, Purpose, draw, draws, make_key
-from rodd.link.packet_format import PacketFormat, packet_format
+from rodd.modems.sparse.packet_format import PacketFormat, packet_format
 
 PAGE = Path(__file__).parents[1] / "docs" / "air-format.md"
 

@@ -13,9 +13,9 @@ from gnuradio.rodd._taps import MessageTap, SampleTap
 
 from rodd import Codebook, InputError
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.air.transmitter import Transmitter
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
+from signals import transmitter_of
 
 MESSAGES = np.random.default_rng(5).integers(1024, size=200)
 SAMPLES = 1_100_000  # A standalone source waits half a second for its listeners.
@@ -56,8 +56,8 @@ def link(top, channel, radios):
 
 @pytest.fixture(scope="module")
 def sent():
-    transmitter = Transmitter(7, standalone=True)
-    transmitter.queue.put(MESSAGES)
+    transmitter = transmitter_of(7, standalone=True)
+    transmitter.content.queue.put(MESSAGES)
     return transmitter.transmit(SAMPLES)
 
 

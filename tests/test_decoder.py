@@ -62,8 +62,8 @@ PRIORS = [(0j, -1.0), (0.6 - 0.3j, 0.0), (0.6 - 0.3j, 0.4)]
 @pytest.mark.parametrize(
     "profile", [Profile(), PAPER, Profile(1, 40, 0.2), Profile(8, 200, 0.1, "independent")]
 )
-@pytest.mark.parametrize("turn", [0.0, 0.01])
-def test_search_kernels_agree_with_plain_numpy(profile, prior, turn):
+@pytest.mark.parametrize("cfo", [0.0, 0.01])
+def test_search_kernels_agree_with_plain_numpy(profile, prior, cfo):
     table = table_of(Codebook(3, profile))
     state, residual, variance = slot_state(np.random.default_rng(1), profile.slots)
     weighted, precision = (
@@ -74,9 +74,9 @@ def test_search_kernels_agree_with_plain_numpy(profile, prior, turn):
     patterns = table.entries.shape[1]
     scratch = search.scratch_for(patterns, table.rows, profile.slots)
     scores, tops = np.empty((table.rows, patterns), np.float32), np.empty(table.rows, np.float32)
-    best = search.score(table.entries, weighted, precision, turn, *prior, scratch, scores, tops)
+    best = search.score(table.entries, weighted, precision, cfo, *prior, scratch, scores, tops)
 
-    residual = residual * np.exp(-1j * turn * (np.arange(profile.slots) - (profile.slots - 1) / 2))
+    residual = residual * np.exp(-1j * cfo * (np.arange(profile.slots) - (profile.slots - 1) / 2))
     expected = plain_terms(table.codewords(np.arange(profile.messages)), residual, variance, *prior)[0]
     np.testing.assert_allclose(scores.T.ravel(), expected, atol=2e-4)
     assert best == pytest.approx(expected.max(), abs=2e-4)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rodd import FrameNode, InputError, Node, Profile, QueueFullError
+from rodd import FrameNode, InputError, Node, QueueFullError
+from rodd.modems.sparse.modem import SparseModem
+from rodd.modems.table import MODEMS
 from rodd.node import wiring_of
 from rodd.sim.ledger import Ledger, Tally
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
-from rodd.wiring import MessagePayload, Scheme, Settings, Wiring
 
 
 def pair(*nodes, events=(), **air):
@@ -80,40 +81,23 @@ def test_a_full_queue_takes_none_of_a_run_and_a_listener_none_at_all():
         FrameNode(None).send(1)
 
 
-def test_a_scheme_replaces_one_part_and_keeps_the_rest():
-    class Inverting(Scheme):
-        def decoder(self, settings):
-            decoder = super().decoder(settings)
-            decode = decoder.decode
+def test_a_waveform_is_a_modem_and_a_row_in_the_table(monkeypatch, caplog):
+    class Shouting(SparseModem):
+        def unpack(self, decoded):
+            return [replace(one, data=one.data.upper()) for one in super().unpack(decoded)]
 
-            def inverted(superframe):
-                decoded = decode(superframe)
-                decoded.messages[:] ^= 1023
-                return decoded
-
-            decoder.decode = inverted
-            return decoder
-
-    sender = FrameNode(1, send_alone=True)
-    listener = Wiring(Settings(None, None, 1e6, 915e6, Profile.parse("bench")), Inverting(), MessagePayload)
-    messages = []
-    for step in range(200):
-        if step == 150:
-            sender.send([0, 1, 2])
-        sender.receive(samples := 0.5 * sender.transmit(10_000))
-        messages += listener.receive(samples)
-    assert [one.message for one in messages] == [1023, 1022, 1021]
-
-
-def test_a_payloads_warning_is_logged_once(caplog):
-    class Worried(MessagePayload):
         def annotate(self, status):
             return replace(status, warnings=("mind the gap",))
 
-    radio = Wiring(Settings(None, None, 1e6, 915e6, Profile.parse("bench")), Scheme(), Worried)
-    for _ in range(3):
-        radio.receive(np.zeros(150_000))
-    assert caplog.messages == ["mind the gap"]
+    sender = Node(1, send_alone=True)
+    monkeypatch.setitem(MODEMS, "sparse", Shouting)
+    listener, packets = Node(None), []
+    for step in range(200):
+        if step == 150:
+            sender.send(b"hello")
+        sender.receive(samples := 0.5 * sender.transmit(10_000))
+        packets += listener.receive(samples)
+    assert [one.payload for one in packets] == [b"HELLO"] and caplog.messages == ["mind the gap"]
 
 
 def test_after_a_retune_the_queue_waits_for_a_neighbour_that_has_not_followed():

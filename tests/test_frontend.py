@@ -14,8 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rodd import InputError, Node, Packet, QueueFullError
-from rodd.console import FrontEnd, kiss_server, outlet
-from rodd.link.kiss import Deframer, encode_frame
+from rodd.console import FrontEnd, outlet
+from rodd.host import kiss_server
+from rodd.host.kiss import Deframer, encode_frame
 from rodd.receive.status import Status
 
 PATIENCE = 60

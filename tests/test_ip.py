@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd.link.ip import MAX_DATAGRAM, Datagram, unwrap, wrap
-from rodd.link.ip_queue import MOST_BYTES, STALE_SECONDS, WAIT_SECONDS, FairQueue
-from rodd.link.packet_format import check_payload
+from rodd.host.ip import MAX_DATAGRAM, Datagram, unwrap, wrap
+from rodd.host.ip_queue import MOST_BYTES, STALE_SECONDS, WAIT_SECONDS, FairQueue
+from rodd.link.packets import check_payload
 
 ONE, TWO = socket.inet_aton("10.77.0.1"), socket.inet_aton("10.77.0.2")
 SIX_ONE, SIX_TWO = (socket.inet_pton(socket.AF_INET6, f"fd77::{n}") for n in (1, 2))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd.link.kiss import Deframer, Fault, encode_frame
+from rodd.host.kiss import Deframer, Fault, encode_frame
 
 awkward = st.lists(st.sampled_from(b"\xc0\xdb\xdc\xdd\x00\x01a"), max_size=40).map(bytes)
 payloads = st.one_of(awkward, st.binary(max_size=300)).filter(bool)

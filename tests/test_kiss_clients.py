@@ -7,7 +7,7 @@ import socket
 import struct
 
 from emulation import RODD, TIMEOUT, Command
-from rodd.link.kiss import Deframer, encode_frame
+from rodd.host.kiss import Deframer, encode_frame
 
 
 def test_kissutil_at_each_end_gets_the_others_frame_after_every_kind_of_abuse():

@@ -9,8 +9,8 @@ import pytest
 
 from rodd import InputError
 from rodd.console import FrontEnd
-from rodd.console.kiss_pty import Pty
-from rodd.link.kiss import Deframer, encode_frame
+from rodd.host.kiss import Deframer, encode_frame
+from rodd.host.kiss_pty import Pty
 from test_frontend import PATIENCE, Pipe, Radio, packet, wait_for
 
 EVERY_BYTE = bytes(range(256)) * 8

@@ -5,7 +5,6 @@ import os
 import queue
 import time
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from emulation import TIMEOUT, Emulation, until
 from rodd import InputError
 from rodd.radio.interface import RadioError
 from rodd.radio.live import LiveNode
-from rodd.radio.outbox import Outbox
 from rodd.radio.pluto.device import PlutoSettings
 
 
@@ -113,42 +111,6 @@ def test_the_decoder_gives_way_to_the_transmitter_also_after_a_reconnection():
 def test_a_listener_cannot_be_given_a_transmit_gain():
     with LiveNode(WireSettings(None), Beacon) as live, pytest.raises(InputError, match="only listens"):
         live.set_transmit_gain(-20)
-
-
-class Messages:
-    """Takes lists, counts their items, and sends one item a block."""
-
-    def __init__(self):
-        self.items = []
-        self.send = self.items.extend
-
-    def transmit(self, count):
-        del self.items[:1]
-
-    def status(self):
-        return SimpleNamespace(queued=len(self.items))
-
-
-def test_the_outbox_follows_a_node_that_counts_something_other_than_sends():
-    outbox = Outbox(Messages(), depth=1)
-    for messages in ([1, 2, 3], [4], [5, 1023]):
-        outbox.send(messages)
-    unsent = []
-    for _ in range(4):
-        outbox.transmit(1)
-        unsent.append(len(outbox))
-    assert unsent == [3, 3, 3, 2]
-    outbox.move_to(node := Messages())
-    assert node.items == [4, 5, 1023]
-
-
-def test_what_a_node_takes_back_into_its_queue_is_unsent_again():
-    outbox = Outbox(node := Messages(), depth=1)
-    outbox.send([1])
-    outbox.transmit(1), outbox.transmit(1)
-    assert len(outbox) == 0
-    node.items.append(1)
-    assert len(outbox) == 1
 
 
 def test_a_callback_may_stop_the_node():

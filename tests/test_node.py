@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from air_trials import BusyNetwork, mesh
 from rodd import InputError, Node
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.air.transmitter import Transmitter
 from rodd.node import wiring_of
 from rodd.receive.receiver import Receiver
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
+from signals import transmitter_of
 
 
 def in_chunks(samples, sizes):
@@ -113,8 +113,8 @@ def test_nothing_is_reported_from_frames_that_lost_samples_have_moved(capture, l
 @given(st.lists(st.integers(1, 30_000), min_size=1, max_size=4).filter(lambda sizes: sum(sizes) > 400))
 def test_the_transmitter_gives_the_same_samples_in_any_chunks(sizes):
     def samples(counts):
-        transmitter = Transmitter(1, standalone=True)
-        transmitter.queue.put(np.arange(100))
+        transmitter = transmitter_of(1, standalone=True)
+        transmitter.content.queue.put(np.arange(100))
         return np.concatenate([transmitter.transmit(count) for count in counts])
 
     whole = samples([650_000])
@@ -123,10 +123,10 @@ def test_the_transmitter_gives_the_same_samples_in_any_chunks(sizes):
 
 
 def test_single_messages_between_silences_are_reported():
-    transmitter, rng = Transmitter(1, standalone=True), np.random.default_rng(0)
+    transmitter, rng = transmitter_of(1, standalone=True), np.random.default_rng(0)
     parts = [transmitter.transmit(600_000)]
     for message in range(20):
-        transmitter.queue.put(message)
+        transmitter.content.queue.put(message)
         parts.append(transmitter.transmit(60_000))
     samples = np.concatenate([*parts, transmitter.transmit(100_000)])
     superframes = Receiver(None).receive(samples + rng.normal(size=(len(samples), 2)) @ [0.4, 0.4j])
@@ -244,7 +244,7 @@ def test_bad_arguments_name_their_cause():
         "count": lambda: Node(1).transmit(-1),
         "vector of complex": lambda: Node(1).receive(np.zeros((2, 2))),
         "only listens": lambda: Node(None).send(b"x"),
-        "out of range": lambda: Transmitter(1).queue.put(1024),
+        "out of range": lambda: transmitter_of(1).content.queue.put(1024),
     }.items():
         with pytest.raises(InputError, match=cause):
             call()

@@ -50,10 +50,10 @@ def test_a_known_frequency_is_taken_out_wherever_the_pulses_lie():
     def bunched(self, message):
         return np.pad(np.random.default_rng(message).choice([-1, 1], 24), (0, PROFILE.slots - 24))
 
-    book, turn = book_of(bunched)(1, PROFILE), 0.1
-    priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.full(1, turn), np.zeros(1)
+    book, cfo = book_of(bunched)(1, PROFILE), 0.1
+    priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.full(1, cfo), np.zeros(1)
     for message in range(0, PROFILE.messages, 7):
-        received = book.codeword(message) * np.exp(1j * turn * np.arange(PROFILE.slots))
+        received = book.codeword(message) * np.exp(1j * cfo * np.arange(PROFILE.slots))
         assert propagate(*stack_entries([book]), received, NOTHING_ERASED, NO_DOUBTS, *priors, 24)[0] == [
             message
         ]

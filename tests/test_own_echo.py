@@ -11,13 +11,13 @@ import pytest
 from emulation import Emulation, until
 from own_echo import exchange
 from rodd import Node
+from rodd.modems.wide.leak import without_leak_noise
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
 from rodd.radio.pluto.fir import UNITY, own_fir
 from rodd.sim.channel import Channel
 from rodd.sim.hardware import NOISE_LEVEL
 from rodd.sim.scenario import Radio, Scenario
-from rodd.wide.leak import without_leak_noise
 
 PACKETS = 50
 

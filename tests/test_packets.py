@@ -5,22 +5,28 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rodd import InputError, Node, Profile, QueueFullError
-from rodd.link.packet_format import PacketFormat, packet_format
-from rodd.link.packets import PacketReceiver
-from rodd.link.reed_solomon import repair, with_parity
+from rodd.modems.sparse.packet_format import PacketFormat, packet_format
+from rodd.modems.sparse.reed_solomon import repair, with_parity
+from rodd.node import wiring_of
 from rodd.receive.status import Neighbor, Status
 from rodd.receive.superframe import Decoded
 
 
+def listener(profile="dense"):
+    return wiring_of(Node(None, profile=profile))
+
+
 def deliver(messages, confidence=1.0, bits=10, chunk=24, source=7, receiver=None, first=0):
     """The packets in one neighbour's run of frames, handed over `chunk` frames at a time."""
-    receiver = receiver or PacketReceiver(Profile(bits))
+    receiver = receiver or listener(Profile(bits))
     confidence = np.broadcast_to(confidence, len(messages))
     packets = []
     for at in range(0, len(messages), chunk):
         span, one = slice(at, at + chunk), np.ones(1)
         rows = messages[None, span], confidence[None, span], np.ones((1, chunk))
-        packets += receiver.receive(Decoded(first + at, 0.0, np.array([source]), one, one, *rows))
+        packets += receiver.link.receive(
+            receiver.modem.unpack(Decoded(first + at, 0.0, np.array([source]), one, one, *rows))
+        )
     return [packet.payload for packet in packets]
 
 
@@ -65,11 +71,11 @@ def test_a_receiver_that_joins_in_mid_packet_gets_the_next(missed):
 
 def test_a_gap_costs_only_the_packets_it_touches_and_shows_in_the_delivery_rate():
     payloads = [bytes([number]) * 48 for number in range(4)]
-    messages, size, receiver = frames_of(payloads), frames_for(48, 10), PacketReceiver(Profile())
+    messages, size, receiver = frames_of(payloads), frames_for(48, 10), listener()
     got = deliver(messages[: size + 10], receiver=receiver)
     got += deliver(messages[size + 40 :], receiver=receiver, first=size + 40)
     assert got == [payloads[0], *payloads[2:]]
-    assert receiver.annotate(Status("locked", (Neighbor(7, 0, 0, 0),))).neighbors[0].delivery_rate == 0.75
+    assert receiver.link.delivery_rate(7) == 0.75
 
 
 def test_a_packet_is_never_credited_to_another_address():
@@ -138,13 +144,13 @@ def test_the_least_confident_frames_are_the_ones_erased(of_right, of_wrong):
 
 
 def test_a_link_whose_packets_all_fail_says_so():
-    messages, receiver = frames_of([bytes(48)] * 12), PacketReceiver(Profile())
+    messages, receiver = frames_of([bytes(48)] * 12), listener()
     messages.reshape(12, -1)[:, 10:40] ^= 0x155
     status = Status("locked", (Neighbor(7, 0, 0, 0),))
     assert not deliver(messages, receiver=receiver)
-    assert "packets from radio 7 are heard but do not survive" in receiver.annotate(status).warnings[0]
+    assert "packets from radio 7 are heard but do not survive" in receiver.modem.annotate(status).warnings[0]
     assert deliver(frames_of([b"back"]), receiver=receiver, first=len(messages))
-    assert not receiver.annotate(status).warnings
+    assert not receiver.modem.annotate(status).warnings
 
 
 @given(st.binary(min_size=1, max_size=190), st.integers(1, 31), st.data())
@@ -167,6 +173,5 @@ def test_crowd_packets_have_distinct_headers_and_survive_a_fade_on_one():
     start = 2 * (form.frames_for(24) + 3)
     idle = [slice(end - 3, end) for end in range(start // 2, len(messages) + 1, start // 2)]
     assert (
-        deliver(*erased(messages, slice(start - 6, start + 8), *idle), receiver=PacketReceiver(crowd))
-        == payloads
+        deliver(*erased(messages, slice(start - 6, start + 8), *idle), receiver=listener(crowd)) == payloads
     )

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from emulation import TIMEOUT, Emulation, Inspector
 from rodd import InputError, Node, QueueFullError, RoddError
-from rodd.radio.outbox import Outbox
+from rodd.node import wiring_of
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.connect import check_uri
 from rodd.radio.pluto.device import Pluto, PlutoSettings, from_receive_words, to_transmit_words
@@ -242,15 +242,15 @@ def test_an_error_while_making_samples_reaches_the_decoder_and_ends_in_silence(u
 
 def test_a_full_queue_and_the_packets_in_doubt_all_move_to_a_new_node():
     node = Node(1, send_alone=True)
-    outbox, count = Outbox(node, depth=8), 1
-    outbox.send(bytes(100))
+    node.send(bytes(100))
     while node.status().queued:
-        node.receive(0.5 * outbox.transmit(4096))
+        node.receive(0.5 * node.transmit(4096))
+    count = 1
     with contextlib.suppress(QueueFullError):
         while True:
-            outbox.send(bytes(100))
+            node.send(bytes(100))
             count += 1
-    outbox.move_to(node := Node(1))
-    assert node.status().queued < len(outbox) == count
+    wiring_of(new := Node(1)).take_over(wiring_of(node))
+    assert new.status().queued == count > 300
     with pytest.raises(QueueFullError):
-        outbox.send(b"this would jump the queue")
+        new.send(bytes(100))

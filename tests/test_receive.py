@@ -111,8 +111,8 @@ def test_beacons_give_each_neighbours_gain_delay_and_frequency():
     heard = window(pulses(superframe(2), 40, delay=1.5), pulses(superframe(3), 10, off_carrier, -1.0))
     beacons = fit(heard, (2,), (3,), (4,)).beacons
     assert abs(beacons[2].gain) == pytest.approx(amplitude(40) * overlap(1.5), rel=0.02)
-    assert (beacons[2].lateness, beacons[3].lateness) == pytest.approx((1.5, -1.0), abs=0.3)
-    assert beacons[3].turn / (2 * np.pi * 16e-6) == pytest.approx(40, abs=10)
+    assert (beacons[2].timing_error, beacons[3].timing_error) == pytest.approx((1.5, -1.0), abs=0.3)
+    assert beacons[3].cfo / (2 * np.pi * 16e-6) == pytest.approx(40, abs=10)
     assert beacons[4].score < 7 < beacons[3].score
 
 
@@ -144,9 +144,9 @@ def test_other_peoples_pulses_do_not_pass_for_a_beacon():
     assert sum(score > 7 for score in scores) <= 0.01 * len(scores)
 
 
-def beacon(gain=1.0, lateness=0.0, turn=0.0):
+def beacon(gain=1.0, timing_error=0.0, cfo=0.0):
     score = abs(gain) ** 2 / 1e-4
-    return Beacon(score, min(score, 32.0), gain, 1e-4, turn, 1e-8, lateness, 1e-3)
+    return Beacon(score, min(score, 32.0), gain, 1e-4, cfo, 1e-8, timing_error, 1e-3)
 
 
 def neighbor():
@@ -175,7 +175,7 @@ def test_a_step_of_the_clock_moves_the_tracks_and_a_jump_voids_them():
     table.rebase(CLOCK, 1)
     table.tracks[2] = track = neighbor()
     table.rebase(replace(CLOCK.at(4, LAYOUT).delayed(0.4), frequency=1e-5), 1)
-    assert (track.delay, track.turn) == pytest.approx((-0.4, -2 * np.pi * 16e-5))
+    assert (track.delay, track.cfo) == pytest.approx((-0.4, -2 * np.pi * 16e-5))
     table.rebase(CLOCK, 2)
     assert not table.tracks
 
@@ -184,9 +184,9 @@ def test_a_faded_beacon_hardly_moves_a_track():
     clear, faded = neighbor(), neighbor()
     clear.update(beacon(1.0, 4.0, 0.01), 0.0, 1e-3, 1.0)
     faded.update(beacon(0.1, 4.0, 0.01), 0.0, 1e-3, 1.0)
-    assert (clear.delay, clear.turn) == pytest.approx((2.4, 0.01), rel=0.05)
+    assert (clear.delay, clear.cfo) == pytest.approx((2.4, 0.01), rel=0.05)
     assert faded.delay < 0.1
-    assert faded.turn < 0.001
+    assert faded.cfo < 0.001
 
 
 def test_a_neighbour_keeps_its_level_through_a_missing_beacon():
@@ -282,8 +282,8 @@ def wrong_guesses(snr_db, doppler, superframes=25):
         slots += gains[:-1].reshape(24, 96) * [book.codeword(message) for message in messages]
         priors = {
             "gain_variances": 1 / 32,
-            "turns": 0.0,
-            "turn_variances": 1e-6,
+            "cfos": 0.0,
+            "cfo_variances": 1e-6,
             "powers": 10 ** (snr_db / 10),
         }
         priors["gains"] = gains[-1] + rng.normal(size=2) @ [1, 1j] / 8
@@ -342,7 +342,7 @@ def weak_frames():
     (part,) = cut_slots(observed({2: (20, 0.0)}, superframes=4)[0], LAYOUT)
     values = np.sqrt(2) * np.array([Codebook(2, "bench").codeword(message) for message in MESSAGES], complex)
     values += np.random.default_rng(2).normal(size=(24, 96, 2)) @ [1, 1j] / np.sqrt(2)
-    priors = {"gains": 0j, "gain_variances": 2.0, "powers": 2.0, "turns": 0.0}
+    priors = {"gains": 0j, "gain_variances": 2.0, "powers": 2.0, "cfos": 0.0}
     return SuperframeDecoder().decode(
         replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()})
     )
@@ -376,7 +376,7 @@ def test_interference_is_judged_as_it_came_and_not_as_the_decoder_left_it(monkey
     values = np.random.default_rng(2).normal(size=(24, 96, 2)) @ [1, 1j] / np.sqrt(2)
     word = Codebook(2, "bench").codeword(7)
     values[-1] += 12 * word
-    priors = {"gains": 10 + 0j, "gain_variances": 1e-4, "powers": 100.0, "turns": 0.0, "turn_variances": 0.0}
+    priors = {"gains": 10 + 0j, "gain_variances": 1e-4, "powers": 100.0, "cfos": 0.0, "cfo_variances": 0.0}
     given = []
     monkeypatch.setattr("rodd.receive.tracking.check_short_runs", lambda *each: given.extend(each))
     frames = replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()})

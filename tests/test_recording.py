@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from rodd import InputError, Profile
 from rodd.capture import recording
-from rodd.capture.metadata import Network, parse_metadata
+from rodd.capture.metadata import NetworkSettings, parse_metadata
 from rodd.capture.reader import Capture
 from rodd.capture.recording import Recorder, RecordingError
 from rodd.capture.samples import SampleType
@@ -67,7 +67,7 @@ def test_a_recording_is_valid_sigmf_and_exact(tmp_path, compact):
     assert np.array_equal(validated(recorder.meta_path).read_samples(), SAMPLES)
     assert np.array_equal(read_all(tmp_path / "run.1"), SAMPLES)
     with Capture(recorder.data_path) as capture:
-        assert capture.network == Network(Profile.parse("dense"), 1e6, 915e6, 7)
+        assert capture.network == NetworkSettings(Profile.parse("dense"), 1e6, 915e6, 7)
 
 
 def test_compact_samples_clip_and_do_not_wrap(tmp_path):

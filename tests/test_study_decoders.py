@@ -9,7 +9,7 @@ from rodd import Codebook, Decoder, Profile
 from rodd.codebook import table_of
 from rodd.study import trials
 from rodd.study.frames import draw_receptions
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 from rodd.study.points import make_point
 from rodd.study.single_user import decode_alone
 from rodd.study.sweep import run_sweep
@@ -63,7 +63,7 @@ def test_algorithm1_misses_about_what_the_paper_reports():
 
 
 def test_a_neighbour_90_db_up_does_not_cost_the_others_their_frame():
-    network, rng = Network(), np.random.default_rng(2012)
+    network, rng = PaperNetwork(), np.random.default_rng(2012)
     profile = Profile(10, 340, network.duty)
     loud = Codebook(5000, profile)
     before = after = 0
@@ -80,7 +80,7 @@ def test_a_neighbour_90_db_up_does_not_cost_the_others_their_frame():
 @pytest.mark.parametrize("kind", ["structured", "independent"])
 def test_single_user_picks_the_nearest_codeword(kind):
     profile = Profile(5, 60, 0.1, kind)
-    for frame in draw_receptions(Network(), profile, np.random.default_rng(0), 10):
+    for frame in draw_receptions(PaperNetwork(), profile, np.random.default_rng(0), 10):
         rest = frame.received - frame.gains @ frame.words
         for book, gain, word, guess in zip(
             frame.books, frame.gains, frame.words, decode_alone(frame), strict=True

@@ -7,7 +7,7 @@ from scipy.stats import binomtest, kstest
 
 from rodd import Profile
 from rodd.study.frames import draw_receptions
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 from rodd.study.points import make_point
 from rodd.study.random_access import count_misses, csma_senders
 from rodd.study.rows import bound_row
@@ -16,7 +16,7 @@ from rodd.study.sweep import run_sweep
 
 
 def test_closed_forms_on_the_papers_network():
-    network = Network()
+    network = PaperNetwork()
     assert network.mean_neighbors == pytest.approx(11.137, abs=5e-4)
     assert network.noise_variance(network.duty) == pytest.approx(1.918, abs=5e-4)
     assert network.load(5, 280, network.duty) == pytest.approx(1.387, abs=5e-4)
@@ -58,8 +58,8 @@ def test_aloha_bound_equals_the_papers_fourier_integral(exponent, threshold):
 @pytest.mark.parametrize(
     "network",
     [
-        Network(edges="wrapped"),
-        Network(exponent=5, threshold=1e-7, snr=73, edges="wrapped", placement="poisson"),
+        PaperNetwork(edges="wrapped"),
+        PaperNetwork(exponent=5, threshold=1e-7, snr=73, edges="wrapped", placement="poisson"),
     ],
 )
 def test_monte_carlo_agrees_with_the_closed_forms(network):
@@ -79,20 +79,20 @@ def test_monte_carlo_agrees_with_the_closed_forms(network):
 
 
 def test_links_are_reciprocal():
-    gains = Network(nodes=50).draw_gains(np.random.default_rng(0))
+    gains = PaperNetwork(nodes=50).draw_gains(np.random.default_rng(0))
     assert np.array_equal(gains, gains.T) and np.count_nonzero(gains) == 50 * 49
 
 
 def test_only_a_poisson_count_varies():
     for placement, variance in (("fixed", 0), ("poisson", 100)):
-        network, rng = Network(nodes=100, placement=placement), np.random.default_rng(0)
+        network, rng = PaperNetwork(nodes=100, placement=placement), np.random.default_rng(0)
         assert np.var([network.draw_powers(rng, 1).size for _ in range(500)]) == pytest.approx(
             variance, rel=0.2
         )
 
 
 def test_csma_keeps_neighbours_apart_and_sends_as_often_as_the_paper_says():
-    network, rng = Network(edges="wrapped"), np.random.default_rng(0)
+    network, rng = PaperNetwork(edges="wrapped"), np.random.default_rng(0)
     neighbors = network.are_neighbors(network.draw_powers(rng))
     schedule = list(csma_senders(neighbors, 50, rng))
     assert not any(neighbors[np.ix_(sending, sending)].any() for sending in schedule)

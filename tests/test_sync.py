@@ -10,7 +10,6 @@ from rodd.air.burst import Burst, sync_code
 from rodd.air.clock import Clock
 from rodd.air.control import Mode, Plan, Sent
 from rodd.air.layout import SLOT_SAMPLES, has_sparse_sync
-from rodd.air.transmitter import Transmitter
 from rodd.air.window import BLOCK, Window
 from rodd.profile import Profile
 from rodd.sync.agreement import Agreement, Standing, yields_to
@@ -18,13 +17,13 @@ from rodd.sync.alias import carrier_error
 from rodd.sync.audience import Audience
 from rodd.sync.echo import Echo, pulse_times
 from rodd.sync.evidence import Arrival, Company, Evidence
-from rodd.sync.participation import Participation
+from rodd.sync.permission import Permission
 from rodd.sync.scan import SyncScanner
 from rodd.sync.slot_rate import SlotRate
 from rodd.sync.steering import Steering
 from rodd.sync.strangers import Strangers
 from rodd.sync.timekeeper import Timekeeper
-from signals import CLOCK, LAYOUT, amplitude, noise, pulses, superframe, window
+from signals import CLOCK, LAYOUT, amplitude, noise, pulses, superframe, transmitter_of, window
 
 NEWCOMER, LONE, GROUP = (
     Standing(False, False, False),
@@ -188,7 +187,7 @@ def modes(part, count, event, audience=True, now=1.0):
 
 
 def test_a_radio_probes_then_listens_then_announces_itself_and_only_then_sends():
-    part = Participation()
+    part = Permission()
     assert part.advance(False, True, True, True, 0) == Mode.PROBE
     assert part.advance(True, False, True, True, 0) == Mode.SILENT
     part.joined(0)
@@ -199,14 +198,14 @@ def test_a_radio_probes_then_listens_then_announces_itself_and_only_then_sends()
 
 
 def test_a_radio_is_silent_while_another_has_its_address():
-    part = Participation()
+    part = Permission()
     part.founded()
     assert modes(part, 2, lambda: part.listened(12, True, 1.0)) == [Mode.BEACON, Mode.SILENT]
     assert part.advance(True, True, True, True, 3.5) == Mode.BEACON
 
 
 def test_one_beacon_like_its_own_makes_a_radio_listen_again_but_proves_no_twin():
-    part = Participation()
+    part = Permission()
     part.founded()
     assert modes(part, 1, lambda: part.listened(30, True, 0)) == [Mode.SILENT]
     assert not part.has_twin(0)
@@ -215,7 +214,7 @@ def test_one_beacon_like_its_own_makes_a_radio_listen_again_but_proves_no_twin()
 
 @pytest.mark.parametrize("hears_a_neighbor", [False, True])
 def test_after_losing_its_echo_a_radio_waits_to_be_shown_the_network(hears_a_neighbor):
-    part = Participation()
+    part = Permission()
     part.founded()
     assert part.advance(True, True, True, True, 1) == Mode.BEACON
     part.advance(False, True, True, True, 2)
@@ -248,7 +247,7 @@ def test_an_audience_comes_and_goes_with_the_check_word():
 
 def test_radios_that_wait_for_each_other_send_their_bursts_in_turn():
     def counters_with_a_burst(address, other):
-        transmitter = Transmitter(address)
+        transmitter = transmitter_of(address)
         turn = Audience(CODE).listening_turn(address, Company((other,), True))
         transmitter.plan = Plan(Mode.BEACON, CLOCK, 1, 1, 0, turn)
         transmitter.transmit(12 * LAYOUT.samples)
@@ -260,7 +259,7 @@ def test_radios_that_wait_for_each_other_send_their_bursts_in_turn():
 
 def probed(lag):
     """An echo that has heard its probe this many samples after it was made, amid a louder neighbour."""
-    transmitter, echo = Transmitter(1), Echo(1, 0, LAYOUT)
+    transmitter, echo = transmitter_of(1), Echo(1, 0, LAYOUT)
     transmitter.plan = Plan(Mode.PROBE)
     heard = np.concatenate([np.zeros(lag), transmitter.transmit(45_000)]) * amplitude(20)
     heard += noise(len(heard)) + pulses(superframe(2, 3, range(24)), 35, count=len(heard))
@@ -388,7 +387,7 @@ def test_radios_that_hear_nobody_start_networks_at_different_times():
     ],
 )
 def test_strangers_are_explained(profile, up, down, expected):
-    samples = Transmitter(2, profile, standalone=True).transmit(2_300_000 * down // up)
+    samples = transmitter_of(2, profile, standalone=True).transmit(2_300_000 * down // up)
     samples = scipy.signal.resample_poly(samples, up, down) * amplitude(15)
     strangers, warnings = Strangers(Profile.parse("bench"), 1e6), []
     for block in blocks(samples + noise(len(samples))):
@@ -399,7 +398,7 @@ def test_strangers_are_explained(profile, up, down, expected):
 
 
 def test_neither_noise_nor_probes_are_taken_for_strangers():
-    transmitter, strangers = Transmitter(2), Strangers(Profile.parse("bench"), 1e6)
+    transmitter, strangers = transmitter_of(2), Strangers(Profile.parse("bench"), 1e6)
     transmitter.plan = Plan(Mode.PROBE)
     for block in blocks(transmitter.transmit(2_200_000) * amplitude(40) + noise(2_200_000)):
         strangers.listen(block, block.samples[-BLOCK:], block.end / 1e6)

@@ -13,10 +13,10 @@ from click.testing import CliRunner
 
 from emulation import RODD, TIMEOUT, Emulation, until
 from namespaces import INTERFACE, UNPRIVILEGED, Host, Namespace, lock
-from rodd.console.tun.device import TunDevice
-from rodd.console.tun.tunnel import Tunnel
 from rodd.errors import InputError
-from rodd.link.ip import unwrap
+from rodd.host.ip import unwrap
+from rodd.host.tun.device import TunDevice
+from rodd.host.tun.tunnel import Tunnel
 from rodd.receive.status import Status
 from rodd_cli import node
 from test_ip import udp4
@@ -24,7 +24,7 @@ from test_ip import udp4
 RADIO = ("--uri", "ip:127.0.0.1:30431", "--freq", "915M", "--address", "1")
 NODE = (*RODD, "node", *RADIO)
 HOLD_DEVICE = """
-from rodd.console.tun.device import TunDevice
+from rodd.host.tun.device import TunDevice
 with TunDevice("rodd0"): input("held\\n")
 """
 FORWARD = "echo 1 | tee /proc/sys/net/ipv4/ip_forward /proc/sys/net/ipv6/conf/all/forwarding"

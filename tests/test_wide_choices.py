@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rodd.wide.advice import Audience, Report, Reporter, advise
-from rodd.wide.control import NO_RATE, Control, Header
-from rodd.wide.frame import Frame, capacity
-from rodd.wide.joint import Reception
-from rodd.wide.margins import Margins
-from rodd.wide.masks import MaskChooser
-from rodd.wide.neighborhood import Neighborhood
-from rodd.wide.peers import Peer
-from rodd.wide.rates import headroom
+from rodd.modems.wide.advice import RatePolicy, Report, Reporter, advise
+from rodd.modems.wide.cancellation import Demodulated
+from rodd.modems.wide.control import NO_MCS, Control, Header
+from rodd.modems.wide.frame import Frame, capacity
+from rodd.modems.wide.margins import Margins
+from rodd.modems.wide.masks import MaskChooser
+from rodd.modems.wide.mcs import headroom
+from rodd.modems.wide.neighborhood import Neighborhood
+from rodd.modems.wide.peers import Peer
 
 
 def room(radios):
@@ -31,7 +31,7 @@ def settle(links, superframes, seed, busy=lambda radio, now: True, addresses=Non
     peers, made, log = [{} for _ in radios], [[] for _ in radios], []
     for now in range(superframes):
         for n in radios:
-            advice = advise(masks[n], Audience(), list(peers[n].values()), True, now)
+            advice = advise(masks[n], RatePolicy(), list(peers[n].values()), now)
             report = reporters[n].next(advice.reports)
             header = replace(advice.header, about=report.about, barred=report.barred)
             made[n].append((Control(advice.home, busy(n, now)), Header.from_bits(header.to_bits(1, 1), 1, 1)))
@@ -105,12 +105,12 @@ def test_one_mishap_is_forgiven_and_a_pattern_is_not():
     assert rate_after([30] * 100 + [8] * 2 + [30] * 100) >= 11
     margins = Margins()
     assert rate_after(([30] * 60 + [8]) * 3 + [30] * 20, margins) <= 5
-    margins.forgive()
+    margins.forget_outages()
     assert rate_after([30], margins) >= 11
 
 
 def test_a_link_too_weak_for_any_rate_says_so():
-    assert (rate_after([-3] * 30), rate_after([-3] * 5), rate_after([3] * 30)) == (NO_RATE, 0, 0)
+    assert (rate_after([-3] * 30), rate_after([-3] * 5), rate_after([3] * 30)) == (NO_MCS, 0, 0)
 
 
 def asking(*rates):
@@ -118,18 +118,18 @@ def asking(*rates):
 
 
 def test_a_radio_sends_at_the_rate_of_the_weakest_listener_that_matters():
-    peers = asking(9, 1, 6, NO_RATE)
-    assert Audience().rate(peers, 6, 0) == 1
-    assert Audience(listeners=frozenset({1, 3})).rate(peers, 6, 0) == 6
-    assert Audience(least_bytes=capacity(6, 3)).rate(peers, 6, 0) == 6
-    assert Audience(least_bytes=capacity(6, 12)).rate(peers, 6, 0) == 9
-    assert Audience(least_bytes=capacity(6, 12)).rate([], 6, 0) == 12
+    peers = asking(9, 1, 6, NO_MCS)
+    assert RatePolicy().rate(peers, 6, 0) == 1
+    assert RatePolicy(listeners=frozenset({1, 3})).rate(peers, 6, 0) == 6
+    assert RatePolicy(least_bytes=capacity(6, 3)).rate(peers, 6, 0) == 6
+    assert RatePolicy(least_bytes=capacity(6, 12)).rate(peers, 6, 0) == 9
+    assert RatePolicy(least_bytes=capacity(6, 12)).rate([], 6, 0) == 12
 
 
 def test_a_newcomer_gets_the_slowest_rate_until_it_asks_or_proves_deaf():
     peers = [replace(asking(9)[0], asked_at=90), Peer(2, 0, 0)]
-    assert [Audience().rate(peers, 6, now) for now in (90, 100)] == [0, 9]
-    assert [Audience().left_out(peers, 9, now) for now in (90, 100)] == [[], [2]]
+    assert [RatePolicy().rate(peers, 6, now) for now in (90, 100)] == [0, 9]
+    assert [RatePolicy().left_out(peers, 9, now) for now in (90, 100)] == [[], [2]]
 
 
 def test_reports_take_turns_and_bad_news_goes_first():
@@ -142,20 +142,20 @@ def heard_from(address, lanes, level_db=30, **fields):
     """A superframe in which this neighbour's frame decoded; `level_db` may differ from lane to lane."""
     header = Header(sum(1 << lane for lane in lanes), rate=0, **fields)
     snrs = np.repeat(10 ** (np.broadcast_to(level_db, len(lanes)) / 10), 5)[:, None].astype(np.float32)
-    reception = Reception(Frame(address, 0, lanes[0]), header=header, data=b"", snrs=snrs)
+    reception = Demodulated(Frame(address, 0, lanes[0]), header=header, data=b"", snrs=snrs)
     return {address: (Control(lanes[0], True), reception)}
 
 
 def test_data_waits_until_the_neighbour_has_answered():
-    own = Neighborhood(1, Audience())
+    own = Neighborhood(1, RatePolicy())
     own.update(heard_from(2, [5]), False, 0)
-    assert not own.advice().understood
+    assert not own.is_answered
     own.update(heard_from(2, [5], about=1, wanted_rate=7), False, 1)
-    assert own.advice().understood and own.advice().header.top_rate == 7
+    assert own.is_answered and own.advice().header.top_rate == 7
 
 
 def test_overlap_slows_a_link_only_while_it_lasts():
-    own = Neighborhood(1, Audience())
+    own = Neighborhood(1, RatePolicy())
     for now in range(100):
         own.update(heard_from(2, [5, 6], [30, -20]) | heard_from(3, [7, 6]), False, now)
     assert own.peers[2].margins.rate <= 5
@@ -164,7 +164,7 @@ def test_overlap_slows_a_link_only_while_it_lasts():
 
 
 def test_a_rate_that_fails_is_given_up_whatever_the_pilots_say():
-    own = Neighborhood(1, Audience())
+    own = Neighborhood(1, RatePolicy())
     for now in range(3):
         heard = heard_from(2, [5], 45)
         heard[2][1].header, heard[2][1].data = Header(1 << 5, rate=9), None
@@ -173,7 +173,7 @@ def test_a_rate_that_fails_is_given_up_whatever_the_pilots_say():
 
 
 def test_the_lanes_of_a_radio_that_has_gone_are_taken():
-    own = Neighborhood(1, Audience())
+    own = Neighborhood(1, RatePolicy())
     for now in range(70):
         own.update(heard_from(2, [12], share=24) | (heard_from(3, [20, 21]) if now < 10 else {}), True, now)
     assert list(own.peers) == [2] and own.advice().header.lanes.bit_count() == 12

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd.wide.coding import ldpc, qam
-from rodd.wide.coding.blocks import BlockCode
-from rodd.wide.frame import data_code
-from rodd.wide.lanes import LANES
-from rodd.wide.rates import RATES, headroom
+from rodd.modems.wide.coding import ldpc, qam
+from rodd.modems.wide.coding.blocks import BlockCode
+from rodd.modems.wide.frame import data_code
+from rodd.modems.wide.lanes import LANES
+from rodd.modems.wide.mcs import MCS_TABLE, headroom
 from wide_code import is_lost, noisy_word, parity_checks
 
 
@@ -60,9 +60,9 @@ def test_silence_is_not_a_codeword():
     assert ldpc.decode(np.zeros(42 * 20, np.float32), 32) is None
 
 
-@pytest.mark.parametrize("depth", [2, 4, 6])
-def test_a_constellation_is_gray_coded_and_its_beliefs_follow_the_nearest_point(depth):
-    labels = (np.arange(2**depth) >> np.arange(depth)[:, None] & 1).astype(np.uint8)
+@pytest.mark.parametrize("bits_per_symbol", [2, 4, 6])
+def test_a_constellation_is_gray_coded_and_its_beliefs_follow_the_nearest_point(bits_per_symbol):
+    labels = (np.arange(2**bits_per_symbol) >> np.arange(bits_per_symbol)[:, None] & 1).astype(np.uint8)
     points = qam.modulate(labels)
     assert np.mean(np.abs(points) ** 2) == pytest.approx(1, abs=1e-6)
     distances = np.abs(points[:, None] - points)
@@ -72,7 +72,7 @@ def test_a_constellation_is_gray_coded_and_its_beliefs_follow_the_nearest_point(
     heard = np.random.default_rng(0).normal(0, 0.7, (200, 2)).astype(np.float32).view(np.complex64).ravel()
     costs = np.abs(heard[:, None] - points) ** 2
     exact = np.array([costs[:, bit == 1].min(axis=1) - costs[:, bit == 0].min(axis=1) for bit in labels])
-    beliefs = qam.beliefs(heard, np.ones(200, np.float32), depth)
+    beliefs = qam.beliefs(heard, np.ones(200, np.float32), bits_per_symbol)
     doubtful = np.abs(exact) < distances[distances > 0].min() ** 2
     assert np.array_equal(beliefs > 0, exact > 0)
     assert beliefs[doubtful] == pytest.approx(exact[doubtful], abs=1e-4)
@@ -83,7 +83,7 @@ def test_information_has_its_known_values():
     assert qam.information(6, 34) == pytest.approx(6, abs=0.001)
 
 
-@given(st.integers(1, LANES), st.integers(0, len(RATES) - 1))
+@given(st.integers(1, LANES), st.integers(0, len(MCS_TABLE) - 1))
 def test_every_shape_of_frame_gives_its_bits_back(lanes, rate):
     code = data_code(lanes, rate)
     message = np.random.default_rng(rate).integers(2, size=code.bits, dtype=np.uint8)
@@ -100,7 +100,7 @@ def test_a_lost_run_of_cells_is_shared_among_the_blocks():
     assert np.array_equal(code.decode(code.encode(message, 7), snrs, 7), message)
 
 
-@pytest.mark.parametrize("rate", range(len(RATES)))
+@pytest.mark.parametrize("rate", range(len(MCS_TABLE)))
 def test_a_rate_needs_what_its_table_says(rate):
     rng = np.random.default_rng(rate)
     assert not any(is_lost(rng, 6, rate, 0.3) for _ in range(4))

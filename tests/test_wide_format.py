@@ -12,13 +12,13 @@ from rodd import Codebook, Profile
 from rodd.air.burst import sync_code
 from rodd.air.clock import Clock
 from rodd.air.layout import layout_of
-from rodd.wide import keys, ofdm
-from rodd.wide.coding import ldpc
-from rodd.wide.control import Control, Header
-from rodd.wide.frame import Frame, capacity, drive_of
-from rodd.wide.lanes import titles
-from rodd.wide.packets import PacketQueue
-from rodd.wide.rates import RATES
+from rodd.modems.wide import keys, ofdm
+from rodd.modems.wide.coding import ldpc
+from rodd.modems.wide.control import Control, Header
+from rodd.modems.wide.frame import Frame, back_off_of, capacity
+from rodd.modems.wide.lanes import priorities
+from rodd.modems.wide.mcs import MCS_TABLE
+from test_wide_packets import frames_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "wide-format.md"
 FRAME = Frame(4660, 1_000_000, 17)
@@ -38,13 +38,11 @@ def rounded(values):
 
 
 def packet_data():
-    queue = PacketQueue(4660)
-    queue.put(b"RODD")
-    return queue.take(capacity(2, 8))
+    return frames_of([b"RODD"], [capacity(2, 8)], 4660)[0]
 
 
 def waveform():
-    grid = ofdm.limit_peaks(FRAME.cells(HEADER, packet_data()), drive_of(8).level_db)
+    grid = ofdm.reduce_papr(FRAME.cells(HEADER, packet_data()), back_off_of(8).level_db)
     first, samples = ofdm.modulate(grid, FRAME.slots(HEADER), Clock(FRAME.counter, 7.5), 0.0)
     return np.pad(samples, (first, 0))
 
@@ -67,10 +65,10 @@ def vectors():
             Codebook(4660, profile).codeword(Control(17, True).message)
         ),
         "wkey(5, a, c)": f"{keys.wide_key(keys.Use.DATA, 4660, FRAME.counter):016x}",
-        "title to lane 17": f"{titles(4660)[17]:016x}",
+        "title to lane 17": f"{priorities(4660)[17]:016x}",
         "shifts of row 0, Z 37": numbers(ldpc.shifts(37)[0, list(ldpc.BASE_GRAPH[0])]),
         "codeword of 370 ones, checksum": checksum(ldpc.encode(np.ones((1, 370), np.uint8))),
-        "bytes on 6 lanes, by rate": numbers(capacity(6, rate) for rate in range(len(RATES))),
+        "bytes on 6 lanes, by rate": numbers(capacity(6, rate) for rate in range(len(MCS_TABLE))),
         "slots of the rows": numbers(FRAME.slots(HEADER)),
         "own, heard and barred lanes": numbers(f"{lanes:06x}" for lanes in astuple(HEADER)[:3]),
         "the other fields": numbers(map(int, astuple(HEADER)[3:])),
@@ -94,7 +92,9 @@ def test_the_documented_rates_are_those_of_the_code():
         if len(cells := line.split("|")) == 17
     }
     table = np.array([rows[name] for name in ("depth", "T, bits in 12 cells", "drive, dB")], float)
-    assert table.T.tolist() == [[rate.depth, rate.twelfths, rate.drive.level_db] for rate in RATES]
+    assert table.T.tolist() == [
+        [rate.bits_per_symbol, rate.efficiency_x12, rate.back_off.level_db] for rate in MCS_TABLE
+    ]
 
 
 def test_a_slot_follows_the_documented_formulas():

@@ -5,24 +5,24 @@ import pytest
 import scipy.signal
 
 from rodd.air.clock import Clock
-from rodd.wide import ofdm
-from rodd.wide.coding import ldpc
-from rodd.wide.control import NO_RATE, Header
-from rodd.wide.frame import Frame, capacity, drive_of
-from rodd.wide.joint import JointDecoder, Reception
-from rodd.wide.rates import RATES
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.cancellation import Canceller, Demodulated
+from rodd.modems.wide.coding import ldpc
+from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.frame import Frame, back_off_of, capacity
+from rodd.modems.wide.mcs import MCS_TABLE
 
 CLOCK = Clock(77, 20.3, 0.11, 4e-5)
 SAMPLES = 42_600
 TIMES = np.arange(SAMPLES)
-TOP = len(RATES) - 1
+TOP = len(MCS_TABLE) - 1
 
 
 def sent(address, lanes, rate, delay=0.0):
     """(frame, data, samples); its home is the first of its lanes."""
     frame, header = Frame(address, CLOCK.counter, lanes[0]), Header(sum(1 << n for n in lanes), rate=rate)
-    data = b"" if rate == NO_RATE else np.random.default_rng(address).bytes(capacity(len(lanes), rate))
-    grid = ofdm.limit_peaks(frame.cells(header, data), drive_of(rate).level_db)
+    data = b"" if rate == NO_MCS else np.random.default_rng(address).bytes(capacity(len(lanes), rate))
+    grid = ofdm.reduce_papr(frame.cells(header, data), back_off_of(rate).level_db)
     first, wave = ofdm.modulate(grid, frame.slots(header), CLOCK.delayed(delay), 0.3)
     return frame, data, np.pad(wave, (first, SAMPLES - first - len(wave)))
 
@@ -33,9 +33,9 @@ def noise(seed=0):
 
 def heard(samples, *frames, decoder=None, seed=0):
     """`samples` are in units of the noise."""
-    receptions = [Reception(frame) for frame in frames]
+    receptions = [Demodulated(frame) for frame in frames]
     grid = ofdm.demodulate((samples + noise(seed)).astype(np.complex64), CLOCK)
-    (decoder or JointDecoder()).decode(grid, receptions)
+    (decoder or Canceller()).decode(grid, receptions)
     return receptions
 
 
@@ -52,12 +52,12 @@ def test_the_signal_keeps_to_full_scale_and_its_band_and_has_the_stated_power(ra
     )
     assert power[np.abs(frequencies) > 0.42].sum() < 3e-4 * power.sum()
 
-    drive, cells = drive_of(rate), frame.cells(Header((1 << 24) - 1, rate=rate), data)
-    limited = ofdm.limit_peaks(cells, drive.level_db)
+    back_off, cells = back_off_of(rate), frame.cells(Header((1 << 24) - 1, rate=rate), data)
+    limited = ofdm.reduce_papr(cells, back_off.level_db)
     useful = np.vdot(cells, limited).real / np.vdot(cells, cells).real
-    assert 10 * np.log10(useful**2 * 193) == pytest.approx(drive.power_db, abs=0.15)
+    assert 10 * np.log10(useful**2 * 193) == pytest.approx(back_off.power_db, abs=0.15)
     assert 10 * np.log10(np.mean(np.abs(limited / useful - cells) ** 2)) == pytest.approx(
-        drive.distortion_db, abs=1.2
+        back_off.distortion_db, abs=1.2
     )
 
 
@@ -67,7 +67,7 @@ def test_a_frame_may_be_early_or_late(delay, rate):
     assert heard(gain(29) * samples, frame)[0].data == data
 
 
-@pytest.mark.parametrize("rate", [0, 9, NO_RATE])
+@pytest.mark.parametrize("rate", [0, 9, NO_MCS])
 def test_the_measured_snr_is_that_of_full_scale_whatever_the_drive(rate):
     frame, _, samples = sent(1, range(6), rate)
     snrs = heard(gain(25) * samples, frame)[0].snrs
@@ -108,14 +108,14 @@ def test_a_burst_costs_only_its_slots():
 def test_a_tone_on_a_pilot_is_learnt():
     frame, data, samples = sent(1, range(6), 9)
     samples = gain(25) * samples + gain(20) * np.exp(2j * np.pi * (CLOCK.frequency + 16.1 / 256) * TIMES)
-    decoder = JointDecoder()
+    decoder = Canceller()
     results = [heard(samples, frame, decoder=decoder, seed=seed)[0].data for seed in range(4)]
     assert (results[0], results[-1]) == (None, data)
 
 
 @pytest.mark.parametrize("level", [0.0, 1e-12, 1.0, 1e9])
 def test_nothing_is_decoded_from_nothing(level):
-    reception, decoder = Reception(Frame(1, 77, 0)), JointDecoder()
+    reception, decoder = Demodulated(Frame(1, 77, 0)), Canceller()
     with np.errstate(divide="raise", invalid="raise", over="raise"):
         decoder.decode(ofdm.demodulate((level * noise()).astype(np.complex64), CLOCK), [reception])
     assert (reception.header, reception.data) == (None, None)
@@ -140,5 +140,5 @@ def test_the_header_code_of_the_last_frame_is_tried_first(monkeypatch):
     results, decode = [], ldpc.decode
     monkeypatch.setattr(ldpc, "decode", lambda *given: results.append(decode(*given)) or results[-1])
     grid = ofdm.demodulate((samples + noise()).astype(np.complex64), CLOCK)
-    JointDecoder().decode(grid, [Reception(frame, first.header)])
+    Canceller().decode(grid, [Demodulated(frame, first.header)])
     assert len(results) == 2 and all(result is not None for result in results)

@@ -16,11 +16,6 @@ from rodd.console.table import status_table
 from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario
-from rodd.wide.frame import Frame
-from rodd.wide.joint import Reception
-from rodd.wide.packets import PacketQueue
-from rodd.wide.receiver import WideDecoded
-from rodd.wiring.wide_payload import WidePackets
 
 
 def radios(count):
@@ -122,21 +117,6 @@ def test_what_is_repeated_needlessly_after_an_overflow_arrives_once():
     assert talk_through("overflow")[1] == list(range(100))
 
 
-def test_a_listener_knows_a_repeat_from_a_radio_that_it_has_meanwhile_forgotten():
-    queue, packets = PacketQueue(1), WidePackets()
-    queue.put(b"once")
-    heard = Reception(Frame(1, 0, 0), data=queue.take(20))
-    queue.repeat()
-    again = Reception(Frame(1, 9, 0), data=queue.take(20))
-
-    def receive(*receptions):
-        row = np.ones(len(receptions), int)
-        fields = dict.fromkeys(WideDecoded.__dataclass_fields__, row)
-        return packets.receive(WideDecoded(**{**fields, "first_frame": 0, "receptions": receptions}))
-
-    assert [len(receive(heard)), len(receive()), len(receive(again))] == [1, 0, 0]
-
-
 def test_a_lone_sender_reaches_a_listener_in_any_chunks():
     def samples(sizes):
         node, made = rodd.Node(1, profile="wide", send_alone=True, min_rate=300e3), []
@@ -200,7 +180,7 @@ def test_of_a_wide_and_a_bench_radio_at_least_one_names_the_other():
 
 def test_warming_up_leaves_no_kernel_to_compile():
     code = (
-        "from rodd.node import warm_up; from rodd.wide.coding import ldpc; warm_up('wide');"
+        "from rodd.node import warm_up; from rodd.modems.wide.coding import ldpc; warm_up('wide');"
         "assert ldpc._iterate.signatures and ldpc._add_parity.signatures and ldpc._choose_shifts.signatures"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import click
 
-from rodd.console.kiss_server import LOOPBACK
 from rodd.errors import InputError
+from rodd.host.kiss_server import LOOPBACK
 from rodd_cli.options import Parsed
 
 _Command = TypeVar("_Command", bound=Callable[..., object])

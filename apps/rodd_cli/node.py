@@ -12,17 +12,17 @@ from dataclasses import replace
 
 import click
 
-from rodd.access.text import parse_access
 from rodd.air.layout import CARRIERS, layout_of
 from rodd.capture.recording import Recorder
 from rodd.codebook import CodebookMaker
 from rodd.console import FrontEnd
 from rodd.console.run_log import LoggedRadio, RunLog
-from rodd.console.tun.device import TunDevice
-from rodd.console.tun.tunnel import Tunnel
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, RoddError, real_number
+from rodd.host.tun.device import TunDevice
+from rodd.host.tun.tunnel import Tunnel
 from rodd.link.packets import Packet
+from rodd.modems.bursts.text import parse_access
 from rodd.node import Node, warm_up
 from rodd.profile import Profile
 from rodd.radio.live import LiveNode

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Any, Generic
+from collections.abc import Iterable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rodd.access.text import some_sender
-from rodd.air.transmitter import Transmitter
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError
-from rodd.link.deframer import warm_up_repairs
+from rodd.link.link import Link
 from rodd.link.packets import Packet
+from rodd.modems.bursts.text import some_sender
+from rodd.modems.sparse.deframer import warm_up_repairs
 from rodd.profile import Profile
 from rodd.receive.status import Status
 from rodd.receive.superframe import Decoded
-from rodd.wiring import Message, MessagePayload, PacketPayload, Payload, Settings, Wiring
-from rodd.wiring.bursts import scheme_of
-from rodd.wiring.payloads import Item
-from rodd.wiring.wide import WideWiring
+from rodd.wiring import Message, Settings, Wiring
+
+Item = TypeVar("Item")
 
 _WARM_UP_SAMPLES = 4096
 
 
 class BaseNode(Generic[Item]):
     """What `FrameNode` and `Node` share: all but what their frames carry."""
-
-    _payload: Callable[[Transmitter], Payload[Item]]
 
     def __init__(
         self,
@@ -67,15 +64,10 @@ class BaseNode(Generic[Item]):
         """
         self.profile = Profile.parse(profile)
         settings = Settings(
-            address, neighbors, sample_rate, carrier, self.profile, send_alone, algorithm, codebook
-        )
-        scheme, self.access = scheme_of(access, self.profile), access
-        if self.profile.is_wide and self._payload is PacketPayload:
-            self._wiring: Wiring[Any] = WideWiring(settings, min_rate, listeners)
-        elif min_rate or listeners is not None:
-            raise InputError(f"min_rate and listeners are for the wide profile; {self.profile} has one rate")
-        else:
-            self._wiring = Wiring(settings, scheme, self._payload)
+            address, neighbors, sample_rate, carrier, self.profile, send_alone, algorithm, codebook,
+            access, min_rate, listeners,
+        )  # fmt: skip
+        self._wiring, self.access = Wiring(settings, self._make_link()), access
         self.address = None if address is None else int(address)
         self.sample_rate, self.carrier = float(sample_rate), float(carrier)
 
@@ -105,7 +97,7 @@ class BaseNode(Generic[Item]):
     @property
     def locked(self) -> bool:
         """In step with a neighbour and, unless it only listens, sending its queue."""
-        return self._wiring.reception.locked
+        return self._wiring.reception.receiver.locked
 
     def status(self) -> Status:
         """The node's `state`, `neighbors`, `warnings`, own echo, and how much is `queued`.
@@ -114,6 +106,13 @@ class BaseNode(Generic[Item]):
         messages. A warning also goes to the "rodd" logger when it begins.
         """
         return self._wiring.status()
+
+    def _make_link(self) -> Link | None:
+        return None
+
+    def _check_sender(self) -> None:
+        if self.address is None:
+            raise InputError("a radio without an address only listens; give it one to send")
 
 
 class FrameNode(BaseNode[Message]):
@@ -136,8 +135,6 @@ class FrameNode(BaseNode[Message]):
         [(1, 5), (1, 600), (1, 1023)]
     """
 
-    _payload = MessagePayload
-
     def send(self, messages: ArrayLike) -> None:
         """Queue messages for all neighbours, one for each frame. They wait until the node is locked.
 
@@ -148,7 +145,8 @@ class FrameNode(BaseNode[Message]):
             InputError: One is out of range, or the node has no address. Nothing was queued.
             QueueFullError: More than 32,768 would be waiting. Nothing was queued.
         """
-        self._wiring.send(messages)
+        self._check_sender()
+        self._wiring.modem.content.queue.put(messages, singly=True)
 
 
 class Node(BaseNode[Packet]):
@@ -164,7 +162,8 @@ class Node(BaseNode[Packet]):
         ((1000,), False, 1)
     """
 
-    _payload = PacketPayload
+    def _make_link(self) -> Link:
+        return Link()
 
     def send(self, payload: bytes) -> None:
         """Queue a packet for all neighbours. It waits until the node is locked.
@@ -177,10 +176,11 @@ class Node(BaseNode[Packet]):
             QueueFullError: 32,768 frames, a minute of `bench`, would be waiting; on `wide`, a megabyte.
                 Nothing was queued.
         """
-        self._wiring.send(payload)
+        self._check_sender()
+        self._wiring.link.send(payload)
 
 
-def wiring_of(node: BaseNode[Item]) -> Wiring[Item]:
+def wiring_of(node: BaseNode[Any]) -> Wiring:
     """A node's insides, for the blocks and the simulator. They may change from release to release."""
     return node._wiring
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
+from rodd.modems.wide.control import NO_MCS
+from rodd.modems.wide.frame import data_code
+from rodd.modems.wide.mcs import MCS_TABLE
+from rodd.modems.wide.receiver import WideDecoded
 from rodd.receive.superframe import Decoded
-from rodd.wide.control import NO_RATE
-from rodd.wide.frame import data_code
-from rodd.wide.rates import RATES
-from rodd.wide.receiver import WideDecoded
 
 from ._pmts import Pmt, pdu, read_fields, read_pdu
 
@@ -23,13 +23,16 @@ from ._pmts import Pmt, pdu, read_fields, read_pdu
 def constellation_pdus(decoded: Decoded) -> Iterator[Pmt]:
     """One for each neighbour that sent data in this superframe, and none on other profiles."""
     for reception in decoded.receptions if isinstance(decoded, WideDecoded) else ():
-        if reception and (header := reception.header) and header.rate != NO_RATE:
-            code, depth = data_code(header.lanes.bit_count(), header.rate), RATES[header.rate].depth
+        if reception and (header := reception.header) and header.rate != NO_MCS:
+            code, bits_per_symbol = (
+                data_code(header.lanes.bit_count(), header.rate),
+                MCS_TABLE[header.rate].bits_per_symbol,
+            )
             meta = {
                 "source": reception.frame.address,
                 "frame": decoded.first_frame,
-                "bits": depth,
-                "code_rate": code.bits / (code.cells * depth),
+                "bits": bits_per_symbol,
+                "code_rate": code.bits / (code.cells * bits_per_symbol),
                 "decoded": reception.data is not None,
             }
             yield pdu(meta, reception.points[-code.cells :].astype(np.complex64))

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from rodd.air.control import Plan
 from rodd.air.layout import layout_of
+from rodd.modems.sparse.modem import SparseModem
 from rodd.profile import Profile
 from rodd.receive.status import Status
-from rodd.wiring import Reception, Scheme, Settings
+from rodd.wiring import Reception, Settings
 
 from ._pmts import Pmt, encode, read_sent
 from ._streams import ReceiverSettings, SampleSink
@@ -50,7 +51,7 @@ class erasure_receiver(ReceiverSettings, SampleSink):
         send_alone: bool = False,
     ) -> None:
         settings = Settings(address, neighbors, sample_rate, carrier, Profile.parse(profile), send_alone)
-        SampleSink.__init__(self, "erasure_receiver", Reception(settings, Scheme()))
+        SampleSink.__init__(self, "erasure_receiver", Reception(settings, SparseModem(settings, None)))
         warm(settings.profile)
         self._layout = layout_of(settings.profile)
         self._plan = Plan()

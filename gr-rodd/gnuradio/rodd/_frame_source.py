@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from numpy.typing import NDArray
 
+from rodd.air.content import Content
 from rodd.air.layout import SAMPLE_RATES
 from rodd.air.transmitter import Transmitter
-from rodd.codebook import CodebookMaker
+from rodd.codebook import CodebookMaker, make_book
+from rodd.errors import InputError
+from rodd.modems.modem import BARE_ON_WIDE
 from rodd.profile import Profile
 
 from ._pmts import Pmt, encode, read_messages, read_plan
@@ -42,7 +45,9 @@ class frame_source(SampleSource):
         standalone: bool = False,
         codebook: CodebookMaker | None = None,
     ) -> None:
-        transmitter = Transmitter(address, profile, standalone=standalone, codebook=codebook)
+        if Profile.parse(profile).is_wide:
+            raise InputError(BARE_ON_WIDE)
+        transmitter = Transmitter(Content(make_book(codebook, address, profile)), standalone=standalone)
         # It is not told the sample rate, so its buffer suits the lowest.
         SampleSource.__init__(self, "frame_source", transmitter, self._transmit_and_report, SAMPLE_RATES[0])
         warm(transmitter.layout.profile)
@@ -53,7 +58,7 @@ class frame_source(SampleSource):
     @property
     def queued(self) -> int:
         """Messages, or runs of them, not yet wholly sent."""
-        return len(self._transmitter.queue)
+        return len(self._transmitter.content.queue)
 
     def _transmit_and_report(self, count: int) -> NDArray:
         samples = self._transmitter.transmit(count)
@@ -62,7 +67,7 @@ class frame_source(SampleSource):
         return samples
 
     def _queue(self, message: Pmt) -> None:
-        self._transmitter.queue.put(read_messages(message))
+        self._transmitter.content.queue.put(read_messages(message))
 
     def _follow(self, message: Pmt) -> None:
         self._transmitter.plan = read_plan(message)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rodd.decode.decoder import Algorithm
 from rodd.errors import RoddError
-from rodd.node import BaseNode, wiring_of
+from rodd.node import FrameNode, Node, wiring_of
 from rodd.receive.status import Status
 from rodd.receive.superframe import Decoded
 
@@ -28,7 +28,7 @@ class NodeBlock(ReceiverSettings, HierBlock):
     """
 
     def __init__(
-        self, name: str, node: BaseNode, read: Callable[[Pmt], Any], write: Callable[[Any], Pmt]
+        self, name: str, node: Node | FrameNode, read: Callable[[Pmt], Any], write: Callable[[Any], Pmt]
     ) -> None:
         HierBlock.__init__(self, name, inputs=1, outputs=int(node.address is not None))
         self.address = node.address
@@ -65,14 +65,14 @@ class NodeBlock(ReceiverSettings, HierBlock):
             algorithm: "bp", "algorithm1", or your own decoder's class.
         """
         warm(self._wiring.settings.profile, algorithm, codebook=self._wiring.settings.codebook)
-        self._wiring.change_decoder(algorithm=algorithm)
+        self._reception.change(algorithm=algorithm)
 
 
 class _NodeSink(SampleSink):
     def __init__(
         self,
         name: str,
-        node: BaseNode,
+        node: Node | FrameNode,
         sources: list[SampleSource],
         read: Callable[[Pmt], Any],
         write: Callable[[Any], Pmt],
@@ -82,7 +82,7 @@ class _NodeSink(SampleSink):
         self._node, self._own_sources, self._write = node, sources, write
         wiring.on_superframe.append(self._publish_slots)
         wiring.on_decoded.append(self._publish_constellations)
-        self.add_input("send", lambda message: wiring.send(read(message)))
+        self.add_input("send", lambda message: node.send(read(message)))
         self.add_outputs("received", "refused", "constellation")
 
     def status(self) -> Status:

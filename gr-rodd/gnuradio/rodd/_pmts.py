@@ -28,6 +28,7 @@ symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 
 _LARGEST_INDEX = 2**53
 _MAX_DEPTH = 4
+_SLOTS_KEYS = {"cfos": "turns", "cfo_variances": "turn_variances"}  # as the `slots` port names these fields
 _VECTOR_NAMES = {
     np.dtype(kind): name
     for kind, name in {
@@ -184,7 +185,7 @@ def read_sent(message: Pmt, layout: Layout) -> Sent:
 
 
 def slots_pdu(superframe: Superframe) -> Pmt:
-    meta = dict(vars(superframe))
+    meta = {_SLOTS_KEYS.get(name, name): value for name, value in vars(superframe).items()}
     return pdu(meta, meta.pop("values").astype(np.complex64))
 
 
@@ -205,6 +206,7 @@ def read_slots(message: Pmt, layout: Layout) -> Superframe:
     for key, values in priors.items():
         if not np.all(values >= 0 if key.endswith(("variances", "powers")) else np.isfinite(values)):
             raise InputError(f"{key} holds a value that is out of range, or not a number")
+    priors.update({name: priors.pop(key) for name, key in _SLOTS_KEYS.items()})
     erased = _array(fields, "erased", np.uint8, *shape) != 0
     values = _array(fields, "values", complex, *shape)
     return Superframe(values=values, erased=erased, **common, **priors, **flags)

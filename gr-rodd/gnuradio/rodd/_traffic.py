@@ -10,8 +10,8 @@ import numpy as np
 from rodd.air.layout import layout_of
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.packet_format import packet_format
 from rodd.link.packets import Packet
+from rodd.modems.sparse.packet_format import packet_format
 from rodd.profile import Profile
 from rodd.sim.scenario import MAX_RADIOS
 from rodd.sim.score import Referee, Score

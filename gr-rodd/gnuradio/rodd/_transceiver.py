@@ -57,7 +57,7 @@ class transceiver(NodeBlock):
         access: str = "rodd",
         codebook: CodebookMaker | None = None,
     ) -> None:
-        node = Node(
+        self._node = node = Node(
             address, neighbors, sample_rate, carrier, profile, send_alone=send_alone, algorithm=algorithm,
             min_rate=min_rate, listeners=listeners, access=access, codebook=codebook,
         )  # fmt: skip
@@ -70,4 +70,4 @@ class transceiver(NodeBlock):
         Args:
             payload: 1 to 2,048 bytes, or a string, which goes as UTF-8.
         """
-        self._wiring.send(payload.encode(errors="replace") if isinstance(payload, str) else payload)
+        self._node.send(payload.encode(errors="replace") if isinstance(payload, str) else payload)

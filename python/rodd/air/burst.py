@@ -10,7 +10,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from rodd.air.layout import COUNTER_MODULUS, SLOT_SAMPLES, SYNC_SLOTS
-from rodd.air.pulse import lateness, matched_filter
+from rodd.air.pulse import matched_filter, timing_error
 from rodd.hashing import Purpose, draw, draws, make_key
 from rodd.profile import Profile
 
@@ -75,7 +75,7 @@ class BurstCode:
             weights = _weights(values) * self.preamble
             if coherence_score(values * weights) < _PREAMBLE_SCORE:
                 return None
-            start += float(np.clip(lateness(values @ weights, slopes @ weights), -8, 8))
+            start += float(np.clip(timing_error(values @ weights, slopes @ weights), -8, 8))
 
         values, slopes = matched_filter(samples, start, spacing, frequency, SYNC_SLOTS)
         weights = _weights(values)
@@ -97,7 +97,7 @@ class BurstCode:
         return Burst(
             counter=counter,
             alone=alone,
-            start=start + float(np.clip(lateness(values @ template, slopes @ template), -8, 8)),
+            start=start + float(np.clip(timing_error(values @ template, slopes @ template), -8, 8)),
             frequency=frequency + turn / (2 * np.pi * spacing),
             frequency_error=float(turn_error / (2 * np.pi * spacing)),
             amplitude=float(abs(values @ template) / weights.sum()),

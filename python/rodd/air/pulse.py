@@ -93,12 +93,12 @@ def overlap(offset: float) -> float:
     return ((1 - part) * (2 + math.cos(angle)) + 1.5 * math.sin(angle) / math.pi) / 3
 
 
-def lateness(amplitude: NDArray | complex, slope: NDArray | complex) -> NDArray[np.float64]:
+def timing_error(amplitude: NDArray | complex, slope: NDArray | complex) -> NDArray[np.float64]:
     """Samples by which a pulse came after the filter's centre. Nearly exact out to half a slot."""
     return -np.real(slope * np.conj(amplitude)) / (_CURVATURE * np.abs(amplitude) ** 2 + 1e-300)
 
 
-def lateness_variance(amplitude: NDArray, slope_variance: NDArray[np.float64]) -> NDArray[np.float64]:
+def timing_variance(amplitude: NDArray, slope_variance: NDArray[np.float64]) -> NDArray[np.float64]:
     return slope_variance / (2 * _CURVATURE**2 * np.abs(amplitude) ** 2 + 1e-100)
 
 

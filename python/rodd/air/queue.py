@@ -31,8 +31,12 @@ class MessageQueue:
     def frames(self) -> int:
         return self._frames - self._taken
 
-    def put(self, messages: ArrayLike) -> None:
-        run = np.atleast_1d(messages)
+    def put(self, messages: ArrayLike, singly: bool = False) -> None:
+        """Queue all or none: as one run, or `singly`, so that none is ever sent twice."""
+        try:
+            run = np.atleast_1d(messages)
+        except ValueError:
+            run = np.zeros(0)
         if run.ndim != 1 or not len(run) or run.dtype.kind not in "iu":
             raise InputError("messages must be one or more whole numbers")
         if len(run) > MAX_QUEUED_FRAMES:
@@ -43,7 +47,7 @@ class MessageQueue:
         with self._lock:
             if self._frames + len(run) > MAX_QUEUED_FRAMES:
                 raise QueueFullError(f"the transmit queue is full ({self._frames} frames are waiting)")
-            self._runs.append(run.tolist())
+            self._runs.extend(run.reshape(-1, 1 if singly else len(run)).tolist())
             self._frames += len(run)
 
     def take(self) -> int:

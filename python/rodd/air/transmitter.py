@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +11,12 @@ from numpy.typing import NDArray
 from rodd.air.beacon import beacon_messages, beacon_table
 from rodd.air.burst import PROBE_SPACING, probe_code, sync_code
 from rodd.air.clock import Clock
+from rodd.air.content import Content, Wave
 from rodd.air.control import NO_MESSAGE, Mode, Plan, Sent
 from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS, has_sparse_sync, is_quiet, layout_of
 from rodd.air.pulse import SHIFT, add_pulses
-from rodd.air.queue import MessageQueue
-from rodd.codebook import CodebookMaker, make_book, table_of
-from rodd.errors import InputError, whole_number
+from rodd.errors import whole_number
 from rodd.hashing import Purpose, draw, make_key
-from rodd.profile import Profile
 
 MAX_COUNT = 1 << 27  # A gigabyte of samples.
 
@@ -34,19 +29,6 @@ _LONE_SYNC_CHANCE = (
 )
 _LEAD_IN_SUPERFRAMES = 12
 _MAX_REPORTS = 4096
-_KEPT_CODEWORDS = 1024  # Spelling one out costs a twentieth of all that a node does in a frame.
-
-
-@dataclass(frozen=True)
-class Wave:
-    """Part of a superframe that is not made of pulses."""
-
-    first: int  # the transmit index of samples[0]
-    samples: NDArray[np.complex64]
-
-    def add_to(self, samples: NDArray[np.complex64], position: int) -> None:
-        part = self.samples[max(position - self.first, 0) : max(position + len(samples) - self.first, 0)]
-        samples[max(self.first - position, 0) :][: len(part)] += part
 
 
 @dataclass
@@ -63,35 +45,13 @@ class _Run:
 class Transmitter:
     """Silent until `plan` is set by a Receiver, unless `standalone`: then it keeps its own time.
 
-    `reports` collects what was sent, for that Receiver. `source` gives the message for a frame's number.
+    `reports` collects what was sent, for that Receiver.
     """
 
-    _is_wide = False
-    _symbol_type: type = np.int8
-
-    def __init__(
-        self,
-        address: int,
-        profile: Profile | str = "bench",
-        *,
-        standalone: bool = False,
-        codebook: CodebookMaker | None = None,
-    ) -> None:
-        book = make_book(codebook, address, profile)
-        if book.profile.is_wide != self._is_wide:
-            raise InputError(
-                "the wide profile carries packets, not bare messages: use Node or transceiver, "
-                "or another profile"
-            )
-        self.address = book.address
-        self.layout = layout_of(book.profile)
-        table = table_of(book)
-        self._spell = functools.lru_cache(_KEPT_CODEWORDS)(
-            lambda message: table.codewords(np.array([message]))[0]
-        )
-        self._sync = sync_code(book.profile)
-        self.queue = MessageQueue(book.profile)
-        self.source: Callable[[int], int] = lambda frame: self.queue.take()
+    def __init__(self, content: Content, *, standalone: bool = False) -> None:
+        self.content, self.address = content, content.address
+        self.layout = layout_of(content.profile)
+        self._sync = sync_code(content.profile)
         self.reports: deque[Sent] = deque(maxlen=_MAX_REPORTS)
         self.plan = Plan(Mode.DATA, Clock(0, float(_LEAD))) if standalone else Plan()
         # With nobody to say when listeners have found it, a standalone radio gives them time.
@@ -103,11 +63,7 @@ class Transmitter:
         self._runs: deque[_Run] = deque()
         self._open: _Run | None = None
         self._free_from = 0.0
-        self._probes = self._probes_in_a_row = 0
-
-    @property
-    def queued(self) -> int:
-        return len(self.queue)
+        self._probes = self._probes_in_a_row = self._epoch = 0
 
     def transmit(self, count: int) -> NDArray[np.complex64]:
         """The next `count` samples, full scale 1.0."""
@@ -117,6 +73,9 @@ class Transmitter:
         self.frame_starts = [start for start in self.frame_starts if start[0] >= self.position]
         if plan.mode != Mode.PROBE:
             self._probes_in_a_row = 0
+        if plan.mode != Mode.DATA or plan.epoch != self._epoch:
+            self._epoch = plan.epoch
+            self.content.interrupt()
         if self._open and (plan.mode < Mode.BEACON or plan.epoch != self._open.epoch):
             self._abandon(self._open)
         while self._decide_next(plan, end):
@@ -171,7 +130,9 @@ class Transmitter:
     def _start_superframe(self, plan: Plan, clock: Clock) -> None:
         layout = self.layout
         word = draw(make_key(Purpose.PRIVATE, self.address, plan.seed), clock.counter)
-        sent = Sent(clock, np.zeros(layout.slots, self._symbol_type), np.full(layout.frames, NO_MESSAGE))
+        sent = Sent(
+            clock, np.zeros(layout.slots, self.content.symbol_type), np.full(layout.frames, NO_MESSAGE)
+        )
         # A random phase keeps two radios' sync bursts from cancelling twice running.
         self._open = _Run(sent, (word >> 32) / 2**32, plan.epoch)
         self._runs.append(self._open)
@@ -187,30 +148,12 @@ class Transmitter:
         listens = plan.listening_turn and (clock.counter - plan.listening_turn) % 2 == 0
         if not (listens or is_quiet(clock.counter - 1)) and (word & 0xFFFFFFFF) < chance * 2**32:
             sent.symbols[:SYNC_SLOTS] = self._sync.symbols(clock.counter, alone=not plan.neighbors)
-        self._open.wave = self._wave(plan, clock, self._open.phase)
-
-    def _wave(self, plan: Plan, clock: Clock, phase: float) -> Wave | None:
-        """What goes between the sync burst and the first frame."""
-        return None
-
-    def _next_message(self, plan: Plan, counter: int, frame: int) -> int:
-        if plan.mode != Mode.DATA:
-            self._rewind()
-        elif self._first_data is None or counter >= self._first_data:
-            return self.source(frame)
-        return NO_MESSAGE
-
-    def _codeword(self, message: int, frame: int) -> NDArray[Any]:
-        return self._spell(message)
-
-    def _rewind(self) -> None:
-        self.queue.rewind()
+        self._open.wave = self.content.wave(plan, clock, self._open.phase)
 
     def _abandon(self, run: _Run) -> None:
         # A wave stops at once; frames stop after the one under way.
         self._close(self.position if run.wave else self._part_start(run))
         run.wave = None
-        self._rewind()
 
     def _part_start(self, run: _Run) -> float:
         slot = self.layout.data_start + run.parts_decided * self.layout.profile.slots
@@ -224,10 +167,13 @@ class Transmitter:
             self._close(sent.end)
             return
         number = layout.first_frame(counter) + frame
-        sent.messages[frame] = message = self._next_message(plan, counter, number)
+        is_early = self._first_data is not None and counter < self._first_data
+        sent.messages[frame] = message = (
+            NO_MESSAGE if is_early else self.content.message(plan, sent.clock, number)
+        )
         if message != NO_MESSAGE:
             first = layout.data_start + frame * layout.profile.slots
-            sent.symbols[first : first + layout.profile.slots] = self._codeword(message, number)
+            sent.symbols[first : first + layout.profile.slots] = self.content.spell(message, number)
         edge = round(self._part_start(run) - SLOT_SAMPLES / 2)
         self.frame_starts.append((edge, number, int(message)))
         run.parts_decided += 1

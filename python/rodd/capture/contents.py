@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rodd.capture.metadata import Network
+from rodd.capture.metadata import NetworkSettings
 from rodd.capture.samples import SampleType
 from rodd.capture.source import Source
 
@@ -40,5 +40,5 @@ class Contents:
     source: Source
     pieces: Iterable[Piece]  # Lazy where headers lie among the samples, since a pipe cannot be read ahead.
     sample_type: SampleType | None = None
-    network: Network = field(default_factory=Network)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
     notes: list[str] = field(default_factory=list)  # sentences on whatever was assumed

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rodd.air.layout import CARRIERS, SAMPLE_RATES, layout_of
 from rodd.air.pulse import SHIFT
 from rodd.capture.listening import packets_in
-from rodd.capture.metadata import Network
+from rodd.capture.metadata import NetworkSettings
 from rodd.capture.reader import Capture, Run
 from rodd.capture.search import search, window_seconds
 from rodd.capture.tuner import Chunks, Tuning, tune
@@ -48,7 +48,7 @@ class CaptureDecoder:
     def __init__(
         self,
         capture: Capture,
-        network: Network | None = None,
+        network: NetworkSettings | None = None,
         on_progress: Callable[[str, float], None] = lambda stage, seconds: None,
         *,
         algorithm: Algorithm = "bp",

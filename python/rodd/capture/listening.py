@@ -1,4 +1,4 @@
-"""From a network's samples to its packets. Nothing else in this package knows how that is done."""
+"""From a network's samples to its packets, through a node that only listens."""
 
 from __future__ import annotations
 
@@ -7,17 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from rodd.air.window import BLOCK
-from rodd.capture.recording_receiver import RecordedEcho, listener
+from rodd.capture.recorded_echo import RecordedEcho
 from rodd.capture.tuner import Chunks, Tuning
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
-from rodd.link.packets import Packet, PacketReceiver
-from rodd.profile import Profile
-from rodd.receive.receiver import Receiver
-from rodd.receive.tracking import SuperframeDecoder
-from rodd.wide.receiver import WideDecoder, WideReceiver
-from rodd.wiring.wide import wide_decoder
-from rodd.wiring.wide_payload import WidePackets
+from rodd.link.link import Link
+from rodd.link.packets import Packet
+from rodd.receive.superframe import Superframe
+from rodd.wiring import Settings, Wiring
 
 
 def packets_in(
@@ -30,44 +27,31 @@ def packets_in(
     codebook: CodebookMaker | None,
 ) -> Iterator[tuple[float, Packet]]:
     """Each packet, after the seconds at which it was complete. Every radio heard is added to `radios`."""
-    receiver, decoder, packets = _stages(
-        tuning.profile, tuning.sample_rate, carrier, own_address, algorithm, codebook
+    settings = Settings(None, None, tuning.sample_rate, carrier, tuning.profile, False, algorithm, codebook)
+    listener = Wiring(
+        settings, Link(), None if own_address is None else RecordedEcho(own_address, tuning.profile)
     )
-    for chunk in _filled_up(chunks):
-        for superframe in receiver.receive(chunk):
-            radios.update(superframe.addresses.tolist())
-            end = (superframe.start + receiver.layout.samples) / tuning.sample_rate
-            for packet in packets.receive(decoder.decode(superframe)):
-                yield end, packet
+    for superframe in _superframes(listener, chunks):
+        radios.update(superframe.addresses.tolist())
+        end = (superframe.start + listener.transmitter.layout.samples) / tuning.sample_rate
+        for packet in listener.read(superframe):
+            yield end, packet
 
 
 def has_headers(chunks: Chunks, tuning: Tuning) -> Iterator[bool]:
     """For each chunk of a wide network's samples, whether it completes a header that decodes."""
-    # With the carrier unknown, the receiver measures the slot rate for itself.
-    receiver = WideReceiver(None, tuning.profile, tuning.sample_rate)
-    decoder = WideDecoder(tuning.profile)
+    # The carrier is unknown, and with a wrong one the receiver measures the slot rate for itself.
+    listener = Wiring(Settings(None, None, tuning.sample_rate, 915e6, tuning.profile), Link())
+    listener.reception.logs = False
     for chunk in _filled_up(chunks):
-        decoded = [decoder.decode(superframe) for superframe in receiver.receive(chunk)]
+        decoded = list(map(listener.modem.decode, listener.reception.receive(chunk)))
         yield any(one and one.header for each in decoded for one in each.receptions)
 
 
-def _stages(
-    profile: Profile,
-    sample_rate: float,
-    carrier: float,
-    own_address: int | None,
-    algorithm: Algorithm,
-    codebook: CodebookMaker | None,
-) -> tuple[Receiver, SuperframeDecoder, PacketReceiver | WidePackets]:
-    if not profile.is_wide:
-        receiver = listener(profile, sample_rate, carrier, own_address)
-        return receiver, SuperframeDecoder(profile, algorithm, codebook), PacketReceiver(profile)
-    echo = None if own_address is None else RecordedEcho(own_address, profile)
-    return (
-        WideReceiver(None, profile, sample_rate, carrier, own_signal=echo),
-        wide_decoder(profile, algorithm, codebook),
-        WidePackets(),
-    )
+def _superframes(listener: Wiring, chunks: Chunks) -> Iterator[Superframe]:
+    listener.reception.logs = False
+    for chunk in _filled_up(chunks):
+        yield from listener.reception.receive(chunk)
 
 
 def _filled_up(chunks: Chunks) -> Chunks:

@@ -28,7 +28,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkSettings:
     """What is known of the radios in a capture; None where it is not."""
 
     profile: Profile | None = None
@@ -44,7 +44,7 @@ class Metadata:
     segments: tuple[Segment, ...] = (Segment(),)
     trailing_bytes: int = 0
     dataset: str | None = None  # the data's file name, where it is not the usual one
-    network: Network = Network()
+    network: NetworkSettings = NetworkSettings()
 
 
 def parse_metadata(content: bytes) -> Metadata:
@@ -143,7 +143,7 @@ def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, .
     return tuple(segments)
 
 
-def _network(fields: dict[str, Any]) -> Network:
+def _network(fields: dict[str, Any]) -> NetworkSettings:
     profile, address = fields.get("rodd:profile"), fields.get("rodd:address")
     if profile == WIDE_PROFILE:
         profile = Profile.parse("wide")
@@ -154,7 +154,7 @@ def _network(fields: dict[str, Any]) -> Network:
             profile = Profile(*(profile[key] for key in ("bits", "slots", "duty", "codebook")))
         except (KeyError, TypeError):
             raise InputError("rodd:profile must be an object with bits, slots, duty and codebook") from None
-    return Network(
+    return NetworkSettings(
         profile,
         _number(fields, "rodd:sample_rate", SAMPLE_RATES),
         _number(fields, "rodd:carrier", CARRIERS),

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import rodd
+from rodd.modems.wide import keys
 from rodd.profile import Profile
-from rodd.wide import keys
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 EXTENSION = "rodd"

@@ -8,6 +8,5 @@ Inside the `with`, write to the user only through `front.notice` or the "rodd" l
 """
 
 from rodd.console.front_end import FrontEnd
-from rodd.console.radio import Radio
 
-__all__ = ["FrontEnd", "Radio"]
+__all__ = ["FrontEnd"]

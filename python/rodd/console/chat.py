@@ -8,7 +8,7 @@ from rodd.console.lines import LineEditor, LineSplitter, read_chunks
 from rodd.console.screen import PROMPT, Screen
 from rodd.console.text import escape
 from rodd.errors import RoddError
-from rodd.link.packet_format import MAX_PAYLOAD
+from rodd.link.packets import MAX_PAYLOAD
 
 
 def send_lines(

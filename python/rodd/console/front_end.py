@@ -15,13 +15,13 @@ import time
 from collections.abc import Callable, Coroutine, Sequence
 
 from rodd.console.chat import send_lines
-from rodd.console.kiss_pty import Pty
-from rodd.console.kiss_server import LOOPBACK, KissServer, endpoint, listen
 from rodd.console.outlet import Descriptor, Outlet
-from rodd.console.radio import Radio, Sender, name_of
 from rodd.console.screen import Screen, find_terminal
 from rodd.console.text import escape, printable
 from rodd.console.warning_log import WarningLog
+from rodd.host.kiss_pty import Pty
+from rodd.host.kiss_server import LOOPBACK, KissServer, endpoint, listen
+from rodd.host.station import Sender, Station, name_of
 from rodd.link.packets import Packet
 
 _STATUS_SECONDS = 0.25
@@ -46,7 +46,7 @@ class FrontEnd:
 
     def __init__(
         self,
-        radios: Sequence[Radio],
+        radios: Sequence[Station],
         kiss_port: int | None = None,
         kiss_bind: str = LOOPBACK,
         *,

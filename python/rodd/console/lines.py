@@ -6,8 +6,8 @@ import select
 import threading
 from collections.abc import Iterator
 
-from rodd.console.radio import MAX_INPUT_RATE
-from rodd.link.packet_format import MAX_PAYLOAD
+from rodd.host.station import MAX_INPUT_RATE
+from rodd.link.packets import MAX_PAYLOAD
 
 _POLL_SECONDS = 0.1
 _KEPT = MAX_PAYLOAD + 2  # Enough to show that a line is too long, even once a CR is taken off.

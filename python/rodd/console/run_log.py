@@ -13,9 +13,9 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 
 from rodd.console.outlet import Outlet
-from rodd.console.radio import Radio
 from rodd.console.text import escape, printable
 from rodd.errors import InputError
+from rodd.host.station import Station
 from rodd.link.packets import Packet
 from rodd.receive.status import Status
 
@@ -125,7 +125,7 @@ class RunLog:
 class LoggedRadio:
     """A radio that notes in the log each packet that it queues."""
 
-    def __init__(self, radio: Radio, log: RunLog) -> None:
+    def __init__(self, radio: Station, log: RunLog) -> None:
         self._radio, self._log = radio, log
         self.address, self.status = radio.address, radio.status
 

@@ -141,11 +141,11 @@ class Decoder:
                 return DecodeResult(*self._algorithm1.decode(received, erased, *prior))
         elif not (noise_variance is None and weakest_gain is None and path_loss_exponent is None):
             raise InputError("noise_variance, weakest_gain and path_loss_exponent are for algorithm1 only")
-        turn_variance = 0.0
+        cfo_variance = 0.0
         if frequency_spread:
-            turn_variance = (2 * math.pi * real_number("frequency_spread", frequency_spread, 0, 0.5)) ** 2
+            cfo_variance = (2 * math.pi * real_number("frequency_spread", frequency_spread, 0, 0.5)) ** 2
         return DecodeResult(
-            *decide(self._entries, self._rows, received, erased, known, turn_variance, self._rounds)
+            *decide(self._entries, self._rows, received, erased, known, cfo_variance, self._rounds)
         )
 
 

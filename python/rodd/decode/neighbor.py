@@ -9,8 +9,8 @@ from rodd.decode.slots import IMAG, MASS, MEAN_IMAG, MEAN_REAL, POWER, REAL, Com
 from rodd.jit import inline_kernel, loop_kernel
 
 # Entries of a neighbour's belief. Gains are in the units of the slots' state.
-PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_TURN, PRIOR_TURN_VARIANCE = range(5)
-GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, TURN, TURN_VARIANCE = range(5, 10)
+PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_CFO, PRIOR_CFO_VARIANCE = range(5)
+GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, CFO, CFO_VARIANCE = range(5, 10)
 CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT, RESTING_NOISE, HOLLOW = range(10, 17)
 BELIEF_SIZE = 17
 
@@ -51,7 +51,7 @@ def _match(
     entries: NDArray[np.uint16],
     pattern: int,
     row: int,
-    turn: float,
+    cfo: float,
     noise: float,
     state: Reals,
     shapes: Complexes,
@@ -64,7 +64,7 @@ def _match(
         entry = entries[pulse, pattern]
         slot = np.uint64(entry >> 1)
         sign = 1.0 - 2 * ((entry & 1) ^ _parity(row & pulse))
-        shape = quick_math.phasor(float(turn * (slot - centre))) if turn != 0 else 1 + 0j
+        shape = quick_math.phasor(float(cfo * (slot - centre))) if cfo != 0 else 1 + 0j
         shape = complex(sign * shape.real, sign * shape.imag)
         weight = precision_of(state, slot, noise)
         shapes[pulse], weights[pulse] = shape, weight
@@ -117,13 +117,13 @@ def tell(
         if rank > 0 and chances[rank] < _LEAST_CHANCE:
             break
         pattern, row = candidates[rank] // rows, candidates[rank] & (rows - 1)
-        correlation, energy = _match(entries, pattern, row, belief[TURN], noise, state, shapes, weights)
+        correlation, energy = _match(entries, pattern, row, belief[CFO], noise, state, shapes, weights)
         pivot = centre
         if rank == 0 and energy > 0:
-            if belief[PRIOR_TURN_VARIANCE] > 0 and chances[0] > 0.9:
-                pivot = _fit_turn(entries[:, pattern], shapes, weights, state, correlation / energy, belief)
+            if belief[PRIOR_CFO_VARIANCE] > 0 and chances[0] > 0.9:
+                pivot = _fit_cfo(entries[:, pattern], shapes, weights, state, correlation / energy, belief)
                 correlation, energy = _match(
-                    entries, pattern, row, belief[TURN], noise, state, shapes, weights
+                    entries, pattern, row, belief[CFO], noise, state, shapes, weights
                 )
             belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
             belief[GAIN_VARIANCE] = 1 / energy
@@ -133,7 +133,7 @@ def tell(
             belief[FIT] = whole
         if chances[rank] < _LEAST_CHANCE:
             break
-        turn_variance = belief[TURN_VARIANCE]
+        cfo_variance = belief[CFO_VARIANCE]
 
         for pulse in range(len(entries)):
             slot = np.uint64(entries[pulse, pattern] >> 1)
@@ -144,7 +144,7 @@ def tell(
             rest, rest_energy = correlation - own, max(energy - weight, 0.0)
             gain, spread = posterior_gain(rest, rest_energy, prior_gain, prior_variance)
             power = gain.real**2 + gain.imag**2
-            spread += power * (slot - pivot) ** 2 * turn_variance
+            spread += power * (slot - pivot) ** 2 * cfo_variance
             mean = gain * shape
             if certain:
                 told_slots[count] = slot
@@ -175,7 +175,7 @@ def tell(
 
 
 @loop_kernel
-def _fit_turn(
+def _fit_cfo(
     entries: NDArray[np.uint16], shapes: Complexes, weights: Reals, state: Reals, gain: complex, belief: Reals
 ) -> float:
     """One Gauss-Newton step on the neighbour's frequency. Returns the slot about which it pivots."""
@@ -190,9 +190,9 @@ def _fit_turn(
         value = complex(state[REAL, slot], state[IMAG, slot]) * (gain * shapes[pulse]).conjugate()
         slope += 2 * weights[pulse] * (slot - pivot) * value.imag
         leverage += 2 * weights[pulse] * (slot - pivot) ** 2
-    prior_precision = 1 / belief[PRIOR_TURN_VARIANCE]
-    belief[TURN_VARIANCE] = 1 / (leverage * (gain.real**2 + gain.imag**2) + prior_precision)
-    step = (slope - (belief[TURN] - belief[PRIOR_TURN]) * prior_precision) * belief[TURN_VARIANCE]
+    prior_precision = 1 / belief[PRIOR_CFO_VARIANCE]
+    belief[CFO_VARIANCE] = 1 / (leverage * (gain.real**2 + gain.imag**2) + prior_precision)
+    step = (slope - (belief[CFO] - belief[PRIOR_CFO]) * prior_precision) * belief[CFO_VARIANCE]
     reach = 3 / state.shape[1]  # The linearisation holds for about a radian at the frame's ends.
-    belief[TURN] += min(max(step, -reach), reach)
+    belief[CFO] += min(max(step, -reach), reach)
     return pivot

@@ -50,8 +50,8 @@ class Posterior(NamedTuple):
     sent_log_odds: Reals  # from this frame alone
     gains: Complexes  # fitted to this frame alone
     gain_variances: Reals
-    turns: Reals
-    turn_variances: Reals
+    cfos: Reals
+    cfo_variances: Reals
     removed_gains: Complexes  # the fits drawn towards their priors, as a sure message leaves the residual
     residual: Complexes
     slot_variances: Reals  # infinite where erased
@@ -89,8 +89,8 @@ def propagate(
     doubts: Reals,
     prior_gains: Complexes,
     prior_gain_variances: Reals,
-    prior_turns: Reals,
-    prior_turn_variances: Reals,
+    prior_cfos: Reals,
+    prior_cfo_variances: Reals,
     rounds: int,
 ) -> tuple:
     """Decode `received[slot]` against `entries[neighbour, pulse, pattern]`; returns a Posterior's fields.
@@ -124,10 +124,8 @@ def propagate(
     state, beliefs = work.state, work.beliefs
     scale, noise = slots.load(received, erased, doubts, state)
     for k in range(neighbors):
-        beliefs[k, neighbor.TURN] = beliefs[k, neighbor.PRIOR_TURN] = prior_turns[k]
-        beliefs[k, neighbor.TURN_VARIANCE] = beliefs[k, neighbor.PRIOR_TURN_VARIANCE] = prior_turn_variances[
-            k
-        ]
+        beliefs[k, neighbor.CFO] = beliefs[k, neighbor.PRIOR_CFO] = prior_cfos[k]
+        beliefs[k, neighbor.CFO_VARIANCE] = beliefs[k, neighbor.PRIOR_CFO_VARIANCE] = prior_cfo_variances[k]
         if scale > 0:
             # A gain 120 dB above everything heard is as good as any larger, and stays inside float32.
             gain = prior_gains[k] / max(scale, abs(prior_gains[k]) * 1e-6)
@@ -162,7 +160,7 @@ def propagate(
         present[k] = beliefs[k, SENT_LOG_ODDS] > needed
         summary[0, k], summary[4, k] = beliefs[k, CONFIDENCE], beliefs[k, SENT_LOG_ODDS]
         summary[1, k] = beliefs[k, neighbor.GAIN_VARIANCE] * scale**2 if fitted else np.inf
-        summary[2, k], summary[3, k] = beliefs[k, neighbor.TURN], beliefs[k, neighbor.TURN_VARIANCE]
+        summary[2, k], summary[3, k] = beliefs[k, neighbor.CFO], beliefs[k, neighbor.CFO_VARIANCE]
     return (
         work.messages, summary[0], present, summary[4], gains, summary[1], summary[2], summary[3],
         removed, residual, slot_variances, noise * scale**2,
@@ -176,7 +174,7 @@ def decide(
     received: Complexes,
     erased: NDArray[np.bool_],
     gains: Complexes,
-    turn_variance: float,
+    cfo_variance: float,
     rounds: int,
 ) -> tuple:
     """`propagate` with gains known, or empty for unknown; returns a DecodeResult's fields.
@@ -187,7 +185,7 @@ def decide(
     posterior = propagate(
         entries, rows, received, erased, np.zeros(0),
         gains if known else np.zeros(count, np.complex128), np.full(count, 0.0 if known else UNKNOWN),
-        np.zeros(count), np.full(count, turn_variance), rounds,
+        np.zeros(count), np.full(count, cfo_variance), rounds,
     )  # fmt: skip
     messages, confidence, present, _, fitted_gains = posterior[:5]
     return messages, confidence, fitted_gains, present, posterior[-1]
@@ -317,7 +315,7 @@ def _search(entries: NDArray[np.uint16], noise: float, belief: Reals, work: _Wor
     prior_gain = complex(belief[neighbor.PRIOR_REAL] * unit, belief[neighbor.PRIOR_IMAG] * unit)
     prior_variance = belief[neighbor.PRIOR_VARIANCE] / noise
     best = search.score(
-        entries, work.weighted, work.precision, belief[neighbor.TURN], prior_gain, prior_variance,
+        entries, work.weighted, work.precision, belief[neighbor.CFO], prior_gain, prior_variance,
         work.scratch, work.scores, work.row_best,
     )  # fmt: skip
     count, rivals = search.shortlist(work.scores, work.row_best, best, work.candidates, work.chances)

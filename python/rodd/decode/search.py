@@ -11,7 +11,7 @@ Scratch = tuple[Floats, Floats, NDArray[np.complex64]]
 Index = np.uint64  # Unsigned indices spare Numba its wrap-around test, which would stop vectorising.
 
 _BATCH = 64  # Patterns at a time, which keeps their transform in the fastest cache.
-_HARMLESS_TURN = 0.15  # Radians at the ends of the frame. Telling codewords apart needs no more.
+_HARMLESS_CFO = 0.15  # Radians at the ends of the frame. Telling codewords apart needs no more.
 _CANDIDATE_REACH = 3.0  # How far, in log-likelihood, a candidate may trail the best.
 HOPELESS = 2.5  # A best log-likelihood ratio below this is no sign of a signal.
 _EVIDENCE_REACH = 7.0  # Codewords further behind than this add nothing to the evidence.
@@ -32,7 +32,7 @@ def score(
     entries: NDArray[np.uint16],
     weighted: NDArray[np.complex64],
     precision: Floats,
-    turn: float,
+    cfo: float,
     prior_mean: complex,
     prior_variance: float,
     scratch: Scratch,
@@ -45,12 +45,12 @@ def score(
     the given mean and variance; a negative variance means unknown.
 
     `weighted` and `precision` are indexed by entry: `weighted[2n]` is slot n over its variance and
-    `weighted[2n + 1]` its negative. `turn` radians a slot are taken out.
+    `weighted[2n + 1]` its negative. `cfo` radians a slot are taken out.
     """
     rows, patterns = scores.shape
     sums, terms, turned = scratch
-    if abs(turn) * (len(weighted) // 4) > _HARMLESS_TURN:
-        _turn_back(weighted, turn, turned)
+    if abs(cfo) * (len(weighted) // 4) > _HARMLESS_CFO:
+        _cfo_back(weighted, cfo, turned)
         weighted = turned
     for row in range(rows):
         row_best[row] = -3e38
@@ -66,9 +66,9 @@ def score(
 
 
 @loop_kernel
-def _turn_back(weighted: NDArray[np.complex64], turn: float, turned: NDArray[np.complex64]) -> None:
+def _cfo_back(weighted: NDArray[np.complex64], cfo: float, turned: NDArray[np.complex64]) -> None:
     slots = len(weighted) // 2 - 1
-    back, advance = np.exp(0.5j * turn * (slots - 1)), np.exp(-1j * turn)
+    back, advance = np.exp(0.5j * cfo * (slots - 1)), np.exp(-1j * cfo)
     for slot in range(Index(slots + 1)):
         value = weighted[slot + slot] * np.complex64(back)
         turned[slot + slot], turned[slot + slot + Index(1)] = value, -value

@@ -1,1 +1,1 @@
-"""Bytes over frames: packets and KISS framing."""
+"""The link layer. It has no samples and no I/O, and knows no waveform."""

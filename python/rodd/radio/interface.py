@@ -15,7 +15,7 @@ class RadioError(RoddError):
     """The radio cannot be reached, or has stopped answering. Trying again may help."""
 
 
-class Radio(Protocol):
+class Device(Protocol):
     """One connection to a full-duplex radio whose two directions share a clock.
 
     One thread transmits, another receives and takes the flags, and any may set the gain. A lost connection
@@ -74,11 +74,11 @@ class RadioSettings(Protocol):
     def reserve(self) -> AbstractContextManager[object]:
         """Keeps other programs off the radio, across any number of connections."""
 
-    def open(self) -> Radio:
+    def open(self) -> Device:
         """Connect and apply the settings."""
 
 
-class Modem(Protocol):
+class Streamer(Protocol):
     """Samples in, samples out, as a rodd.Node. Each method is called from a thread of its own."""
 
     def transmit(self, count: int, /) -> Block: ...

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import threading
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from rodd.capture.recording import Recorder
 from rodd.errors import InputError
+from rodd.node import BaseNode, Node, wiring_of
 from rodd.radio.health import Health
-from rodd.radio.interface import Block, Modem, Radio, RadioError, RadioSettings
-from rodd.radio.outbox import Outbox
+from rodd.radio.interface import Block, Device, RadioError, RadioSettings, Streamer
 from rodd.radio.priority import run_behind_others
 from rodd.radio.pump import Pump
 from rodd.receive.status import Status
 
 _RETRY_SECONDS = 0.5
-# From a sample leaving the antenna to a neighbour having its packet: buffers, a queue and a superframe.
-_RECEIVING_SECONDS = 0.35
 
-_Node = TypeVar("_Node", bound=Modem)
+_Node = TypeVar("_Node", bound=Streamer)
 
 
 class LiveNode(Generic[_Node]):
@@ -33,7 +30,8 @@ class LiveNode(Generic[_Node]):
     called for each connection, since a radio that comes back has lost its timing, and a node that still
     thought itself locked would send its queue to nobody.
 
-    Any Modem will do. `address`, `status` and `send` need the node to have them too.
+    Any Streamer will do, but `send`, `status`, `address` and `unsent` need a `Node`. Each takes over the link
+    of the one before, and so its queue.
     """
 
     def __init__(self, settings: RadioSettings, new_node: Callable[[], _Node]) -> None:
@@ -43,8 +41,6 @@ class LiveNode(Generic[_Node]):
         self.failure: Exception | None = None
         self._new_node = new_node
         self.node = new_node()
-        in_flight = (settings.transmit_latency + _RECEIVING_SECONDS) * settings.sample_rate
-        self._outbox = Outbox(self.node, math.ceil(in_flight / settings.block_size))
         self._transmit_gain = settings.transmit_gain
         self._transmits = settings.transmit_gain is not None
         self._connecting = threading.Lock()  # also held to set the gain, or to close
@@ -103,25 +99,25 @@ class LiveNode(Generic[_Node]):
                     self.radio.set_transmit_gain(gain)
             self._transmit_gain = gain
 
-    def send(self, payload: Any) -> None:
-        self._outbox.send(payload)
+    def send(self, payload: bytes) -> None:
+        cast(Node, self.node).send(payload)
+
+    def status(self) -> Status:
+        return cast(Node, self.node).status()
 
     @property
     def address(self) -> int | None:
-        return self._outbox.node.address
-
-    @property
-    def pluto(self) -> Radio:
-        """Another name for `radio`."""
-        return self.radio
+        return cast(Node, self.node).address
 
     @property
     def unsent(self) -> int:
         """Packets that may not have left the antenna yet."""
-        return len(self._outbox)
+        return wiring_of(cast(Node, self.node)).unsent
 
-    def status(self) -> Status:
-        return self._outbox.node.status()
+    @property
+    def pluto(self) -> Device:
+        """Another name for `radio`."""
+        return self.radio
 
     def _connect(self) -> None:
         with self._connecting, contextlib.ExitStack() as on_failure:
@@ -142,7 +138,7 @@ class LiveNode(Generic[_Node]):
 
     def _stream(self) -> None:
         """Until stopped, or until the radio is lost."""
-        source = functools.partial(self._outbox.transmit, self.settings.block_size)
+        source = functools.partial(self.node.transmit, self.settings.block_size)
         self._pump = Pump(self.radio, self.settings, source if self._transmits else None, self._note_flags)
         try:
             run_behind_others(functools.partial(self._decode_all, self._pump.blocks()))
@@ -170,7 +166,7 @@ class LiveNode(Generic[_Node]):
         self.health.note_samples(samples, self._transmits)
         began, seconds = time.thread_time(), len(samples) / self.settings.sample_rate
         packets = self.node.receive(samples)
-        self.health.note_work(time.thread_time() - began, seconds, lambda: len(self.status().neighbors))
+        self.health.note_work(time.thread_time() - began, seconds, self._neighbors)
         for packet in packets:
             self._on_packet(packet)
         self.air_time += seconds
@@ -178,14 +174,19 @@ class LiveNode(Generic[_Node]):
     def _reconnect(self) -> None:
         if self._stopping.is_set():
             return
-        self.node = self._new_node()
-        self._outbox.move_to(self.node)
+        node = self._new_node()
+        if isinstance(node, BaseNode) and isinstance(self.node, BaseNode):
+            wiring_of(node).take_over(wiring_of(self.node))
+        self.node = node
         if self._recorder:
             self._recorder.mark_gap()
         while not self.connected and not self._stopping.wait(_RETRY_SECONDS):
             with contextlib.suppress(RadioError):
                 self._connect()
                 self._on_notice(f"the radio at {self.settings.uri} is back")
+
+    def _neighbors(self) -> int:
+        return len(self.node.status().neighbors) if isinstance(self.node, BaseNode) else 0
 
     def _note_flags(self, underrun: bool, overflow: bool) -> None:
         self.health.note_flags(underrun, overflow, self.air_time)

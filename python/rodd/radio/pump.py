@@ -6,7 +6,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 
-from rodd.radio.interface import Block, Radio, RadioError, RadioSettings
+from rodd.radio.interface import Block, Device, RadioError, RadioSettings
 
 # A longer backlog stays in the radio's own buffers, which say so when they overflow.
 _QUEUED_SECONDS = 0.064
@@ -19,7 +19,7 @@ class Pump:
 
     def __init__(
         self,
-        radio: Radio,
+        radio: Device,
         settings: RadioSettings,
         source: Callable[[], Block] | None,
         on_flags: Callable[[bool, bool], None],

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rodd.air.beacon import beacon_address, beacon_messages, beacon_table
 from rodd.air.layout import Layout
-from rodd.air.pulse import lateness, lateness_variance
+from rodd.air.pulse import timing_error, timing_variance
 from rodd.codebook import MAX_ADDRESS
 from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
 from rodd.jit import inline_kernel, kernel
@@ -32,8 +32,8 @@ class Expected:
     """A beacon to look for."""
 
     address: int
-    turn: float  # its frequency offset, in radians a slot
-    turn_variance: float
+    cfo: float  # its frequency offset, in radians a slot
+    cfo_variance: float
     shift: int = 0  # 1 or -1 for what it spills into the next slot or the one before
 
 
@@ -43,10 +43,10 @@ class Beacon:
     phase_score: float  # from phases alone: at most 32, and about 1 whatever the interference
     gain: complex
     gain_variance: float
-    turn: float
-    turn_variance: float
-    lateness: float  # samples after the filter
-    lateness_variance: float
+    cfo: float
+    cfo_variance: float
+    timing_error: float  # samples after the filter
+    timing_variance: float
 
 
 class BeaconFit:
@@ -57,9 +57,9 @@ class BeaconFit:
         self._doubts = _DISTORTION * (frame.values.real**2 + frame.values.imag**2)
         count = len(expected)
         entries = _entries(layout, counter, expected)
-        turns = np.array([each.turn for each in expected])
-        turn_variances = np.array([each.turn_variance for each in expected])
-        priors = np.zeros(count, complex), np.full(count, UNKNOWN), turns, turn_variances
+        cfos = np.array([each.cfo for each in expected])
+        cfo_variances = np.array([each.cfo_variance for each in expected])
+        priors = np.zeros(count, complex), np.full(count, UNKNOWN), cfos, cfo_variances
         fit = Posterior(
             *propagate(
                 entries[:, :, None].copy(),
@@ -75,7 +75,7 @@ class BeaconFit:
         heard = (scores > _MEASURABLE_SCORE).nonzero()[0]
         gains = fit.gains[heard]
 
-        self._waveforms, self._weighted = _waveforms(entries[heard], fit.turns[heard], fit.slot_variances)
+        self._waveforms, self._weighted = _waveforms(entries[heard], fit.cfos[heard], fit.slot_variances)
         self._gram = self._weighted @ self._waveforms.T
         # Two radios can draw the same slots, and erasures can then make their codewords equal.
         self._gram.flat[:: len(heard) + 1] *= 1 + 1e-9
@@ -96,8 +96,8 @@ class BeaconFit:
         # Amid interference a fit can rest on a few slots and call the rest outliers. So let all slots vote.
         doubted = heard[phase_scores[heard] <= _AGREED_PHASE_SCORE]
         scores[doubted] = np.minimum(scores, phase_scores)[doubted]
-        timing = lateness(fit.gains, gain_slopes), lateness_variance(fit.gains, slope_variances)
-        columns = scores, phase_scores, fit.gains, fit.gain_variances, fit.turns, fit.turn_variances, *timing
+        timing = timing_error(fit.gains, gain_slopes), timing_variance(fit.gains, slope_variances)
+        columns = scores, phase_scores, fit.gains, fit.gain_variances, fit.cfos, fit.cfo_variances, *timing
         rows = zip(expected, zip(*(column.tolist() for column in columns), strict=True), strict=True)
         self.beacons = {each.address: Beacon(*row) for each, row in rows if not each.shift}
 
@@ -108,10 +108,10 @@ class BeaconFit:
     def _least_squares(self, slots: Slots) -> Slots:
         return np.linalg.solve(self._gram, self._weighted @ slots)
 
-    def discover(self, turn_variance: float) -> dict[int, float]:
+    def discover(self, cfo_variance: float) -> dict[int, float]:
         """Search all addresses for what the known ones leave, strongest first. Returns address: score."""
         table, residual = beacon_table(self._layout), self.residual
-        priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.zeros(1), np.full(1, turn_variance)
+        priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.zeros(1), np.full(1, cfo_variance)
         found: dict[int, float] = {}
         for _ in range(_NEW_PER_BEACON):
             fit = Posterior(
@@ -136,7 +136,7 @@ def _entries(layout: Layout, counter: int, expected: Sequence[Expected]) -> NDAr
 
 
 @kernel
-def _waveforms(entries: NDArray[np.uint16], turns: Reals, slot_variances: Reals) -> tuple[Slots, Slots]:
+def _waveforms(entries: NDArray[np.uint16], cfos: Reals, slot_variances: Reals) -> tuple[Slots, Slots]:
     """[beacon, slot] at a gain of 1, and the same as a matched filter for slots of these variances."""
     slots = len(slot_variances)
     waveforms = np.zeros((len(entries), slots), np.complex128)
@@ -145,7 +145,7 @@ def _waveforms(entries: NDArray[np.uint16], turns: Reals, slot_variances: Reals)
         for entry in entries[beacon]:
             slot = entry >> 1
             if slot < slots:
-                pulse = cmath.rect(1.0 - 2 * (entry & 1), turns[beacon] * (slot - (slots - 1) / 2))
+                pulse = cmath.rect(1.0 - 2 * (entry & 1), cfos[beacon] * (slot - (slots - 1) / 2))
                 waveforms[beacon, slot] = pulse
                 weighted[beacon, slot] = pulse.conjugate() * (1 / slot_variances[slot])
     return waveforms, weighted

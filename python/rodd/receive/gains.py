@@ -30,7 +30,7 @@ _LINK = np.dtype(
         ("state", complex, 3),  # the gain, its slope over the pace, and its curvature over the pace squared
         ("covariance", float, (3, 3)),
         ("power", float),  # 0 until it is known
-        ("turn", float),  # the lasting frequency offset, in radians a slot; the slope holds the rest
+        ("cfo", float),  # the lasting frequency offset, in radians a slot; the slope holds the rest
         ("pace", float),
         ("error", complex),  # of the last prediction, in standard deviations
         ("started", bool),
@@ -43,8 +43,8 @@ _DRIFT = np.array([[1.0, 1, 0], [0, 1, 1], [-1, -3, -2]])
 _DRIFT_SQUARED = _DRIFT @ _DRIFT
 
 _REMEMBERED = 512  # links
-_TURN_GAIN = 0.3
-_TURN_DOUBT = (2e-4) ** 2
+_CFO_GAIN = 0.3
+_CFO_DOUBT = (2e-4) ** 2
 _STARTING_CONFIDENCE = 0.95  # A wrong first gain would hide the neighbour from then on.
 _FAINTEST_START = 12.0  # Of its own variance. From a gain as faint as noise, it would go on to track noise.
 _DEEPEST_FADE = 4.0  # In power: a gain this far over the mean shows that the mean was taken in a fade.
@@ -58,10 +58,10 @@ _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the pri
 
 
 class GainTracker:
-    def __init__(self, powers: Reals, turns: Reals, paces: Reals) -> None:
+    def __init__(self, powers: Reals, cfos: Reals, paces: Reals) -> None:
         self._links: Any = np.zeros(len(powers), _LINK)
         links = self._links
-        links["power"], links["turn"], links["pace"] = powers, turns, paces
+        links["power"], links["cfo"], links["pace"] = powers, cfos, paces
         links["covariance"] = powers[:, None, None] * _AT_REST
 
     @classmethod
@@ -71,16 +71,16 @@ class GainTracker:
 
     @property
     def habits(self) -> list[tuple[float, float]]:
-        """Each link's pace and turn."""
-        return self._links[["pace", "turn"]].tolist()
+        """Each link's pace and frequency offset."""
+        return self._links[["pace", "cfo"]].tolist()
 
     def afresh(self) -> GainTracker:
         """One that has learnt the same of the links, and knows nothing of their gains."""
-        return GainTracker(self._links["power"], self._links["turn"], self._links["pace"])
+        return GainTracker(self._links["power"], self._links["cfo"], self._links["pace"])
 
-    def start(self, gains: Complexes, variances: Reals, turns: Reals, turn_variances: Reals) -> None:
+    def start(self, gains: Complexes, variances: Reals, cfos: Reals, cfo_variances: Reals) -> None:
         """From what the beacons measured. A gain of 0 was not measured."""
-        _start(self._links, gains, variances, turns, turn_variances)
+        _start(self._links, gains, variances, cfos, cfo_variances)
 
     def predict(self, slots: float) -> tuple[Complexes, Reals, Reals, Reals]:
         """Move on by this many slots, or back; returns the priors that `propagate` takes."""
@@ -99,16 +99,12 @@ class LinkMemory:
 
     def tracker(self, superframe: Superframe) -> GainTracker:
         """At the centre of its beacon frame."""
-        pairs = zip(superframe.addresses.tolist(), superframe.turns.tolist(), strict=True)
-        paces, turns = np.array([self._known.get(address, (NEW_PACE, turn)) for address, turn in pairs]).T
+        pairs = zip(superframe.addresses.tolist(), superframe.cfos.tolist(), strict=True)
+        paces, cfos = np.array([self._known.get(address, (NEW_PACE, cfo)) for address, cfo in pairs]).T
         # In a fade a beacon can have any frequency.
         weights = np.minimum(np.abs(superframe.gains) ** 2 / (superframe.powers + 1e-300), 1)
-        tracker = GainTracker(
-            superframe.powers, turns + _TURN_GAIN * weights * (superframe.turns - turns), paces
-        )
-        tracker.start(
-            superframe.gains, superframe.gain_variances, superframe.turns, superframe.turn_variances
-        )
+        tracker = GainTracker(superframe.powers, cfos + _CFO_GAIN * weights * (superframe.cfos - cfos), paces)
+        tracker.start(superframe.gains, superframe.gain_variances, superframe.cfos, superframe.cfo_variances)
         return tracker
 
     def learn(self, superframe: Superframe, tracker: GainTracker) -> None:
@@ -141,7 +137,7 @@ def _begin(link: np.record, gain: complex, variance: float) -> None:
 
 
 @kernel
-def _start(links: NDArray, gains: Complexes, variances: Reals, turns: Reals, turn_variances: Reals) -> None:
+def _start(links: NDArray, gains: Complexes, variances: Reals, cfos: Reals, cfo_variances: Reals) -> None:
     for k in range(len(links)):
         link = links[k]
         if gains[k] == 0:
@@ -150,8 +146,8 @@ def _start(links: NDArray, gains: Complexes, variances: Reals, turns: Reals, tur
             continue
         _begin(link, gains[k], variances[k])
         # The beacon's frequency gives the slope across the gain, and says nothing of the slope along it.
-        link.state[1] = 1j * gains[k] * (turns[k] - link.turn) / link.pace
-        link.covariance[1, 1] = link.power / 6 + abs(gains[k]) ** 2 * turn_variances[k] / link.pace**2
+        link.state[1] = 1j * gains[k] * (cfos[k] - link.cfo) / link.pace
+        link.covariance[1, 1] = link.power / 6 + abs(gains[k]) ** 2 * cfo_variances[k] / link.pace**2
 
 
 @loop_kernel
@@ -164,7 +160,7 @@ def _advance(link: np.record, step: float, scratch: Reals) -> None:
             move = (row == other) + span * (_DRIFT[row, other] + span / 2 * _DRIFT_SQUARED[row, other])
             moves[row, other] = decay * (-move if step < 0 and (row + other) % 2 else move)
             covariance[row, other] -= link.power * _AT_REST[row, other]
-    rotation, old = cmath.rect(1.0, link.turn * step), (state[0], state[1], state[2])
+    rotation, old = cmath.rect(1.0, link.cfo * step), (state[0], state[1], state[2])
     for row in range(3):
         state[row] = (moves[row, 0] * old[0] + moves[row, 1] * old[1] + moves[row, 2] * old[2]) * rotation
         for other in range(3):
@@ -183,7 +179,7 @@ def _advance(link: np.record, step: float, scratch: Reals) -> None:
 def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Reals, Reals, Reals]:
     count, scratch = len(links), np.empty((2, 3, 3))
     gains = np.empty(count, np.complex128)
-    variances, turns, turn_variances = np.empty(count), np.empty(count), np.empty(count)
+    variances, cfos, cfo_variances = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
         link = links[k]
         _advance(link, step, scratch)
@@ -191,9 +187,9 @@ def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Re
         power = gains[k].real ** 2 + gains[k].imag ** 2
         variances[k] = variance + _GAIN_DOUBT * power if link.power else unknown
         scale = link.pace / (power + 2 * variance + 1e-300)
-        turns[k] = link.turn + scale * (link.state[1] * gains[k].conjugate()).imag
-        turn_variances[k] = scale * link.pace * link.covariance[1, 1] / 2 + _TURN_DOUBT
-    return gains, variances, turns, turn_variances
+        cfos[k] = link.cfo + scale * (link.state[1] * gains[k].conjugate()).imag
+        cfo_variances[k] = scale * link.pace * link.covariance[1, 1] / 2 + _CFO_DOUBT
+    return gains, variances, cfos, cfo_variances
 
 
 @kernel

@@ -33,12 +33,12 @@ class Track:
     """One address. It is a candidate until `last_heard` is set, and a neighbour from then on."""
 
     address: int
-    turn_variance: float
+    cfo_variance: float
     delay: float = 0.0  # samples after the clock
     evidence: float = 0.0
     last_heard: float = -math.inf  # seconds
-    turn: float = 0.0  # its carrier less the clock's, radians a slot
-    turn_scatter: float = 0.0  # the variance that fading adds to that from beacon to beacon
+    cfo: float = 0.0  # its carrier less the clock's, radians a slot
+    cfo_scatter: float = 0.0  # the variance that fading adds to that from beacon to beacon
     power: float = 0.0  # averaged over fades
     noise_variance: float = 1.0
     lasting_power: float = 0.0  # averaged over a second or two
@@ -65,26 +65,26 @@ class Track:
         if arrival or (beacon.gain_variance < self.power and not self.is_missing(beacon)):
             self._average_levels(beacon, overlap(self.delay - filter_delay), noise_variance)
         if not arrival:
-            self.turn *= 0.8  # Neighbours steer towards the same carrier as we do.
+            self.cfo *= 0.8  # Neighbours steer towards the same carrier as we do.
         self._weigh(min(beacon.score, beacon.phase_score) - _EVIDENCE_COST, now)
         return arrival
 
     def _follow(self, beacon: Beacon, filter_delay: float) -> Arrival:
         # In a fade the paths cancel, and what is left of them can have any delay and frequency.
         fade = max(self.power / abs(beacon.gain) ** 2, 1.0)
-        delay = filter_delay + min(max(beacon.lateness, -SLOT_SAMPLES / 2), SLOT_SAMPLES / 2)
-        variance = beacon.lateness_variance + _MULTIPATH_VARIANCE * (fade - 1)
+        delay = filter_delay + min(max(beacon.timing_error, -SLOT_SAMPLES / 2), SLOT_SAMPLES / 2)
+        variance = beacon.timing_variance + _MULTIPATH_VARIANCE * (fade - 1)
         share = (_DELAY_GAIN if self.is_neighbor else 1.0) / (1 + variance / _DELAY_WANDER)
         self.delay += share * (delay - self.delay)
 
-        surprise = beacon.turn - self.turn
+        surprise = beacon.cfo - self.cfo
         if self.is_neighbor:
-            self.turn_scatter += _LEVEL_GAIN * (surprise**2 / fade - self.turn_scatter)
-        self.turn += surprise / fade
-        self.turn_variance, self.gain = beacon.turn_variance, beacon.gain
+            self.cfo_scatter += _LEVEL_GAIN * (surprise**2 / fade - self.cfo_scatter)
+        self.cfo += surprise / fade
+        self.cfo_variance, self.gain = beacon.cfo_variance, beacon.gain
         radians = 2 * math.pi * SLOT_SAMPLES
-        turn_variance = beacon.turn_variance + self.turn_scatter * (fade - 1)
-        return Arrival(self.address, delay, variance, beacon.turn / radians, turn_variance / radians**2)
+        cfo_variance = beacon.cfo_variance + self.cfo_scatter * (fade - 1)
+        return Arrival(self.address, delay, variance, beacon.cfo / radians, cfo_variance / radians**2)
 
     def _average_levels(self, beacon: Beacon, gathered: float, noise_variance: float) -> None:
         power = max(abs(beacon.gain) ** 2 - beacon.gain_variance, 0.1 * beacon.gain_variance)
@@ -113,7 +113,7 @@ class NeighborTable:
     def __init__(self, fixed: list[int] | None, layout: Layout, sample_rate: float) -> None:
         self.discovers = fixed is None
         self._fixed, self._layout = fixed or [], layout
-        self.new_turn_variance = layout.beacon.slots**-2.0
+        self.new_cfo_variance = layout.beacon.slots**-2.0
         self._wander = (2 * math.pi * SLOT_SAMPLES * _WANDER_HZ / sample_rate) ** 2
         self._clock: Clock | None = None
         self._epoch = 0
@@ -130,12 +130,12 @@ class NeighborTable:
             self._clear()
         elif clock and self._clock and clock is not self._clock:
             step = self._clock.lead_over(clock, self._layout)
-            turn = 2 * math.pi * SLOT_SAMPLES * (clock.frequency - self._clock.frequency)
+            cfo = 2 * math.pi * SLOT_SAMPLES * (clock.frequency - self._clock.frequency)
             for track in self.tracks.values():
                 track.delay = (
                     min(max(track.delay - step, -MAX_DELAY), MAX_DELAY) if track.power else track.delay
                 )
-                track.turn -= turn
+                track.cfo -= cfo
         self._clock, self._epoch = clock, epoch
 
     def expected(self, filter_delay: float) -> list[Expected]:
@@ -143,8 +143,8 @@ class NeighborTable:
         beacons = []
         for track in self.tracks.values():
             # A neighbour that is off the clock is also moving towards it.
-            variance = track.turn_variance + track.turn_scatter + self._wander + (0.3 * track.turn) ** 2
-            prior = track.address, track.turn, min(variance, self.new_turn_variance)
+            variance = track.cfo_variance + track.cfo_scatter + self._wander + (0.3 * track.cfo) ** 2
+            prior = track.address, track.cfo, min(variance, self.new_cfo_variance)
             beacons.append(Expected(*prior))
             offset = track.delay - filter_delay
             if (
@@ -160,7 +160,7 @@ class NeighborTable:
             if track.last_heard < now - FORGET_SECONDS if track.is_neighbor else track.evidence < _DISMISSED:
                 del self.tracks[address]
                 if not self.discovers:
-                    self.tracks[address] = Track(address, self.new_turn_variance)
+                    self.tracks[address] = Track(address, self.new_cfo_variance)
 
     def keep_strongest(self, now: float) -> None:
         if len(self.tracks) > MAX_NEIGHBORS:
@@ -174,7 +174,7 @@ class NeighborTable:
         candidates = sum(not track.is_neighbor for track in self.tracks.values())
         if address not in self.tracks and candidates < _MAX_CANDIDATES:
             evidence = min(score - DISCOVERY_SCORE, _DISCOVERY_EVIDENCE)
-            self.tracks[address] = Track(address, self.new_turn_variance, delay, evidence)
+            self.tracks[address] = Track(address, self.new_cfo_variance, delay, evidence)
 
     def _clear(self) -> None:
-        self.tracks = {address: Track(address, self.new_turn_variance) for address in self._fixed}
+        self.tracks = {address: Track(address, self.new_cfo_variance) for address in self._fixed}

@@ -29,4 +29,4 @@ class Observation:
 
 def frequency_offset(track: Track, clock_frequency: float, sample_rate: float) -> float:
     """In Hz from this radio's tuning."""
-    return (clock_frequency + track.turn / (2 * math.pi * SLOT_SAMPLES)) * sample_rate
+    return (clock_frequency + track.cfo / (2 * math.pi * SLOT_SAMPLES)) * sample_rate

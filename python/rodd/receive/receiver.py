@@ -35,6 +35,7 @@ from rodd.receive.superframe import Superframe
 from rodd.receive.survey import survey
 from rodd.sync.echo import pulse_times
 from rodd.sync.evidence import HOLD_SECONDS, Company
+from rodd.sync.permission import Stage
 from rodd.sync.strangers import Strangers
 from rodd.sync.timekeeper import Timekeeper
 
@@ -92,6 +93,13 @@ class Receiver:
 
     def note_sent(self, sent: Sent) -> None:
         self._timekeeper.note_sent(sent)
+
+    def interrupt(self) -> None:
+        """Samples may have been lost: send no data until the link shows again."""
+        self._timekeeper.interrupt()
+
+    def hold_data(self, hold: bool) -> None:
+        self._timekeeper.permission.modem_is_ready = not hold
 
     def receive(self, samples: ArrayLike) -> list[Superframe]:
         """Any number of samples; returns the slots of the superframes that they complete."""
@@ -201,7 +209,7 @@ class Receiver:
             return "locked"
         if self._timekeeper.transmits and self.plan.mode == Mode.PROBE:
             return "probing"
-        if has_neighbors:
+        if has_neighbors or self._timekeeper.permission.stage == Stage.HOLDING:
             return "joining"
         return "alone" if self.plan.mode == Mode.BEACON else "searching"
 

@@ -106,13 +106,13 @@ def _take_out_sure(
         share = later[1][k] / (earlier[1][k] + later[1][k] + 1e-300)
         gain, variance = later[0][k] + share * (earlier[0][k] - later[0][k]), share * earlier[1][k]
         share = later[3][k] / (earlier[3][k] + later[3][k])
-        turn, turn_variance = later[2][k] + share * (earlier[2][k] - later[2][k]), share * earlier[3][k]
+        cfo, cfo_variance = later[2][k] + share * (earlier[2][k] - later[2][k]), share * earlier[3][k]
         if chosen[k]:
             gains[count], priors[0, count], priors[1, count], priors[2, count] = (
                 gain,
                 variance,
-                turn,
-                turn_variance,
+                cfo,
+                cfo_variance,
             )
             count += 1
         elif confidence[k] >= _SURE:
@@ -123,9 +123,9 @@ def _take_out_sure(
                 slot = entries[k, pulse, pattern] >> 1
                 if slot < len(left):
                     sign = 1.0 - 2 * ((entries[k, pulse, pattern] ^ parity(row & pulse)) & 1)
-                    left[slot] -= gain * cmath.rect(sign, turn * (slot - centre))
+                    left[slot] -= gain * cmath.rect(sign, cfo * (slot - centre))
                     doubts[slot] += (
-                        variance * (1 - share) + abs(gain) ** 2 * turn_variance * (slot - centre) ** 2
+                        variance * (1 - share) + abs(gain) ** 2 * cfo_variance * (slot - centre) ** 2
                     )
     return left, doubts, (gains[:count], priors[0, :count], priors[1, :count], priors[2, :count])
 

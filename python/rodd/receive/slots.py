@@ -42,8 +42,8 @@ def _cut(observation: Observation, view: View, layout: Layout) -> Superframe:
         gain_variances=np.minimum(
             [beacon.gain_variance for _, beacon in pairs], np.where(seen, np.inf, powers)
         ),
-        turns=np.where(seen, [beacon.turn for _, beacon in pairs], [track.turn for track in tracks]),
-        turn_variances=np.array([beacon.turn_variance for _, beacon in pairs]),
+        cfos=np.where(seen, [beacon.cfo for _, beacon in pairs], [track.cfo for track in tracks]),
+        cfo_variances=np.array([beacon.cfo_variance for _, beacon in pairs]),
         snr_db=np.array([track.snr_db for track in tracks]),
         frequency_offsets=np.array([observation.frequency_offset(track) for track in tracks]),
         powers=powers,

@@ -21,8 +21,8 @@ class Superframe:
     addresses: NDArray[np.int64]
     gains: NDArray[np.complex128]
     gain_variances: NDArray[np.float64]
-    turns: NDArray[np.float64]  # residual frequency, radians a slot
-    turn_variances: NDArray[np.float64]
+    cfos: NDArray[np.float64]  # the carrier frequency offset that is left, in radians a slot
+    cfo_variances: NDArray[np.float64]
     snr_db: NDArray[np.float64]
     frequency_offsets: NDArray[np.float64]  # Hz, from this radio's tuning
     powers: NDArray[np.float64]  # of the gain, averaged over its fades

@@ -44,7 +44,7 @@ def survey(
     """Measure the beacons and update the table. Give `own_address` to listen for a twin."""
     counter = cleared.clock.counter
     groups = group_by_delay(list(table.tracks.values())) or {0.0: []}
-    twin = [Expected(own_address, 0.0, table.new_turn_variance)] if own_address else []
+    twin = [Expected(own_address, 0.0, table.new_cfo_variance)] if own_address else []
     known, fits = list(table.tracks), {}
     for delay in (*groups, *_scouts(counter, groups, len(table.heard_since(now - _SETTLED_SECONDS)))):
         frame = cleared.filter(delay, layout.beacon_start, layout.beacon.slots)
@@ -84,8 +84,8 @@ def _middle(tracks: list[Track]) -> float:
 
 def _scouts(counter: int, groups: dict[float, list[Track]], neighbors: int) -> list[float]:
     """Scouting fits every beacon again, so a radio does it less often the more neighbours it hears."""
-    turn, rests = divmod(counter, 1 + math.ceil(neighbors / _NEIGHBORS_A_REST))
-    delay = _SCOUT_DELAYS[turn % len(_SCOUT_DELAYS)]
+    cfo, rests = divmod(counter, 1 + math.ceil(neighbors / _NEIGHBORS_A_REST))
+    delay = _SCOUT_DELAYS[cfo % len(_SCOUT_DELAYS)]
     return [] if rests or any(abs(delay - other) < _GROUP_WIDTH / 2 for other in groups) else [delay]
 
 
@@ -115,7 +115,7 @@ def _discover(fits: dict[float, BeaconFit], table: NeighborTable) -> None:
     found = [
         (score, address, delay)
         for delay, fit in fits.items()
-        for address, score in fit.discover(table.new_turn_variance).items()
+        for address, score in fit.discover(table.new_cfo_variance).items()
     ]
     for score, address, delay in sorted(found, reverse=True):
         table.propose(address, score, delay)

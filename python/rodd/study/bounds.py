@@ -6,10 +6,10 @@ import math
 
 from scipy.integrate import quad
 
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 
 
-def sender_bits(network: Network) -> int:
+def sender_bits(network: PaperNetwork) -> int:
     """What a packet spends on saying which neighbour sent it."""
     return max(math.ceil(math.log2(network.mean_neighbors)), 0)
 
@@ -19,7 +19,7 @@ def packet_times(slots: float, packet_bits: int, sinr_threshold: float) -> float
     return slots * math.log2(1 + sinr_threshold) / packet_bits
 
 
-def aloha_success(network: Network, duty: float, sinr_threshold: float) -> float:
+def aloha_success(network: PaperNetwork, duty: float, sinr_threshold: float) -> float:
     """At most this share of links get a packet through in one packet time.
 
     The paper's oscillating Fourier integral is a moment of the interference plus noise. It is taken here
@@ -34,7 +34,7 @@ def aloha_success(network: Network, duty: float, sinr_threshold: float) -> float
     return duty * (1 - duty) * (network.threshold / sinr_threshold) ** order * moment
 
 
-def csma_success(network: Network, sinr_threshold: float) -> float:
+def csma_success(network: PaperNetwork, sinr_threshold: float) -> float:
     """As `aloha_success`, for nodes that send when their timer is the first in their neighbourhood."""
     neighbors = network.mean_neighbors
     strong_enough = (network.weakest_gain**2 / sinr_threshold) ** (2 / network.exponent)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 from rodd.study.points import BOUNDS, Point, make_grid
 
 PAPER_SLOTS = {5: 280, 10: 450}  # Where the paper reports about 1%, by bits.
@@ -76,7 +76,7 @@ def plan_figures(quick: bool, seed: int) -> dict[str, list[list[Curve]]]:
         "snr": [both_decoders(bits, snr=range(50, 71, 5)) for bits in PAPER_SLOTS],
         # The paper does not say whether the duty follows the density, so both are drawn.
         "density": [
-            both_decoders(5, nodes=range(500, 1501, 250), duty=[duty]) for duty in (None, Network().duty)
+            both_decoders(5, nodes=range(500, 1501, 250), duty=[duty]) for duty in (None, PaperNetwork().duty)
         ],
     }
 

@@ -12,11 +12,11 @@ from scipy.sparse import csr_matrix
 
 from rodd.codebook import Codebook, CodebookMaker, make_book, table_of
 from rodd.profile import Profile
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 
 
 @dataclass(frozen=True)
-class Reception:
+class Draw:
     """What one node has to decode, then the truth, with one entry a neighbour."""
 
     books: list[Codebook]
@@ -34,20 +34,20 @@ def _library(profile: Profile, codebook: CodebookMaker | None) -> Callable[[int]
 
 
 def draw_receptions(
-    network: Network, profile: Profile, rng: np.random.Generator, receivers: int
-) -> Iterator[Reception]:
+    network: PaperNetwork, profile: Profile, rng: np.random.Generator, receivers: int
+) -> Iterator[Draw]:
     """Draw a network in which every node sends; yields those of `receivers` nodes that have a neighbour."""
     return (only for (only,) in draw_runs(network, profile, rng, receivers))
 
 
 def draw_runs(
-    network: Network,
+    network: PaperNetwork,
     profile: Profile,
     rng: np.random.Generator,
     receivers: int,
     frames: int = 1,
     codebook: CodebookMaker | None = None,
-) -> Iterator[list[Reception]]:
+) -> Iterator[list[Draw]]:
     """As `draw_receptions`, for several frames in a row. The gains stay; messages and noise are new."""
     gains = network.draw_gains(rng, receivers)
     neighbors = network.are_neighbors(np.abs(gains) ** 2)
@@ -63,7 +63,7 @@ def draw_runs(
             theirs, erased = [books[sender] for sender in senders], words[:, receiver] != 0
             values = np.where(erased, 0, received[:, receiver])
             yield [
-                Reception(
+                Draw(
                     theirs,
                     values[n],
                     erased[n],

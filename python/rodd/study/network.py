@@ -21,7 +21,7 @@ def one_of(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 
 @dataclass(frozen=True)
-class Network:
+class PaperNetwork:
     """`nodes` nodes on a square of `side` metres; the defaults are the paper's.
 
     A link's power gain is an exponential draw times distance ** -`exponent` (alpha). Two nodes are neighbours

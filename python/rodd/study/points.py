@@ -16,7 +16,7 @@ from rodd.errors import InputError, real_number, whole_number
 from rodd.plugins import label_of
 from rodd.profile import MAX_BITS, MAX_SLOTS, Profile
 from rodd.study import bounds
-from rodd.study.network import Network, one_of
+from rodd.study.network import PaperNetwork, one_of
 
 ANY_ALGORITHM = ("rodd", "rodd-tracked", "rodd-known-gains")
 DECODED = (*ANY_ALGORITHM, "algorithm1")
@@ -37,7 +37,7 @@ class Point:
     """Build it with `make_point`. A parameter that the scheme does not use is None."""
 
     scheme: str
-    network: Network
+    network: PaperNetwork
     bits: int
     slots: int
     duty: float | None = None
@@ -112,7 +112,7 @@ def make_point(
     A point runs until it has `min_links` links or, unless that is 0, `max_misses` misses.
     """
     one_of("scheme", scheme, SCHEMES)
-    network = Network(**network_fields)
+    network = PaperNetwork(**network_fields)
     bits, slots = whole_number("bits", bits, 1, MAX_BITS), whole_number("slots", slots, 2, MAX_SLOTS)
     used: dict[str, Any] = {}
     if not scheme.startswith("csma"):

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from rodd.codebook import Codebook, table_of
 from rodd.jit import loop_kernel
-from rodd.study.frames import Reception
+from rodd.study.frames import Draw
 
 _PULSES: weakref.WeakKeyDictionary[Codebook, NDArray[np.uint16]] = weakref.WeakKeyDictionary()
 
 
-def decode_alone(reception: Reception) -> NDArray[np.int64]:
+def decode_alone(reception: Draw) -> NDArray[np.int64]:
     """Each neighbour's message, decoded as if it were the only neighbour."""
     gains = reception.gains[:, None]
     signals = gains * reception.words

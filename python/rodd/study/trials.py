@@ -12,7 +12,7 @@ from rodd.receive.gains import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.tracking import TrackingDecoder
 from rodd.study import random_access
-from rodd.study.frames import Reception, draw_runs
+from rodd.study.frames import Draw, draw_runs
 from rodd.study.points import CODED, Point
 from rodd.study.single_user import decode_alone
 
@@ -54,7 +54,7 @@ def _coded_trial(point: Point, rng: np.random.Generator) -> Tally:
     return Tally(links, int(misses), int(confident), int(confident_wrong))
 
 
-def _decode(point: Point, run: list[Reception]) -> DecodeResult | Posterior:
+def _decode(point: Point, run: list[Draw]) -> DecodeResult | Posterior:
     """The last frame's result.
 
     This is the only place where truth reaches a decoder: the gains, or the statistics that the paper assumes.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rodd.codebook import Codebook
 from rodd.profile import Profile
 from rodd.study.frames import complex_noise
-from rodd.study.network import Network
+from rodd.study.network import PaperNetwork
 from rodd.study.random_access import aloha_senders
 
 _FRAMES, _SLOTS = 3, 280
@@ -18,7 +18,7 @@ _PACKET_SYMBOLS = _FRAMES * _SLOTS // _PACKETS
 
 
 def draw_waveforms(seed: int) -> Figure:
-    network = Network()
+    network = PaperNetwork()
     rng = np.random.default_rng(seed)
     gains = network.draw_gains(rng, 1)[0]
     schemes: tuple[tuple[str, NDArray, int, str], ...] = (
@@ -50,7 +50,7 @@ def draw_waveforms(seed: int) -> Figure:
     return figure
 
 
-def _rodd_signals(network: Network, rng: np.random.Generator) -> NDArray[np.int8]:
+def _rodd_signals(network: PaperNetwork, rng: np.random.Generator) -> NDArray[np.int8]:
     """[node, symbol]"""
     profile = Profile(5, _SLOTS, network.duty, "independent")
     books = (Codebook(node + 1, profile) for node in range(network.nodes))
@@ -62,7 +62,7 @@ def _rodd_signals(network: Network, rng: np.random.Generator) -> NDArray[np.int8
     )
 
 
-def _aloha_signals(network: Network, rng: np.random.Generator) -> NDArray[np.complex128]:
+def _aloha_signals(network: PaperNetwork, rng: np.random.Generator) -> NDArray[np.complex128]:
     """[node, symbol] of Gaussian packets."""
     sending = np.array(list(aloha_senders(network.nodes, network.duty, _PACKETS, rng))).T
     sending[0, rng.integers(_PACKETS)] = True  # So that the picture always has a packet to show.

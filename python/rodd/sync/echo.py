@@ -13,7 +13,7 @@ from rodd.air.burst import probe_code
 from rodd.air.clock import Clock
 from rodd.air.control import Sent
 from rodd.air.layout import COUNTER_MODULUS, SLOT_SAMPLES, Layout
-from rodd.air.pulse import lateness
+from rodd.air.pulse import timing_error
 from rodd.air.window import Window
 from rodd.sync.evidence import Slots
 from rodd.sync.scan import scan_for_probe
@@ -88,7 +88,7 @@ class Echo:
             (part * template).reshape(_PARTS, -1).sum(axis=1) for part in (values, slopes)
         )
         powers, level = np.abs(totals) ** 2, statistics.median(sizes.tolist())
-        slip = float(lateness(totals, total_slopes) @ powers / (powers.sum() + 1e-300))
+        slip = float(timing_error(totals, total_slopes) @ powers / (powers.sum() + 1e-300))
         if powers.sum() * _PARTS / len(pulses) > _HEARD_SCORE and abs(slip) <= MAX_SLIP:
             assert self.offset is not None
             self.heard_until = sent.clock.start + first * sent.clock.slot_length - self.offset

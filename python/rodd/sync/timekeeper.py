@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from dataclasses import replace
 
 from rodd.air.burst import Burst, sync_code
 from rodd.air.clock import Clock
@@ -21,17 +22,17 @@ from rodd.sync.alias import carrier_error
 from rodd.sync.audience import Audience
 from rodd.sync.echo import Echo
 from rodd.sync.evidence import HOLD_SECONDS, Company, Evidence
-from rodd.sync.participation import Participation
+from rodd.sync.permission import Permission, Stage
 from rodd.sync.scan import SyncScanner
 from rodd.sync.steering import Steering
 
 OVERHANG = 3 * SLOT_SAMPLES  # Samples either side of a superframe into which its pulses may stray.
 
 _ALIAS_CHECKS = 4  # Beacon frames, after taking a clock from a sync burst.
-_PATIENCE = (
-    4,
-    12,
-)  # Superframes to listen before starting a network. It differs, so that few start together.
+# Superframes to listen before starting a network. It differs, so that few start together.
+_PATIENCE = (4, 12)
+_ECHO_SUPERFRAMES = 6  # in which a receiver notices that its echo has moved
+_LOCK_SECONDS = 4.0  # in which it notices that its neighbours have gone
 
 
 class Timekeeper:
@@ -46,7 +47,8 @@ class Timekeeper:
         self._wide_scanner = SyncScanner(code, sample_rate, None)
         self._agreement = Agreement(layout, sample_rate)
         self._steering = Steering(layout, sample_rate, carrier)
-        self._part = Participation()
+        lone_patience = _ECHO_SUPERFRAMES * layout.samples / sample_rate
+        self.permission = Permission(lone_patience if send_alone else _LOCK_SECONDS)
         self._audience = Audience(code)
         self.echo: Echo | None = None
         self.clock: Clock | None = None  # Stated at the next superframe to be closed.
@@ -64,12 +66,19 @@ class Timekeeper:
 
     @property
     def transmits(self) -> bool:
-        return self._part.transmits
+        return self.permission.transmits
 
     def note_sent(self, sent: Sent) -> None:
         if self.echo:
-            self._part.transmitter_seen(self._now)
+            self.permission.transmitter_seen(self._now)
             self.echo.note(sent)
+            if self.echo.offset is not None:
+                self.permission.sent((sent.end + self.echo.offset) / self._sample_rate)
+
+    def interrupt(self) -> None:
+        if self.plan.mode == Mode.DATA:
+            self.plan = replace(self.plan, mode=Mode.BEACON)
+        self.permission.interrupt()
 
     def scan(self, window: Window, company: Company) -> None:
         """Look through the newest block for the own probe, and for the sync burst of any network."""
@@ -119,19 +128,21 @@ class Timekeeper:
         # Until its probe is heard, a radio cannot tell a twin from what its own buffers still hold.
         if not own and (self._has_echo() or not self.transmits):
             conclusive = not quiet and not self._steering.slot_rate.in_doubt
-            self._part.listened(evidence.twin_score, conclusive, self._now)
+            self.permission.listened(evidence.twin_score, conclusive, self._now)
         if quiet:
             return True
-        in_place = not self._part.echo_in_doubt(self._now)
+        in_place = not self.permission.echo_in_doubt(self._now)
         if own and self.echo:
             # A beacon under ours cannot be taken out, and would spoil the check.
             if not evidence.hidden_beacon:
                 self.echo.check(own, window, evidence.without_beacons)
             in_place = self.echo.in_place
             if in_place:
-                self._part.announced()
+                self.permission.announced()
         if evidence.arrivals:
-            self._part.in_step(self._now)
+            self.permission.in_step(self._now)
+            if in_place:
+                self.permission.heard_neighbor(clock.start / self._sample_rate)
         if in_place and not (own and own.symbols[:SYNC_SLOTS].any()):
             self._audience.listen(clock, evidence, company, self._now)
         return in_place
@@ -139,10 +150,12 @@ class Timekeeper:
     def update_plan(self, company: Company) -> None:
         if not self.echo or self._address is None:
             return
-        if self.plan.mode == Mode.DATA and not company.recent:
+        if self.permission.stage >= Stage.HOLDING and not company.recent:
             self._audience.forget()
         has_audience = self._send_alone or (self._audience.present and company.recent)
-        mode = self._part.advance(self._has_echo(), bool(self.clock), company.recent, has_audience, self._now)
+        mode = self.permission.advance(
+            self._has_echo(), bool(self.clock), company.recent, has_audience, self._now
+        )
         offset = self.echo.offset
         self.plan = Plan(
             mode,
@@ -160,17 +173,17 @@ class Timekeeper:
 
     def warnings(self) -> list[str]:
         warnings = [self._carrier_warning] if self._carrier_warning else []
-        if self._part.has_twin(self._now):
+        if self.permission.has_twin(self._now):
             warnings.append(
                 f"duplicate address {self._address}: another radio is using it, so this one stays silent; "
                 "give it another address"
             )
-        if self._part.lacks_echo(self._now):
+        if self.permission.lacks_echo(self._now):
             warnings.append(
                 "no echo: this radio cannot hear its own signal, so it cannot send; "
                 "raise the transmit or receive gain, or couple its two ports more closely"
             )
-        if self.plan.mode == Mode.BEACON and self._audience.overdue(self._now):
+        if self.permission.stage == Stage.ANNOUNCING and self._audience.overdue(self._now):
             warnings.append(
                 "one-way link: the neighbours do not hear this radio, so it holds its queue; raise its "
                 "transmit gain, shorten the path, or add its address to their lists of neighbours"
@@ -202,7 +215,7 @@ class Timekeeper:
         # Networks that start together must not share a schedule, or each would mask the other.
         counter, delay = divmod(self._seed >> 10, BLOCK)
         self._jump(counter % QUIET_PERIOD, float(end + delay), 0.0)
-        self._part.founded()
+        self.permission.founded()
 
     def _adopt(self, burst: Burst) -> None:
         if self.echo and self.clock and self._agreement.shares_carrier(burst, self.clock):
@@ -223,7 +236,7 @@ class Timekeeper:
 
     def _join(self, counter: int, start: float, frequency: float) -> None:
         self._jump(counter, start, frequency)
-        self._part.joined(self._now)
+        self.permission.joined(self._now)
         self._alias_checks = _ALIAS_CHECKS
 
     def _jump(self, counter: int, start: float, frequency: float) -> None:

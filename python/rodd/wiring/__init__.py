@@ -1,18 +1,8 @@
-"""The one place where a radio is wired, for the nodes and the blocks alike."""
+"""Where a radio is put together, for the nodes, the blocks and the reading of captures."""
 
-from rodd.wiring.payloads import Message, MessagePayload, PacketPayload, Payload, messages_in
+from rodd.modems.modem import Settings
+from rodd.wiring.messages import Message, messages_in
 from rodd.wiring.reception import Reception
-from rodd.wiring.scheme import Scheme, Settings
 from rodd.wiring.wiring import Wiring
 
-__all__ = [
-    "Message",
-    "MessagePayload",
-    "PacketPayload",
-    "Payload",
-    "Reception",
-    "Scheme",
-    "Settings",
-    "Wiring",
-    "messages_in",
-]
+__all__ = ["Message", "Reception", "Settings", "Wiring", "messages_in"]

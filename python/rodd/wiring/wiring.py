@@ -1,98 +1,117 @@
-"""A transmitter, a receiver, a decoder and a payload, joined into one radio."""
+"""A transmitter, a receiver, a modem and a link, joined into one radio."""
 
 from __future__ import annotations
 
-import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Generic
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.air.control import Sent
 from rodd.air.transmitter import Transmitter
-from rodd.errors import InputError
+from rodd.link.link import Link
+from rodd.modems.modem import Settings
+from rodd.modems.outflow import Outflow
+from rodd.modems.table import modem_for
+from rodd.receive.receiver import OwnSignal
 from rodd.receive.status import Status
-from rodd.receive.superframe import Decoded, Superframe
-from rodd.wiring.payloads import Item, Payload
+from rodd.receive.superframe import Superframe
+from rodd.wiring.messages import messages_in
 from rodd.wiring.reception import Reception
-from rodd.wiring.scheme import Scheme, Settings
 
 _MAX_REPORTS = 4096  # A radio that is only asked to transmit must not fill the memory.
+_Item = TypeVar("_Item")
 
 
-class Wiring(Generic[Item]):
-    """`scheme` makes the parts, and `payload` says what the frames carry.
+class Wiring:
+    """With no `link` it carries bare messages.
 
-        send -> payload -> transmitter -> transmit
-                            sent v  ^ plan
-              receive ->    reception    -> decoder -> payload -> items
+        link -> modem -> transmitter -> transmit
+                          sent v  ^ plan
+             receive ->   reception   -> modem -> link -> packets
 
     To watch what passes, append a function to `on_sent`, which `transmit` calls before it returns the
     samples, or to `on_superframe` or `on_decoded`, which `receive` calls.
     """
 
-    def __init__(
-        self, settings: Settings, scheme: Scheme, payload: Callable[[Transmitter], Payload[Item]]
-    ) -> None:
-        self._scheme = scheme
-        self.reception = Reception(settings, scheme, lambda status: self._payload.annotate(status))
-        self.transmitter = scheme.transmitter(settings)
-        self._decoder = scheme.decoder(settings)
-        self._payload = payload(self.transmitter)
+    def __init__(self, settings: Settings, link: Link | None, own_signal: OwnSignal | None = None) -> None:
+        self._outflow = None if link is None else Outflow(link)
+        self.modem = modem_for(settings, self._outflow)
+        if link is not None:
+            link.medium = self.modem
+        self.reception = Reception(settings, self.modem, self._annotate, own_signal)
+        self.transmitter = Transmitter(self.modem.content)
         self._reports: deque[Sent] = deque(maxlen=_MAX_REPORTS)
-        self._sending = threading.Lock()
         self.decodes = True  # If not it only keeps its clock, which is all that a simulation may need of it.
         self.on_sent: list[Callable[[Sent], object]] = []
         self.on_superframe: list[Callable[[Superframe], object]] = []
-        self.on_decoded: list[Callable[[Decoded], object]] = []
+        self.on_decoded: list[Callable[[Any], object]] = []
 
     @property
     def settings(self) -> Settings:
         return self.reception.settings
 
     @property
+    def link(self) -> Link:
+        assert self._outflow is not None
+        return self._outflow.link
+
+    @property
     def queued(self) -> int:
-        return self.transmitter.queued
+        if self._outflow is None:
+            return len(self.modem.content.queue)
+        return self.link.queued + len(self._outflow.under_way)
 
-    def change_decoder(self, **changes: Any) -> None:
-        """Take new values of the Settings that only the decoder uses, which leaves the link as it is."""
-        self._decoder = self._scheme.decoder(replace(self.settings, **changes))
-        self.reception.change(**changes)
+    @property
+    def unsent(self) -> int:
+        """Packets that may not have left the antenna yet."""
+        return self.queued if self._outflow is None else self.link.queued + len(self._outflow)
 
-    def send(self, data: object) -> None:
-        if self.settings.address is None:
-            raise InputError("a radio without an address only listens; give it one to send")
-        with self._sending:
-            self._payload.send(data)
+    def take_over(self, earlier: Wiring) -> None:
+        """Carry on the link of one that has stopped. What that may not have sent is sent again."""
+        if self._outflow is not None and earlier._outflow is not None:
+            earlier._outflow.abandon()
+            self._outflow.link, earlier.link.medium = earlier.link, self.modem
 
     def transmit(self, count: int) -> NDArray[np.complex64]:
-        self.transmitter.plan = self.reception.plan
+        self.transmitter.plan = plan = self.reception.plan
+        if self._outflow is not None:
+            self._outflow.confirm(plan.echoed_until)
         samples = self.transmitter.transmit(count)
         while self.transmitter.reports:
             self._reports.append(sent := self.transmitter.reports.popleft())
             _tell(self.on_sent, sent)
         return samples
 
-    def receive(self, samples: ArrayLike) -> list[Item]:
+    def receive(self, samples: ArrayLike) -> list[Any]:
         while self._reports:
             self.reception.note_sent(self._reports.popleft())
-        items = []
-        for superframe in self.reception.receive(samples):
-            _tell(self.on_superframe, superframe)
-            if not self.decodes:
-                continue
-            decoded = self._decoder.decode(superframe)
-            _tell(self.on_decoded, decoded)
-            items += self._payload.receive(decoded)
-        return items
+        return [item for superframe in self.reception.receive(samples) for item in self.read(superframe)]
+
+    def read(self, superframe: Superframe) -> list[Any]:
+        """The messages or packets that one of the reception's superframes completes."""
+        _tell(self.on_superframe, superframe)
+        if not self.decodes:
+            return []
+        _tell(self.on_decoded, decoded := self.modem.decode(superframe))
+        return (
+            messages_in(decoded) if self._outflow is None else self.link.receive(self.modem.unpack(decoded))
+        )
 
     def status(self) -> Status:
-        return replace(self.reception.status(), queued=self.transmitter.queued)
+        return replace(self.reception.status(), queued=self.queued)
+
+    def _annotate(self, status: Status) -> Status:
+        if self._outflow is None:
+            return status
+        rate = self.link.delivery_rate
+        neighbors = tuple(replace(one, delivery_rate=rate(one.address)) for one in status.neighbors)
+        return self.modem.annotate(replace(status, neighbors=neighbors))
 
 
-def _tell(watchers: list[Callable[[Item], object]], item: Item) -> None:
+def _tell(watchers: list[Callable[[_Item], object]], item: _Item) -> None:
     for watcher in watchers:
         watcher(item)

@@ -11,7 +11,7 @@ from gnuradio.rodd._pmts import Pmt, pdu, read_packet, read_status
 
 from rodd.console import FrontEnd
 from rodd.errors import InputError, QueueFullError
-from rodd.link.packet_format import check_payload
+from rodd.link.packets import check_payload
 from rodd.receive.status import Status
 
 _MAX_QUEUED = 8  # Few enough of the longest packets to fit a transceiver's queue.

@@ -20,7 +20,7 @@ import pyqtgraph  # after PyQt5, so that it takes the Qt that GNU Radio uses
 
 from rodd.console.text import escape
 from rodd.errors import RoddError
-from rodd.link.packet_format import check_payload
+from rodd.link.packets import check_payload
 from rodd.profile import Profile
 from rodd.receive.status import Neighbor, Status
 

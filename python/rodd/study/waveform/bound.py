@@ -6,8 +6,8 @@ from scipy.special import chndtr
 
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB
+from rodd.modems.wide import ofdm
 from rodd.sim.scenario import Scenario
-from rodd.wide import ofdm
 
 
 def scheduled_delivery(

@@ -10,13 +10,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rodd.access.schedule import Tdma
-from rodd.access.text import parse_access
 from rodd.air.layout import CARRIERS, SAMPLE_RATES
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.packet_format import MAX_PAYLOAD
+from rodd.link.packets import MAX_PAYLOAD
+from rodd.modems.bursts.schedule import Tdma
+from rodd.modems.bursts.text import parse_access
 from rodd.node import FrameNode, Node
 from rodd.plugins import label_of
 from rodd.profile import Profile

@@ -55,7 +55,7 @@ class Tape:
         self.sent: deque[Sending] = deque()  # without marks for a quiet superframe
         self.heard: deque[Hearing] = deque()
         self._wiring = wiring = wiring_of(node)
-        wiring.transmitter.source = functools.partial(message_for, node.address, bits=node.profile.bits)
+        wiring.modem.content.source = functools.partial(message_for, node.address, bits=node.profile.bits)
         wiring.on_sent.append(self._note_sent)
         wiring.on_decoded.append(self._note_decoded)
 

@@ -1,0 +1,1 @@
+"""How programs reach a node: KISS, serial KISS and IP."""

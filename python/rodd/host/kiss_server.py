@@ -1,0 +1,183 @@
+"""One radio's KISS clients. All but `listen` runs on the front end's event loop."""
+
+import asyncio
+import contextlib
+import os
+import socket
+from collections import Counter
+from collections.abc import Callable
+from typing import Protocol
+
+from rodd.errors import InputError, RoddError
+from rodd.host.kiss import Deframer, Fault, encode_frame
+from rodd.host.kiss_pty import Pty
+from rodd.host.station import MAX_INPUT_RATE, Sender
+
+LOOPBACK = "127.0.0.1"
+MAX_CLIENTS = 32
+MAX_BACKLOG = 1024  # frames for one client
+# The kernel would buffer megabytes, which is hours of air, before a client felt any push-back.
+_SOCKET_BUFFER = 16_384
+_ACCEPT_RETRY_SECONDS = 1.0
+
+
+def listen(host: str, port: int) -> socket.socket:
+    if port > 65535:
+        raise InputError(f"KISS would need port {port}, but 65535 is the last; choose a lower --kiss-port")
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise InputError(
+            f"cannot serve KISS on {endpoint(host, port)}: {reason}; check --kiss-port and --kiss-bind"
+        ) from None
+    listener.setblocking(False)
+    # Connections inherit these.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def endpoint(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class _Connection(Protocol):
+    async def read(self, most: int) -> bytes: ...
+
+    async def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Socket:
+    def __init__(self, connection: socket.socket) -> None:
+        self._socket = connection
+
+    async def read(self, most: int) -> bytes:
+        return await asyncio.get_running_loop().sock_recv(self._socket, most)
+
+    async def write(self, data: bytes) -> None:
+        await asyncio.get_running_loop().sock_sendall(self._socket, data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class KissServer:
+    def __init__(self, sender: Sender, notice: Callable[[str], None]) -> None:
+        self._sender, self._notice = sender, notice
+        self._clients: dict[_Client, asyncio.Task[None]] = {}
+
+    def broadcast(self, payload: bytes) -> None:
+        frame = encode_frame(payload)
+        for client in self._clients:
+            client.offer(frame)
+
+    async def serve_pty(self, pty: Pty) -> None:
+        while True:
+            await pty.opened()
+            await asyncio.wait([self._admit(pty, f"KISS client on {pty.path}")])
+
+    async def serve_port(self, listener: socket.socket) -> None:
+        while True:
+            try:
+                connection, peer = await asyncio.get_running_loop().sock_accept(listener)
+            except OSError as error:
+                self._notice(f"cannot accept a KISS client: {error.strerror}")
+                await asyncio.sleep(_ACCEPT_RETRY_SECONDS)
+                continue
+            name = f"KISS client {endpoint(*peer[:2])}"
+            if len(self._clients) < MAX_CLIENTS:
+                self._admit(_Socket(connection), name)
+            else:
+                self._notice(f"{name} refused: {MAX_CLIENTS} are connected already")
+                connection.close()
+            await asyncio.sleep(0)
+
+    def _admit(self, connection: _Connection, name: str) -> "asyncio.Task[None]":
+        client = _Client(connection, self._sender, lambda text: self._notice(f"{name} {text}"))
+        self._clients[client] = task = asyncio.create_task(client.serve())
+        task.add_done_callback(lambda _: self._forget(client))
+        self._notice(f"{name} connected")
+        return task
+
+    def _forget(self, client: "_Client") -> None:
+        del self._clients[client]
+        client.close()
+
+
+class _Client:
+    """The two directions fail apart, so that what a client sent before it vanished still goes out."""
+
+    def __init__(self, connection: _Connection, sender: Sender, notice: Callable[[str], None]) -> None:
+        self._connection, self._sender, self._notice = connection, sender, notice
+        self._backlog: asyncio.Queue[bytes] = asyncio.Queue(MAX_BACKLOG)
+        self._writable = True
+        self._missed = 0
+        self._refusals: Counter[str] = Counter()
+
+    def offer(self, frame: bytes) -> None:
+        if not self._writable:
+            return
+        try:
+            self._backlog.put_nowait(frame)
+        except asyncio.QueueFull:
+            self._missed += 1
+            if self._missed == 1:
+                self._notice("is not reading; dropping its packets until it does")
+
+    async def serve(self) -> None:
+        writing = asyncio.create_task(self._write())
+        try:
+            await self._read()
+        finally:
+            writing.cancel()
+            await asyncio.wait([writing])
+
+    def close(self) -> None:
+        self._connection.close()
+        self._report_missed()
+        refused = self._refusals.total()
+        self._notice(f"disconnected; frames not sent: {refused}" if refused else "disconnected")
+
+    async def _read(self) -> None:
+        deframer = Deframer()
+        with contextlib.suppress(OSError):
+            while chunk := await self._connection.read(4096):
+                for item in deframer.feed(chunk):
+                    await self._take(item)
+                await asyncio.sleep(len(chunk) / MAX_INPUT_RATE)
+        for fault in deframer.finish():
+            await self._take(fault)
+
+    async def _take(self, item: bytes | Fault) -> None:
+        if isinstance(item, Fault):
+            self._refuse(item.value)
+            return
+        try:
+            await self._sender.send(item)
+        except RoddError as error:
+            self._refuse(f"a frame that the radio refused ({error})")
+
+    def _refuse(self, what: str) -> None:
+        self._refusals[what] += 1
+        if self._refusals[what] == 1:
+            self._notice(f"sent {what}: dropped; any more like it are only counted")
+
+    async def _write(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                await self._connection.write(await self._backlog.get())
+                if self._backlog.empty():
+                    self._report_missed()
+        self._writable = False
+
+    def _report_missed(self) -> None:
+        if self._missed:
+            self._notice(f"did not keep up; packets dropped: {self._missed}")
+            self._missed = 0

@@ -1,0 +1,1 @@
+"""The ways of carrying data in a superframe."""

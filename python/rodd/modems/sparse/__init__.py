@@ -1,0 +1,1 @@
+"""Packets over the paper's codewords."""

@@ -1,0 +1,99 @@
+"""The paper's codewords as a modem: a message in each frame, and a packet as a run of frames."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import replace
+
+from rodd.air.clock import Clock
+from rodd.air.content import Content, Spell
+from rodd.air.control import NO_MESSAGE, Mode, Plan
+from rodd.air.layout import layout_of
+from rodd.air.queue import MAX_QUEUED_FRAMES
+from rodd.codebook import Codebook, make_book
+from rodd.errors import InputError
+from rodd.link.medium import Incoming
+from rodd.modems.modem import Modem, Settings
+from rodd.modems.outflow import Outflow
+from rodd.modems.sparse.deframer import Deframer
+from rodd.modems.sparse.packet_format import packet_format
+from rodd.receive.neighbors import MAX_NEIGHBORS
+from rodd.receive.observation import Observation
+from rodd.receive.slots import cut_slots
+from rodd.receive.status import Status
+from rodd.receive.superframe import Decoded, Superframe
+from rodd.receive.tracking import SuperframeDecoder
+
+
+class _Framer(Content):
+    def __init__(self, book: Codebook, spell: Spell | None, outflow: Outflow) -> None:
+        super().__init__(book, spell)
+        self._outflow, self._form = outflow, packet_format(book.profile)
+        self._frames = layout_of(book.profile).frames
+        self._left: list[int] = []  # of the packet under way, last first
+
+    def interrupt(self) -> None:
+        self._outflow.abandon()
+        self._left = []
+
+    def message(self, plan: Plan, clock: Clock, frame: int) -> int:
+        if not self._left:
+            if plan.mode != Mode.DATA or not (packet := self._outflow.pull(frame // self._frames)):
+                return NO_MESSAGE
+            self._left = self._form.encode(self.address, packet.sequence, packet.data)[::-1].tolist()
+        if len(self._left) == 1:
+            self._outflow.finish(clock.start)
+        return self._left.pop()
+
+
+class SparseModem(Modem[Superframe, Decoded]):
+    sequences, queue_limit, unit = 256, MAX_QUEUED_FRAMES, "frames"
+
+    def __init__(self, settings: Settings, outflow: Outflow | None, spell: Spell | None = None) -> None:
+        if settings.min_rate or settings.listeners is not None:
+            raise InputError(
+                f"min_rate and listeners are for the wide profile; {settings.profile} has one rate"
+            )
+        # Without an address it is never given a plan, and so stays silent.
+        book = make_book(
+            settings.codebook, 1 if settings.address is None else settings.address, settings.profile
+        )
+        self.content = Content(book, spell) if outflow is None else _Framer(book, spell, outflow)
+        self._layout, self._form = layout_of(settings.profile), packet_format(settings.profile)
+        self._deframer = functools.lru_cache(2 * MAX_NEIGHBORS)(functools.partial(Deframer, form=self._form))
+        self._settings, self._decoder = settings, self._make_decoder(settings)
+
+    def change(self, settings: Settings) -> None:
+        if settings.algorithm != self._settings.algorithm:
+            self._decoder = self._make_decoder(settings)
+        self._settings = settings
+
+    def cost(self, size: int) -> int:
+        return self._form.frames_for(size)
+
+    def cut(self, observation: Observation) -> list[Superframe]:
+        return cut_slots(observation, self._layout)
+
+    def decode(self, superframe: Superframe) -> Decoded:
+        return self._decoder.decode(superframe)
+
+    def unpack(self, decoded: Decoded) -> list[Incoming]:
+        arrivals = []
+        for row, address in enumerate(decoded.addresses.tolist()):
+            quality = float(decoded.snr_db[row]), float(decoded.frequency_offsets[row])
+            frames = decoded.first_frame, decoded.messages[row], decoded.confidence[row]
+            for frame, sequence, data in self._deframer(address).extend(*frames):
+                arrivals.append(Incoming(address, sequence, data, frame, *quality))
+        return arrivals
+
+    def annotate(self, status: Status) -> Status:
+        warnings = tuple(
+            f"packets from radio {neighbor.address} are heard but do not survive: the link fades too fast, "
+            "or is too weak or too often jammed"
+            for neighbor in status.neighbors
+            if self._deframer(neighbor.address).is_failing and not neighbor.masked_by
+        )
+        return replace(status, warnings=status.warnings + warnings)
+
+    def _make_decoder(self, settings: Settings) -> SuperframeDecoder:
+        return SuperframeDecoder(settings.profile, settings.algorithm, settings.codebook)

@@ -1,0 +1,94 @@
+"""What the receiving side of a wide radio tells its sending side: which lanes, which rate, what to report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.frame import capacity
+from rodd.modems.wide.masks import MaskChooser, heard_lanes, outranked
+from rodd.modems.wide.mcs import MCS_TABLE
+from rodd.modems.wide.peers import Peer
+
+_REQUEST_LIFE = 96  # superframes; a neighbour that has asked for nothing in this time does not hear us
+
+
+@dataclass(frozen=True)
+class RatePolicy:
+    """Whom a radio slows down for."""
+
+    listeners: frozenset[int] | None = None  # None is every neighbour
+    least_bytes: float = 0  # in a frame; it does not go under this for a listener's sake
+
+    def rate(self, peers: list[Peer], lanes: int, now: int) -> int:
+        """The lowest rate that a listener who matters has asked for."""
+        wishes = [wish for peer in peers if self._matters(peer) and (wish := request(peer, now)) != NO_MCS]
+        floor = next(
+            (n for n in range(len(MCS_TABLE)) if capacity(lanes, n) >= self.least_bytes), len(MCS_TABLE) - 1
+        )
+        # If nobody can keep up with the floor, to hold it would reach nobody.
+        return min([wish for wish in wishes if wish >= floor], default=max(wishes, default=floor))
+
+    def left_out(self, peers: list[Peer], rate: int, now: int) -> list[int]:
+        """The listeners who matter and cannot decode this rate."""
+        overdue = [peer for peer in peers if now > peer.since + _REQUEST_LIFE and self._matters(peer)]
+        wishes = {peer.address: request(peer, now) for peer in overdue}
+        return [address for address, wish in wishes.items() if wish == NO_MCS or wish < rate]
+
+    def _matters(self, peer: Peer) -> bool:
+        return self.listeners is None or peer.address in self.listeners
+
+
+def request(peer: Peer, now: int) -> int:
+    if now > max(peer.since, peer.asked_at) + _REQUEST_LIFE:
+        return NO_MCS
+    return peer.wanted_rate or 0
+
+
+@dataclass(frozen=True)
+class Report:
+    about: int = 0
+    wanted_rate: int = NO_MCS
+    barred: int = 0
+    overlaps: bool = False  # it claims some of the barred lanes
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Only the newest counts."""
+
+    home: int
+    header: Header  # but for its rate and its report
+    reports: tuple[Report, ...] = ()
+
+
+def advise(masks: MaskChooser, policy: RatePolicy, peers: list[Peer], now: int) -> Advice:
+    reports = []
+    for peer in peers:
+        if peer.control:
+            barred = outranked(peer.address, peer.control.home, peers)
+            reports.append(Report(peer.address, peer.margins.rate, barred, bool(barred & peer.claims)))
+    rate = policy.rate(peers, masks.lanes.bit_count(), now)
+    header = Header(masks.lanes, heard_lanes(peers), top_rate=rate, share=masks.share, starved=masks.starved)
+    return Advice(masks.home, header, tuple(reports))
+
+
+class Reporter:
+    """A header has room for one report. They take turns, and bad news goes first."""
+
+    _URGENCY = 8  # superframes that bad news gains in the line
+
+    def __init__(self) -> None:
+        self._told: dict[int, tuple[int, int]] = {}  # address: (turn, rate)
+        self._turn = 0
+
+    def next(self, reports: tuple[Report, ...]) -> Report:
+        self._turn += 1
+        self._told = {one.about: self._told.get(one.about, (0, 0)) for one in reports}
+        report = min(reports, key=self._place, default=Report())
+        self._told[report.about] = self._turn, report.wanted_rate
+        return report
+
+    def _place(self, report: Report) -> int:
+        turn, rate = self._told[report.about]
+        return turn - self._URGENCY * (report.wanted_rate < rate or report.overlaps)

@@ -1,0 +1,155 @@
+"""Successive interference cancellation: each frame that decodes is subtracted, and the rest try again.
+
+The radio's own slots need no mask: its echo shows as noise in them, and they count for nothing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.jit import kernel
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.estimate import Estimate, Estimator, Reals
+from rodd.modems.wide.frame import Frame, back_off_of
+
+_EVERY_SUBCARRIER = np.arange(len(ofdm.SUBCARRIERS))
+_SPUR_MEMORY = 0.6
+_SPUR_LEVEL = 1.5  # A subcarrier's noise over the median, below which it is taken for chance.
+_NO_POINTS = np.zeros(0, np.complex64)
+
+
+@dataclass
+class Demodulated:
+    frame: Frame
+    last_header: Header | None = None  # of an earlier superframe: its lanes are probably still in use
+    header: Header | None = None
+    data: bytes | None = None  # None if it failed, and empty if there was none
+    slots: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    # [row, subcarrier]: what a cell would have had at full scale, undistorted; empty if it was not measured
+    snrs: Reals = field(default_factory=lambda: np.zeros((0, 0), np.float32))
+    points: NDArray[np.complex64] = field(default_factory=lambda: _NO_POINTS)  # equalised data cells
+
+
+class Canceller:
+    """Remembers only which subcarriers are noisier than the rest, as under a tone or a radio's LO."""
+
+    def __init__(self) -> None:
+        self._noise_shape = np.ones(len(ofdm.SUBCARRIERS), np.float32)
+        self._use_spurs(self._noise_shape.copy())
+
+    def decode(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> None:
+        """Fill in the receptions, best given strongest first, and take what decodes out of the grid."""
+        waiting = list(receptions)
+        failed: list[Demodulated] = []
+        while waiting:
+            reception = waiting.pop(0)
+            if not self._attempt(grid, reception):
+                failed.append(reception)
+                continue
+            cleared = set(reception.slots.tolist())
+            waiting += [other for other in failed if not cleared.isdisjoint(other.slots.tolist())]
+            failed = [other for other in failed if cleared.isdisjoint(other.slots.tolist())]
+        self._learn_spurs(grid)
+
+    def skim(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> bool:
+        """Read the frames as they lie and measure nothing, for half the work; returns whether all decoded."""
+        # Weakest first, to give up soonest.
+        for reception in reversed(receptions):
+            self._read(grid, reception)
+            if reception.data is None:
+                return False
+        return True
+
+    def _attempt(self, grid: ofdm.Grid, reception: Demodulated) -> bool:
+        link = self._read(grid, reception)
+        header = reception.header
+        if header and reception.data is not None:
+            link = self._subtract(grid, reception, header, link)
+        sent = header or reception.last_header
+        power = np.float32(10 ** (back_off_of(sent.rate if sent else NO_MCS).power_db / 10))
+        reception.snrs = _snrs(link.gains, link.noise * power, self._spurs)
+        return reception.data is not None
+
+    def _read(self, grid: ofdm.Grid, reception: Demodulated) -> Estimate:
+        """Fill in as much of the header and data as decodes; returns the link as its pilots show it."""
+        frame = reception.frame
+        link, snrs = self._equalise(grid, reception, reception.header or reception.last_header)
+        reception.header = header = reception.header or frame.read_header(
+            reception.points, snrs, reception.last_header
+        )
+        if header and not np.array_equal(frame.slots(header), reception.slots):
+            link, snrs = self._equalise(grid, reception, header)
+        if header and reception.data is None:
+            reception.data = frame.read_data(header, reception.points, snrs)
+        return link
+
+    def _equalise(
+        self, grid: ofdm.Grid, reception: Demodulated, header: Header | None
+    ) -> tuple[Estimate, Reals]:
+        """The link on the slots of this header, and the SNR of each of its data cells."""
+        reception.slots = slots = reception.frame.slots(header)
+        cells = grid[slots]
+        link = self._from_pilots.estimate(cells.take(ofdm.PILOTS, 1) * reception.frame.pilots(slots).conj())
+        reception.points, snrs = _data_cells(cells, link.gains, link.noise * (1 + link.doubt), self._spurs)
+        return link, snrs
+
+    def _subtract(self, grid: ofdm.Grid, reception: Demodulated, header: Header, link: Estimate) -> Estimate:
+        """With every cell known, distortion included, the gains and the noise can be measured far better."""
+        back_off = back_off_of(header.rate)
+        sent = ofdm.reduce_papr(reception.frame.cells(header, reception.data or b""), back_off.level_db)
+        sent *= np.float32(np.sqrt(len(ofdm.SUBCARRIERS) / 10 ** (back_off.power_db / 10)))
+        cells = grid[reception.slots]
+        link = self._from_all.estimate(link.gains + (cells - link.gains * sent) * sent.conj())
+        grid[reception.slots] = left = cells - link.gains * sent
+        noise = _power(left) @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
+        return replace(link, noise=noise)
+
+    def _learn_spurs(self, grid: ofdm.Grid) -> None:
+        powers = _power(grid).astype(float)
+        weights = 1 / (powers.mean(axis=1) + 1e-20) ** 2
+        shape = weights @ powers + 1e-30
+        self._noise_shape += (1 - _SPUR_MEMORY) * (
+            shape / np.sort(shape)[len(shape) // 2] - self._noise_shape
+        )
+        spurs = np.where(self._noise_shape > _SPUR_LEVEL, self._noise_shape, np.float32(1))
+        if not np.array_equal(spurs, self._spurs):
+            self._use_spurs(spurs)
+
+    def _use_spurs(self, spurs: Reals) -> None:
+        self._spurs = spurs
+        self._from_pilots, self._from_all = Estimator(ofdm.PILOTS, spurs), Estimator(_EVERY_SUBCARRIER, spurs)
+
+
+def _power(grid: ofdm.Grid) -> Reals:
+    return grid.real**2 + grid.imag**2
+
+
+@kernel
+def _snrs(gains: ofdm.Grid, noise: Reals, spurs: Reals) -> Reals:
+    snrs = np.empty(gains.shape, np.float32)
+    for row in range(len(gains)):
+        for column in range(len(spurs)):
+            gain = gains[row, column]
+            snrs[row, column] = (gain.real**2 + gain.imag**2) / (noise[row] * spurs[column])
+    return snrs
+
+
+@kernel
+def _data_cells(
+    cells: ofdm.Grid, gains: ofdm.Grid, noise: Reals, spurs: Reals
+) -> tuple[NDArray[np.complex64], Reals]:
+    """Row after row: each one equalised, and its SNR."""
+    count = len(cells) * len(ofdm.DATA)
+    points, snrs, place = np.empty(count, np.complex64), np.empty(count, np.float32), 0
+    for row in range(len(cells)):
+        for column in ofdm.DATA:
+            gain = gains[row, column]
+            power = gain.real**2 + gain.imag**2 + np.float32(1e-30)
+            points[place] = cells[row, column] * gain.conjugate() * (np.float32(1) / power)
+            snrs[place] = power / (noise[row] * spurs[column])
+            place += 1
+    return points, snrs

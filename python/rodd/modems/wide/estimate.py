@@ -1,0 +1,145 @@
+"""A link's gain in every cell, and the noise in every slot, from known cells alone.
+
+Paths arrive close together, so each slot's gains lie in a space of 16 smooth shapes. A real link uses
+only a few mixtures of those, which all its slots reveal together; each slot then needs only the weight of
+each mixture. Nothing is assumed from one slot to the next, so Doppler and phase noise cost nothing more.
+"""
+
+import cmath
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.jit import kernel
+from rodd.modems.wide.ofdm import PILOTS, POINTS, SUBCARRIERS, Grid
+
+Reals = NDArray[np.float32]
+
+_SPREAD = 16  # samples, around the link's mean delay
+_USUAL_DELAY = (
+    5  # Pilots cannot tell apart delays that differ by 32 samples, so the nearest to this is taken.
+)
+_SHAPES = 16
+_RIDGE = 1e-4  # Keeps the shapes in bounds where interference hides some pilots.
+_SIGNIFICANT = 1.25  # Over the strongest mixture that noise alone would show.
+_TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    gains: Grid  # [slot, subcarrier]
+    noise: Reals  # [slot]: everything else in a cell, interference included, but for the spurs
+    doubt: Reals  # [slot]: the share by which the error in the gains adds to that
+
+
+class Estimator:
+    """For cells in these columns. `spurs` is each subcarrier's noise over the usual."""
+
+    def __init__(self, columns: NDArray[np.int64], spurs: Reals) -> None:
+        self._columns, self._scales = columns, 1 / np.sqrt(spurs[columns])
+        seen = _shapes()[columns] * self._scales[:, None]
+        gram = seen.T @ seen + _RIDGE * len(columns) / len(SUBCARRIERS) * np.eye(_SHAPES)
+        whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
+        self._basis = (seen @ whitening).astype(np.complex64)
+        self._curves = (_shapes() @ whitening).T.astype(np.complex64)  # the basis on every subcarrier
+
+    def estimate(self, observed: Grid) -> Estimate:
+        """`observed` is [slot, column]: received over sent."""
+        columns, basis = self._columns, self._basis
+        centring = _centring(observed, self._scales, len(columns) // (len(PILOTS) - 1))
+        values = observed * (centring[columns] * self._scales)
+        weights = values @ basis
+        outside = _distances(values, weights @ basis.T)
+        noise = _pooled(outside / (len(columns) - _SHAPES), len(columns) - _SHAPES)
+
+        strengths, mixtures = np.linalg.eigh(((weights.conj().T / noise) @ weights).astype(complex))
+        edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2
+        rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
+        mixtures = mixtures[:, -rank:].astype(np.complex64)
+        amounts = weights @ mixtures
+        left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
+        noise, doubt = _shrink(amounts, strengths[-rank:] + _TINY, noise, left, len(columns))
+        return Estimate(amounts @ (shapes @ self._curves * centring.conj()), noise, doubt)
+
+
+@kernel
+def _shrink(
+    amounts: Grid, strengths: NDArray[np.float64], rough_noise: Reals, left: Reals, cells: int
+) -> tuple[Reals, Reals]:
+    """Draw each `amounts[slot, mixture]` towards zero by its noise; returns each slot's noise and doubt.
+
+    `left` is the energy that the mixtures leave unexplained in a slot's cells.
+    """
+    slots, rank = amounts.shape
+    levels, doubt, precision = np.empty(slots, np.float32), np.empty(slots, np.float32), 0.0
+    for slot in range(slots):
+        # A mixture that rests on one slot has fitted that slot's noise.
+        fitted = float(rank)
+        for mixture in range(rank):
+            share = abs(amounts[slot, mixture]) ** 2 / (rough_noise[slot] * strengths[mixture])
+            fitted += (_SHAPES - rank) * share
+        levels[slot], doubt[slot] = left[slot] / (cells - fitted), fitted / cells
+        precision += 1 / rough_noise[slot]
+    noise = _pooled(levels, cells - rank)
+    for mixture in range(rank):
+        power = max(strengths[mixture] - slots - _SHAPES, 0.1 * strengths[mixture]) / precision
+        for slot in range(slots):
+            amounts[slot, mixture] *= power / (power + noise[slot])
+    return noise, doubt
+
+
+@kernel
+def _distances(grid: Grid, other: Grid) -> Reals:
+    """The energy of each row's difference."""
+    energies = np.empty(len(grid), np.float32)
+    for row in range(len(grid)):
+        energy = np.float32(0)
+        for column in range(grid.shape[1]):
+            gap = grid[row, column] - other[row, column]
+            energy += gap.real**2 + gap.imag**2
+        energies[row] = energy
+    return energies
+
+
+@kernel
+def _pooled(levels: Reals, samples: int) -> Reals:
+    """Each level comes from few samples, so those that could be the usual one are replaced by it."""
+    spread, total, alike = 1 + 3 / math.sqrt(samples), 0.0, 0
+    limit = spread**2 * np.sort(levels)[len(levels) // 4]
+    for level in levels:
+        if level <= limit:
+            total, alike = total + level, alike + 1
+    usual, pooled = total / alike + _TINY, levels.copy()
+    for slot in range(len(levels)):
+        if levels[slot] < spread * usual:
+            pooled[slot] = usual
+    return pooled
+
+
+@kernel
+def _centring(observed: Grid, scales: Reals, step: int) -> NDArray[np.complex64]:
+    """The turn of each subcarrier that undoes the mean delay. Pilots are `step` columns apart."""
+    total = 0j
+    for row in observed:
+        product, energy = np.complex64(0), np.float32(0)
+        for column in range(len(row)):
+            energy += (row[column].real ** 2 + row[column].imag ** 2) * scales[column] ** 2
+        for column in range(len(row) - step):
+            later = np.uint64(column + step)
+            product += row[later] * row[column].conjugate() * (scales[later] * scales[column])
+        total += complex(product) / (float(energy) + _TINY)
+    turn = 2 * math.pi * (PILOTS[1] - PILOTS[0]) / POINTS
+    delay = _USUAL_DELAY - cmath.phase(total * cmath.rect(1.0, turn * _USUAL_DELAY)) / turn
+    centring = np.empty(len(SUBCARRIERS), np.complex64)
+    for index in range(len(centring)):
+        centring[index] = cmath.rect(1.0, 2 * math.pi * delay * SUBCARRIERS[index] / POINTS)
+    return centring
+
+
+@functools.cache
+def _shapes() -> NDArray[np.float64]:
+    """Slepian's sequences, [subcarrier, shape]."""
+    return np.linalg.eigh(np.sinc((SUBCARRIERS[:, None] - SUBCARRIERS) * _SPREAD / POINTS))[1][:, -_SHAPES:]

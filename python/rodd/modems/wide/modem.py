@@ -1,0 +1,116 @@
+"""The wide profile as a modem. What it hears of its neighbours chooses its lanes and its MCS."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import replace
+
+from rodd.air.layout import SAMPLE_RATES, layout_of
+from rodd.codebook import Codebook, check_addresses
+from rodd.errors import InputError, real_number
+from rodd.link.medium import Incoming
+from rodd.modems.modem import BARE_ON_WIDE, Modem, Settings
+from rodd.modems.outflow import Outflow
+from rodd.modems.wide.advice import RatePolicy
+from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.frame import capacity
+from rodd.modems.wide.lanes import LANES
+from rodd.modems.wide.mcs import MCS_TABLE
+from rodd.modems.wide.neighborhood import Neighborhood
+from rodd.modems.wide.packets import OVERHEAD, SEQUENCES, Reassembler
+from rodd.modems.wide.receiver import WideDecoded, WideDecoder, WideSuperframe, cut
+from rodd.modems.wide.sender import WideSender
+from rodd.receive.neighbors import MAX_NEIGHBORS
+from rodd.receive.observation import Observation
+from rodd.receive.status import Status
+
+
+class WideModem(Modem[WideSuperframe, WideDecoded]):
+    content: WideSender
+    sequences, queue_limit, unit = SEQUENCES, 1 << 20, "bytes"
+
+    def __init__(self, settings: Settings, outflow: Outflow | None) -> None:
+        if outflow is None:
+            raise InputError(BARE_ON_WIDE)
+        self._settings, self._layout = settings, layout_of(settings.profile)
+        real_number("sample_rate", settings.sample_rate, *SAMPLE_RATES)
+        real_number("min_rate", settings.min_rate, 0, round(self._bit_rate(LANES, len(MCS_TABLE) - 1)))
+        if not isinstance(settings.listeners, tuple | None):
+            raise InputError(f"listeners must be a list of addresses or None, not {settings.listeners!r}")
+        listeners = None if settings.listeners is None else frozenset(check_addresses(settings.listeners))
+        self.content = WideSender(
+            Codebook(1 if settings.address is None else settings.address, settings.profile), outflow
+        )
+        self._neighborhood = Neighborhood(self.content.address, RatePolicy(listeners))
+        self._decoder = _make_decoder(settings)
+        self._reassembler = functools.lru_cache(MAX_NEIGHBORS)(Reassembler)
+        self.change(settings)
+
+    def change(self, settings: Settings) -> None:
+        if settings.algorithm != self._settings.algorithm:
+            self._decoder = _make_decoder(settings)
+        self._settings, around = settings, self._neighborhood
+        least_bytes = settings.min_rate / 8 / self._layout.frame_rate(settings.sample_rate)
+        around.policy = replace(around.policy, least_bytes=least_bytes)
+        self.content.advice, self.content.lone_advice = around.advice(), around.lone_advice()
+
+    def cost(self, size: int) -> int:
+        return size + OVERHEAD
+
+    def cut(self, observation: Observation) -> list[WideSuperframe]:
+        return [cut(observation, self._layout)]
+
+    def decode(self, superframe: WideSuperframe) -> WideDecoded:
+        decoded, around = self._decoder.decode(superframe), self._neighborhood
+        pairs = zip(decoded.controls, decoded.receptions, strict=True)
+        heard = dict(zip(decoded.addresses.tolist(), pairs, strict=True))
+        around.update(heard, self.content.busy, round(decoded.start / self._layout.samples))
+        self.content.advice, self.is_ready = around.advice(), around.is_answered
+        return decoded
+
+    def unpack(self, decoded: WideDecoded) -> list[Incoming]:
+        arrivals = []
+        for row, one in enumerate(decoded.receptions):
+            if one and one.data:
+                address = one.frame.address
+                quality = float(decoded.snr_db[row]), float(decoded.frequency_offsets[row])
+                for frame, label, data in self._reassembler(address).extend(decoded.first_frame, one.data):
+                    is_repeat, sequence = divmod(label, SEQUENCES)
+                    arrivals.append(Incoming(address, sequence, data, frame, *quality, bool(is_repeat)))
+        return arrivals
+
+    def annotate(self, status: Status) -> Status:
+        """The same status with every link's rate, and a warning for each that cannot carry data."""
+        peers, advice = self._neighborhood.peers, self.content.followed
+        masked = {one.address for one in status.neighbors if one.masked_by}
+        warnings = [
+            f"radio {address} is heard, but too weakly for the slowest wide rate: raise its transmit gain, "
+            "or use the bench profile"
+            for address, peer in peers.items()
+            if peer.margins.rate == NO_MCS and address not in masked
+        ]
+        warnings += [
+            f"radio {address} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
+            for address in (self._neighborhood.left_out(advice.header.top_rate) if advice else ())
+            if address not in masked
+        ]
+        neighbors = tuple(
+            replace(one, rate=self._rate(peers[one.address].header)) if one.address in peers else one
+            for one in status.neighbors
+        )
+        rate = self._rate(advice.header) if advice else None
+        return replace(status, neighbors=neighbors, warnings=(*status.warnings, *warnings), rate=rate)
+
+    def _rate(self, header: Header | None) -> float | None:
+        return self._bit_rate(header.lanes.bit_count(), header.top_rate) if header else None
+
+    def _bit_rate(self, lanes: int, mcs: int) -> float:
+        return 8 * capacity(lanes, mcs) * self._layout.frame_rate(self._settings.sample_rate)
+
+
+def _make_decoder(settings: Settings) -> WideDecoder:
+    if (
+        callable(settings.algorithm) or settings.codebook is not None
+    ):  # They would touch only its control messages.
+        raise InputError("the wide profile has its own code and decoder; give yours with another profile")
+    return WideDecoder(settings.profile, settings.algorithm)

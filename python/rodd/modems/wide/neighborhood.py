@@ -1,0 +1,92 @@
+"""From a superframe's receptions to the next advice: who is there, how well each is heard, what it holds."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from rodd.modems.wide.advice import Advice, RatePolicy, advise
+from rodd.modems.wide.cancellation import Demodulated
+from rodd.modems.wide.control import NO_MCS, Control, Header
+from rodd.modems.wide.lanes import ALL_LANES, LANE_SLOTS, LANES, lanes_in
+from rodd.modems.wide.masks import MaskChooser, heard_lanes
+from rodd.modems.wide.mcs import headroom
+from rodd.modems.wide.peers import SILENT_AFTER, Peer
+
+Heard = dict[int, tuple[Control | None, Demodulated | None]]  # by address
+
+_IN_FLIGHT = 12  # Superframes in which a lane that was given up may still leave this radio's buffer.
+_ANSWER_WAIT = 36  # The most that first data waits for every neighbour to say that it decodes our header.
+
+
+class Neighborhood:
+    """Time is in superframes."""
+
+    def __init__(self, address: int, policy: RatePolicy) -> None:
+        self._address, self.policy = address, policy
+        self._masks = MaskChooser(address)
+        self._own_lanes: deque[int] = deque(maxlen=_IN_FLIGHT)
+        self.is_answered = True  # The neighbours decode its header, so its data will not be wasted.
+        self._was_answered = False
+        self._now = 0
+        self.peers: dict[int, Peer] = {}
+
+    def update(self, heard: Heard, busy: bool, now: int) -> None:
+        self._now = now
+        known = {address: peer for address, peer in self.peers.items() if now <= peer.heard_at + SILENT_AFTER}
+        for address, (control, reception) in heard.items():
+            if control and address not in known:
+                known[address] = Peer(address, now, now)
+            if peer := known.get(address):
+                peer.note(control, reception.header if reception else None, self._address, now)
+        self.peers, peers = known, list(known.values())  # A new dictionary, as other threads read it.
+        for address, (control, reception) in heard.items():
+            if address in known and reception and reception.snrs.size and (control or reception.header):
+                self._measure(known[address], reception)
+
+        if peers:
+            self._masks.update(peers, busy, now)
+        else:
+            self._masks = MaskChooser(self._address)
+        self._own_lanes.append(self._masks.lanes)
+        answered = all(peer.wanted_rate is not None or now > peer.since + _ANSWER_WAIT for peer in peers)
+        self.is_answered = answered or (self._was_answered and any(p.wanted_rate is not None for p in peers))
+        self._was_answered = self.is_answered
+
+    def advice(self) -> Advice:
+        return advise(self._masks, self.policy, list(self.peers.values()), self._now)
+
+    def lone_advice(self) -> Advice:
+        """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""
+        header = Header(ALL_LANES, top_rate=self.policy.rate([], LANES, 0))
+        return Advice(self._masks.home, header)
+
+    def left_out(self, rate: int) -> list[int]:
+        return self.policy.left_out(list(self.peers.values()), rate, self._now)
+
+    def _measure(self, peer: Peer, reception: Demodulated) -> None:
+        header, home = reception.header, reception.frame.home
+        # Without its header, only the home lane is known to have been sent.
+        snrs = reception.snrs if header else reception.snrs[:LANE_SLOTS]
+        spare = headroom(snrs)
+        excess = 0.0
+        if reception.data is None:
+            # Whatever the pilots say, this rate has just failed.
+            excess = max(spare[header.rate if header else 0] + 1, 0.0)
+
+        others = [other for other in self.peers.values() if other is not peer]
+        contested = heard_lanes(others)
+        for lanes in self._own_lanes:
+            contested |= lanes
+        newcomers = [one for one in self.peers.values() if self._now < one.since + SILENT_AFTER]
+        if newcomers:
+            peer.margins.forget_outages()
+        if not all(one.header for one in newcomers):
+            contested = ALL_LANES  # It may be anywhere.
+        used = header.lanes if header and header.rate != NO_MCS else 0
+        clear = np.repeat(
+            [not contested >> n & 1 for n in (home, *lanes_in(used & ~(1 << home)))], LANE_SLOTS
+        )
+        lasting = spare - excess if clear.all() else headroom(snrs[clear]) if clear.any() else None
+        peer.margins.note(spare - excess, lasting)

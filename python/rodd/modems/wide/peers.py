@@ -1,0 +1,42 @@
+"""What a radio knows of each neighbour, from its control messages and headers. Time is in superframes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from rodd.modems.wide.control import Control, Header
+from rodd.modems.wide.margins import Margins
+
+SILENT_AFTER = 32  # Outlasts a fade or a radio's underrun; after it, a radio's lanes are free.
+
+
+@dataclass
+class Peer:
+    address: int
+    since: int
+    heard_at: int
+    control: Control | None = None
+    header: Header | None = None  # its newest, while that is recent
+    header_at: int = 0
+    wanted_rate: int | None = None  # what it last asked of this radio
+    asked_at: int = 0
+    margins: Margins = field(default_factory=Margins)
+
+    @property
+    def busy(self) -> bool:
+        return self.control is not None and self.control.busy
+
+    @property
+    def claims(self) -> int:
+        return (self.header.lanes if self.header else 0) | (1 << self.control.home if self.control else 0)
+
+    def note(self, control: Control | None, header: Header | None, own_address: int | None, now: int) -> None:
+        """One superframe has gone by, in which these were decoded."""
+        if control or header:
+            self.control, self.heard_at = control or self.control, now
+        if header:
+            self.header, self.header_at = header, now
+            if header.about == own_address:
+                self.wanted_rate, self.asked_at = header.wanted_rate, now
+        elif now > self.header_at + SILENT_AFTER:
+            self.header = None

@@ -1,0 +1,67 @@
+"""The wide profile's sending side: a frame of OFDM slots, then the control message, in each superframe."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rodd.air.clock import Clock
+from rodd.air.content import Content, Wave
+from rodd.air.control import Mode, Plan
+from rodd.air.layout import layout_of
+from rodd.codebook import Codebook
+from rodd.modems.outflow import Outflow
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.advice import Advice, Reporter
+from rodd.modems.wide.control import NO_MCS, Control
+from rodd.modems.wide.frame import Frame, back_off_of, capacity
+from rodd.modems.wide.packets import Fragmenter
+
+_BUSY_HOLD = 48  # superframes; longer wastes lanes, and shorter makes a halting flow fight for them again
+
+
+class WideSender(Content):
+    """Follows `advice`, or `lone_advice` if it is to send data while it hears nobody."""
+
+    advice: Advice
+    lone_advice: Advice
+
+    def __init__(self, book: Codebook, outflow: Outflow) -> None:
+        super().__init__(book)
+        self._outflow, self._packets = outflow, Fragmenter(self.address, outflow)
+        self._reporter = Reporter()
+        self._busy_for = 0
+        self._control = Control(0, False)
+        self.followed: Advice | None = None  # in the latest superframe that could have data
+
+    @property
+    def busy(self) -> bool:
+        return self._busy_for > 0
+
+    def interrupt(self) -> None:
+        self._packets.abandon()
+        self.followed = None
+
+    def message(self, plan: Plan, clock: Clock, frame: int) -> int:
+        return self._control.message
+
+    def wave(self, plan: Plan, clock: Clock, phase: float) -> Wave:
+        advice = self.lone_advice if plan.mode == Mode.DATA and not plan.neighbors else self.advice
+        top, lanes = advice.header.top_rate, advice.header.lanes.bit_count()
+        is_behind = self._outflow.link.backlog + self._packets.backlog > capacity(1, top)
+        self._busy_for = _BUSY_HOLD if is_behind else self._busy_for - self.busy
+        self._control = Control(advice.home, self.busy)
+
+        rate, data = NO_MCS, b""
+        if plan.mode == Mode.DATA:
+            self.followed, superframe = advice, layout_of(self.profile).first_frame(clock.counter)
+            if backlog := self._packets.gather(capacity(lanes, top), superframe):
+                # The slowest rate that empties the queue costs nothing, and survives more.
+                rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
+                data = self._packets.take(capacity(lanes, rate), clock.start)
+        report = self._reporter.next(advice.reports)
+        header = replace(
+            advice.header, rate=rate, about=report.about, wanted_rate=report.wanted_rate, barred=report.barred
+        )
+        frame = Frame(self.address, clock.counter, advice.home)
+        grid = ofdm.reduce_papr(frame.cells(header, data), back_off_of(rate).level_db)
+        return Wave(*ofdm.modulate(grid, frame.slots(header), clock, phase))
