@@ -132,7 +132,7 @@ def wrong(rng, trials, lanes=6, size=6):
             lost + (heard is None),
             wrong_frames + (heard not in (None, data)),
         )
-        for _, sequence, payload in reassembler.extend(frames, heard or b""):
+        for _, sequence, payload, _ in reassembler.extend(frames, heard or b""):
             receptions += 1
             wrong_packets += payload != sequence.to_bytes(2, "big") * (size // 2)
     yield f"{frames:,} frames: {lost:,} failed, {wrong_frames} wrong"

@@ -8,6 +8,7 @@ Without root each is in a user namespace too, which gives it the privileges that
 """
 
 import contextlib
+import json
 import os
 import socket
 import subprocess
@@ -19,6 +20,7 @@ from emulation import RODD, TIMEOUT, Command
 
 INTERFACE = "rodd0"
 UNPRIVILEGED = ("setpriv", "--bounding-set", "-net_admin,-sys_admin", "--inh-caps", "-all")
+FORWARD = "echo 1 | tee /proc/sys/net/ipv4/ip_forward /proc/sys/net/ipv6/conf/all/forwarding"
 _AS_USER = os.geteuid() != 0
 _HOLD = "import sys; print('ready', flush=True); sys.stdin.read()"
 _HAND_OUT_SOCKET = """
@@ -61,6 +63,11 @@ class Namespace(contextlib.ExitStack):
     def ip(self, *lines):
         return self.run("ip", "-batch", "-", input="\n".join(lines))
 
+    def counter(self, name):
+        return json.loads(self.run("nstat", "--ignore", "--noupdate", "--zeros", "--json", name))["kernel"][
+            name
+        ]
+
     def socket(self, family=socket.AF_INET, kind=socket.SOCK_DGRAM):
         """One that belongs to this namespace, for use from outside it."""
         ours, theirs = socket.socketpair()
@@ -81,24 +88,19 @@ class Namespace(contextlib.ExitStack):
         threading.Thread(target=_relay, args=(listener, address), daemon=True).start()
 
 
-class _Computer(Namespace):
-    """With a wide `node` starting. Once locked, its interface has the addresses `ipv4` and `ipv6`."""
+class Computer(Namespace):
+    """Its radio's interface gets the addresses `ipv4` and `ipv6`."""
 
-    def __init__(self, address, uri, parent=None):
+    def __init__(self, address, parent=None):
         super().__init__(parent)
         self.address, self.ipv4, self.ipv6 = address, f"10.77.0.{address}", f"fd77::{address}"
-        self._command = (
-            *RODD,
-            "node",
-            "--uri",
-            uri,
-            "--freq",
-            "915M",
-            "--profile",
-            "wide",
-            "--address",
-            address,
-        )
+
+    def node_command(self, uri):
+        return *RODD, "node", "--uri", uri, "--freq", "915M", "--profile", "wide", "--address", self.address
+
+    def take_interface(self, site):
+        site.ip(f"link set radio{self.address} netns {self.pid}")
+        self.ip(f"link set radio{self.address} name {INTERFACE}", f"link set {INTERFACE} up")
 
     def add_addresses(self):
         self.ip(*(f"address add {own} dev {INTERFACE}" for own in (f"{self.ipv4}/24", f"{self.ipv6}/64")))
@@ -113,32 +115,31 @@ class _Computer(Namespace):
         return member
 
 
-class Host(_Computer):
+class Host(Computer):
     """Its node runs inside it, and reaches the emulator through a relay."""
 
     def __init__(self, address, uri, *options, privileged=True):
-        super().__init__(address, uri)
+        super().__init__(address)
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self)
             self.reach(uri)
             if not privileged:
                 self.ip(f"tuntap add {INTERFACE} mode tun user 0", f"link set {INTERFACE} up")
             prefix = () if privileged else UNPRIVILEGED
-            self.node = self.start(*prefix, *self._command, "--tun", INTERFACE, *options)
+            self.node = self.start(*prefix, *self.node_command(uri), "--tun", INTERFACE, *options)
             on_failure.pop_all()
 
 
-class MovedHost(_Computer):
+class MovedHost(Computer):
     """Its node runs in `site`, beside the emulator, and only the interface is moved: no relay takes CPU."""
 
     def __init__(self, site, address, uri, *options):
-        super().__init__(address, uri, site)
-        self.node = site.start(*self._command, "--tun", f"radio{address}", *options)
+        super().__init__(address, site)
+        self.node = site.start(*self.node_command(uri), "--tun", f"radio{address}", *options)
         self._site = site
 
     def add_addresses(self):
-        self._site.ip(f"link set radio{self.address} netns {self.pid}")
-        self.ip(f"link set radio{self.address} name {INTERFACE}", f"link set {INTERFACE} up")
+        self.take_interface(self._site)
         super().add_addresses()
 
 

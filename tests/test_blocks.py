@@ -11,7 +11,7 @@ from gnuradio import rodd as gr_rodd
 from gnuradio.rodd import _pmts
 from gnuradio.rodd._taps import MessageTap, SampleTap
 
-from rodd import Codebook, InputError
+from rodd import Codebook, InputError, Receipt
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
@@ -188,9 +188,10 @@ def exchange():
     radios = tuple(Radio(address, echo_db=60.0) for address in (1, 2))
     top = gr.top_block()
     channel = gr_rodd.channel(scenario=Scenario(radios, full_mesh([1, 2], 20.0)), ideal=True, duration=4)
-    transceivers = [gr_rodd.transceiver(1), gr_rodd.transceiver(2)]
+    transceivers = [gr_rodd.transceiver(1, confirm=True), gr_rodd.transceiver(2)]
     link(top, channel, transceivers)
-    debugs = {port: store(top, transceivers[0], port) for port in ("received", "refused", "status", "slots")}
+    ports = "received", "refused", "status", "slots", "receipts"
+    debugs = {port: store(top, transceivers[0], port) for port in ports}
     for radio in transceivers:
         for message in (pmt.PMT_NIL, pmt.from_long(7), byte_pdu(b""), byte_pdu(bytes(2049))):
             post(radio._sink, "send", message)
@@ -206,6 +207,11 @@ def test_transceivers_exchange_standard_pdus_after_malformed_ones(exchange):
     assert [bytes(data) for _, data in packets] == [bytes([2, number]) * 10 for number in range(20)]
     assert {(meta["source"], meta["receiver"]) for meta, _ in packets} == {(2, 1)}
     assert packets[-1][0]["snr_db"] == pytest.approx(20, abs=3)
+
+
+def test_each_confirmed_packet_has_a_receipt(exchange):
+    expected = [(1, Receipt(n + 1, (2,), ()), bytes([1, n]) * 10) for n in range(20)]
+    assert list(map(_pmts.read_receipt, exchange["receipts"])) == expected
 
 
 def test_each_refusal_is_published_with_its_reason_and_the_message(exchange):

@@ -120,6 +120,24 @@ def shows_16_qam(plot):
     titled = re.search(r"radio 3.*: [1-9]\\d+ kbit/s", plot.titleLabel.text)
     return titled and "16-QAM" in plot.getAxis("bottom").labelText and numpy.mean(errors < 0.5) > 0.9
 """
+CROWDED_PANELS = """
+from gnuradio.rodd import _pmts
+from gnuradio.rodd.panels import qt
+from PyQt5 import Qt
+from rodd.receive.status import Neighbor, Status
+application, plot, chat = Qt.QApplication([]), qt.neighbor_plot(), qt.chat_box()
+crowd = tuple(Neighbor(n, 20.0, 0.0, 0.01, 0.5 if n == 40 else 1.0) for n in range(2, 66))
+plot._history.append((1.0, Status("locked", crowd)))
+plot._draw()
+chat._note_receipt(_pmts.pdu({"sender": 1, "ticket": 1, "delivered": (2,), "missed": (3,)}, b"hello"))
+print(plot.legend.text(), *chat._unshown)
+"""
+
+
+def test_the_panels_show_the_worst_of_a_crowd_and_a_line_that_did_not_arrive(run):
+    shown = run(sys.executable, "-c", CROWDED_PANELS).stdout
+    assert "radio 40<" in shown and "more neighbours" in shown and shown.count("<br>") < 16
+    assert "not delivered to 3: hello" in shown
 
 
 @pytest.mark.parametrize(

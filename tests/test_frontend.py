@@ -13,10 +13,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rodd import InputError, Node, Packet, QueueFullError
+from rodd import InputError, Node, Packet, QueueFullError, Receipt
 from rodd.console import FrontEnd, outlet
 from rodd.host import kiss_server
-from rodd.host.kiss import Deframer, encode_frame
+from rodd.host.kiss import NOTHING, READY, Deframer, encode_frame
+from rodd.host.station import LinkStation
+from rodd.node import wiring_of
 from rodd.receive.status import Status
 
 PATIENCE = 60
@@ -36,10 +38,13 @@ def packet(payload, source=7):
 
 class Radio:
     def __init__(self, address=1, room=10**9):
-        self.address, self.room = address, room
+        self.address, self.room, self.wait = address, room, 0
         self.sent, self.refused, self.warnings, self.polls = [], 0, (), 0
 
-    def send(self, payload):
+    def wait_of(self, flow):
+        return self.wait
+
+    def send(self, payload, flow):
         if len(payload) > self.room:
             self.refused += 1
             raise QueueFullError("full")
@@ -49,6 +54,10 @@ class Radio:
     def status(self):
         self.polls += 1
         return Status("locked", warnings=self.warnings)
+
+
+def station(node):
+    return LinkStation(wiring_of(node).link, node.status)
 
 
 class Pipe:
@@ -148,21 +157,57 @@ def test_a_full_queue_pushes_back_and_loses_nothing(bench, source):
     wait_for(lambda: radio.sent == payloads)
 
 
-def test_short_packets_do_not_starve_a_long_one(bench):
-    radio = Radio(room=100)
-    bench.start(radio)
-    bench.connect().sendall(encode_frame(b"L" * 2000))
-    wait_for(lambda: radio.refused)
-    os.write(bench.stdin.into, b"short\n")
-    wait_for(lambda: radio.refused > 10)
-    radio.room = 3000
-    wait_for(lambda: len(radio.sent) == 2)
-    assert radio.sent == [b"L" * 2000, b"short"]
+def test_a_file_poured_into_kiss_leaves_room_for_chat(bench):
+    link = wiring_of(node := Node(1)).link
+    front = bench.start(station(node))
+    pouring, frames = bench.connect(), encode_frame(b"L" * 2000) * 1000
+    pouring.setblocking(False)
+
+    def is_full():
+        nonlocal frames
+        with contextlib.suppress(BlockingIOError):
+            frames = frames[pouring.send(frames) :]
+        return link.backlog + link.medium.cost(2000) > link.medium.queue_limit
+
+    wait_for(is_full)
+    os.write(bench.stdin.into, b"S" * 2000 + b"\n")
+    bench.stdin.close(bench.stdin.into)
+    assert front.input_ended.wait(PATIENCE)
+    assert b"S" * 2000 in [link.pull(0).data for _ in range(2)]
+
+
+def test_a_client_that_has_finished_writing_still_receives(bench):
+    front = bench.start(radio := Radio())
+    client = bench.connect()
+    client.sendall(encode_frame(b"question"))
+    client.shutdown(socket.SHUT_WR)
+    assert client.recv(1) == NOTHING and radio.sent == [b"question"]
+    front.deliver(0, packet(b"answer"))
+    assert receive(client, 1) == [b"answer"]
+
+
+def test_a_client_that_asks_for_flow_control_is_told_when_its_frames_have_nearly_left(bench):
+    front = bench.start(radio := Radio())
+    client, radio.wait = bench.connect(), 9
+    client.sendall(READY + encode_frame(b"first"))
+    wait_for(lambda: radio.sent)
+    front.deliver(0, packet(b"meanwhile"))
+    assert client.recv(99) == encode_frame(b"meanwhile")
+    radio.wait = 0
+    assert client.recv(99) == READY
+
+
+@pytest.mark.parametrize(("delivered", "missed", "whom"), [((2,), (3, 4), "3, 4"), ((), (), "anyone")])
+def test_a_line_that_did_not_arrive_is_shown(bench, delivered, missed, whom):
+    front = bench.start(Radio(), kiss_port=None)
+    front.report(0, Receipt(1, (2, 3), ()), b"fine")
+    front.report(0, Receipt(2, delivered, missed), b"lost\x1b")
+    bench.stop()
+    assert bench.stderr.text() == f"not delivered to {whom}: lost\\x1b\n"
 
 
 def test_stopping_says_what_was_not_sent(bench):
-    node = Node(1)
-    front = bench.start(node)
+    front = bench.start(station(Node(1)))
     os.write(bench.stdin.into, b"a\nb\n")
     bench.stdin.close(bench.stdin.into)
     assert front.input_ended.wait(PATIENCE)
@@ -171,7 +216,7 @@ def test_stopping_says_what_was_not_sent(bench):
 
 
 def test_a_listener_refuses_to_send_and_still_serves(bench):
-    front = bench.start(Node(None))
+    front = bench.start(station(Node(None)))
     assert front.input_ended.is_set()
     client = bench.connect()
     client.sendall(encode_frame(b"no"))
@@ -288,7 +333,14 @@ def test_bad_frames_are_named_once_and_the_connection_goes_on(bench):
     client.close()
     bench.stderr.expect("disconnected; frames not sent: 14")
     assert radio.sent == [b"good"]
-    for reason in ("no payload", "broken escape", "more than 2048 bytes", "other than 0", "unfinished"):
+    for reason in (
+        "no payload",
+        "broken escape",
+        "more than 2048 bytes",
+        "other than 0",
+        "unfinished",
+        "fixed_mtu",
+    ):
         assert bench.stderr.text().count(reason) == 1
 
 

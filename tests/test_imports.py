@@ -13,7 +13,7 @@ LAYERS = [
     "rodd.errors rodd.jit rodd.simd rodd.hashing",
     "rodd.units rodd.profile rodd.plugins",
     "rodd.codebook rodd.link",
-    "rodd.decode rodd.air",
+    "rodd.decode rodd.air rodd.key_file",
     "rodd.sync",
     "rodd.receive",
     "rodd.modems",

@@ -1,4 +1,4 @@
-"""IP's packets and its queue, with no interface."""
+"""IP's packets, with no interface."""
 
 import socket
 import struct
@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd.host.ip import MAX_DATAGRAM, Datagram, unwrap, wrap
-from rodd.host.ip_queue import MOST_BYTES, STALE_SECONDS, WAIT_SECONDS, FairQueue
+from rodd.host.ip import MAX_DATAGRAM, Datagram, Gatherer, unwrap, wrap
 from rodd.link.packets import check_payload
 
 ONE, TWO = socket.inet_aton("10.77.0.1"), socket.inet_aton("10.77.0.2")
@@ -23,20 +22,6 @@ def udp4(port=1, size=100, fill=0, fragment=0):
 def udp6(port=1, size=100):
     header = struct.pack("!B3xHBB16s16sHH", 0x60, size - 40, 17, 64, SIX_ONE, SIX_TWO, port, 9)
     return Datagram.parse(header.ljust(size, b"\0"))
-
-
-def filled(datagrams, now=0):
-    queue = FairQueue()
-    for datagram in datagrams:
-        queue.put(datagram, now)
-    return queue
-
-
-def drain(queue):
-    taken = []
-    while queue.size:
-        taken.append(queue.take())
-    return taken
 
 
 @pytest.mark.parametrize(("make", "destination"), [(udp4, TWO), (udp6, SIX_TWO)])
@@ -65,48 +50,24 @@ def test_flows_differ_by_port_but_a_datagrams_fragments_are_one():
     assert udp4(1, fragment=0x2000).flow == udp4(2, fragment=185).flow
 
 
-def test_a_ping_does_not_wait_behind_a_download():
-    queue = filled([udp4(1, 1500)] * 10)
-    queue.take()
-    queue.put(ping := udp4(2), 0)
-    assert queue.take() == ping
+def fragment6(offset, more):
+    header = struct.pack("!B3xHBB16s16sBxHI", 0x60, 8 + 80, 44, 64, SIX_ONE, SIX_TWO, 17, offset | more, 5)
+    return Datagram.parse(header + bytes(80))
 
 
-def test_flows_share_by_bytes_and_each_keeps_its_order():
-    large, small = [udp4(1, 1500, n) for n in range(10)], [udp4(2, 150, n) for n in range(100)]
-    taken = drain(filled(large + small))
-    assert [one for one in taken if one in large] == large and [one for one in taken if one in small] == small
-    assert sum(one in large for one in taken[:55]) == 5
+FRAGMENTS = (
+    [udp4(fragment=place) for place in (0x2000, 0x2000 + 10, 20)],
+    [fragment6(0, 1), fragment6(80, 1), fragment6(160, 0)],
+)
 
 
-def test_a_flow_gains_no_turns_by_never_having_two_waiting():
-    queue, taken = filled([udp4(1, 1000)] * 20), []
-    queue.take()
-    for _ in range(12):
-        if not taken or taken[-1] == udp4(2, 1000):
-            queue.put(udp4(2, 1000), 0)
-        taken.append(queue.take())
-        queue.trim(0)
-    assert taken.count(udp4(2, 1000)) in (6, 7)
+@given(st.sampled_from(FRAGMENTS).flatmap(st.permutations))
+def test_fragments_in_any_order_wait_for_the_last_to_come(parts):
+    gatherer = Gatherer()
+    assert [gatherer.add(part, 0) for part in (parts[0], *parts)] == [[], [], [], parts]
 
 
-def test_a_burst_is_kept_until_it_has_waited_and_then_the_largest_flow_loses_its_oldest():
-    ping, download = udp4(2), [udp4(1, 1000, n) for n in range(10)]
-    queue = filled([ping, *download])
-    queue.trim(WAIT_SECONDS - 0.1)
-    assert not queue.dropped
-    queue.trim(WAIT_SECONDS + 0.1)
-    assert (drain(queue), queue.dropped) == ([ping, *download[5:]], 5)
-
-
-def test_a_flood_cannot_fill_the_memory():
-    queue = filled([udp4(1, 1000)] * 500)
-    queue.trim(0)
-    assert queue.size == MOST_BYTES
-
-
-def test_what_has_waited_too_long_is_dropped():
-    queue = filled([udp4(1)], now=0)
-    queue.put(fresh := udp4(1, fill=1), 1)
-    queue.trim(STALE_SECONDS + 0.5)
-    assert drain(queue) == [fresh]
+def test_fragments_whose_datagram_never_ends_are_dropped():
+    gatherer, (first, *rest) = Gatherer(), FRAGMENTS[0]
+    assert not gatherer.add(first, 0) + gatherer.add(rest[0], 3) + gatherer.add(rest[1], 3)
+    assert gatherer.dropped == 1

@@ -10,7 +10,10 @@ import pytest
 from gnuradio.rodd.loopback import mesh
 
 from emulation import RODD, TIMEOUT, Command
+from rodd.key_file import read_key, write_key
 from rodd_cli.loopback_parts.levels import Levels
+from test_decode_command import rows
+from test_decode_command import run as decode
 
 PAIR = ("--nodes", "2", "--snr", "25", "--ideal")
 
@@ -80,6 +83,32 @@ def test_a_radio_that_comes_and_goes_is_scored_while_it_is_there(tmp_path):
 def test_chat_ends_once_its_last_line_has_arrived():
     result = run(*PAIR, "--chat", input="one\ntwo")
     assert (result.returncode, result.stdout) == (0, "1 -> 2: one\n1 -> 2: two\n")
+
+
+def test_a_line_is_relayed_and_confirmed_under_a_key_which_reads_the_recording_too(tmp_path):
+    key, other, name = (tmp_path / name for name in ("key", "other", "air"))
+    write_key(key)
+    write_key(other)
+    (scenario := tmp_path / "line.toml").write_text(
+        "ideal = true\n"
+        + "".join(f"[[radio]]\naddress = {n}\n" for n in (1, 2, 3))
+        + "".join(f"[[link]]\nbetween = [{n}, {n + 1}]\nsnr_db = 25\n" for n in (1, 2))
+    )
+    link = "--confirm", "--hops", 2, "--key", key
+    result = run("--scenario", scenario, *link, "--chat", "--record", name, input="secret\n")
+    assert (result.returncode, result.stdout) == (0, "1 -> 2: secret\n1 -> 3: secret\n"), result.stderr
+    assert "not delivered" not in result.stderr
+    assert read_key(key).hex() not in (tmp_path / "air.sigmf-meta").read_text()
+    [row] = rows(name, "--key", key)
+    assert (row["source"], row["via"], row["hops"], row["text"]) == (1, 2, 2, "secret")
+    assert "fail the group key's check" in decode(name, "--key", other).output
+
+
+def test_a_stdout_that_fails_is_a_failure():
+    with open("/dev/full", "w") as full:
+        command = [*RODD, "loopback", *PAIR, "--chat"]
+        result = subprocess.run(command, input=b"hi\n", stdout=full, stderr=subprocess.PIPE, timeout=TIMEOUT)
+    assert result.returncode == 1 and b"No space left" in result.stderr
 
 
 def test_with_kiss_it_outlives_stdin_until_interrupted():

@@ -55,6 +55,24 @@ def test_a_second_run_adds_to_a_log_even_a_torn_one_and_to_no_other_file(tmp_pat
     assert path.read_text() == "my notes"
 
 
+@pytest.mark.parametrize("rotate", [lambda path: os.truncate(path, 0), lambda path: path.rename(f"{path}.1")])
+def test_a_rotated_log_starts_again_with_its_header_and_the_next_run_adds_to_it(tmp_path, rotate):
+    with log_at(path := tmp_path / "run.csv") as log:
+        rotate(path)
+        log.note_queued(b"after")
+    with log_at(path) as log:
+        log.note_queued(b"next")
+    assert [row["text"] for row in rows(path)] == ["after", "next"]
+
+
+def test_a_log_that_was_emptied_just_before_a_row_does_not_stop_the_next_run(tmp_path):
+    for _ in range(2):
+        with log_at(path := tmp_path / "run.csv") as log:
+            log.note_queued(b"row")
+        path.write_bytes(path.read_bytes().splitlines(keepends=True)[-1])
+    assert path.read_bytes().count(b",queued,") == 1
+
+
 def test_a_full_disk_is_told_and_leaves_whole_rows(tmp_path, monkeypatch):
     notices, write, room = [], os.write, [10]
 

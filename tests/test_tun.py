@@ -3,23 +3,20 @@
 import contextlib
 import json
 import re
-import select
 import socket
 import sys
-from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
 
 from emulation import RODD, TIMEOUT, Emulation, until
-from namespaces import INTERFACE, UNPRIVILEGED, Host, Namespace, lock
+from namespaces import FORWARD, INTERFACE, UNPRIVILEGED, Host, Namespace, lock
 from rodd.errors import InputError
-from rodd.host.ip import unwrap
 from rodd.host.tun.device import TunDevice
 from rodd.host.tun.tunnel import Tunnel
-from rodd.receive.status import Status
 from rodd_cli import node
 from test_ip import udp4
+from test_link import lone_link
 
 RADIO = ("--uri", "ip:127.0.0.1:30431", "--freq", "915M", "--address", "1")
 NODE = (*RODD, "node", *RADIO)
@@ -27,17 +24,10 @@ HOLD_DEVICE = """
 from rodd.host.tun.device import TunDevice
 with TunDevice("rodd0"): input("held\\n")
 """
-FORWARD = "echo 1 | tee /proc/sys/net/ipv4/ip_forward /proc/sys/net/ipv6/conf/all/forwarding"
 
 
 def ping(source, *target):
     return source.run("ping", "-n", "-c", 1, "-i", 2, "-w", TIMEOUT - 10, *target)
-
-
-def counter(namespace, name):
-    return json.loads(namespace.run("nstat", "--ignore", "--noupdate", "--zeros", "--json", name))["kernel"][
-        name
-    ]
 
 
 def refusal(command):
@@ -90,24 +80,16 @@ class Wire:
         raise PermissionError(1, "Operation not permitted")
 
 
-def test_the_radio_gets_only_what_it_can_send_at_once_and_nothing_until_it_is_locked():
-    held, notices, state = [], [], ["alone"]
-    radio = SimpleNamespace(
-        address=1, send=held.append, status=lambda: Status(state[0], queued=len(held), rate=400e3)
-    )
+def test_fragments_are_queued_together_and_routes_that_cannot_be_read_are_named_once():
+    link, notices = lone_link(), []
     computer, end = socket.socketpair(type=socket.SOCK_SEQPACKET)
-    with computer, end, Tunnel(Wire(end), radio, 0.04, lambda: 0, notices.append) as tunnel:
-        for number in range(130):
-            computer.send(udp4(1, 1000, number).data)
-        until(lambda: tunnel.summary().endswith("sent 0, received 0, dropped 30"))
-        state[0] = "locked"
-        until(lambda: len(held) >= 4)
-        computer.send((urgent := udp4(2)).data)
-        until(lambda: not select.select([end], [], [], 0)[0])
-        assert len(held) == 4
-        del held[:3]
-        until(lambda: len(held) >= 4)
-    assert urgent in [unwrap(payload)[0] for payload in held[1:3]]
+    with computer, end, Tunnel(Wire(end), link, notices.append) as tunnel:
+        for datagram in (udp4(size=820, fragment=0x2000), udp4(fill=1)):
+            computer.send(datagram.data)
+        until(lambda: tunnel.summary().endswith("sent 1, received 0, dropped 0"))
+        assert link.queued == 1
+        computer.send(udp4(fragment=100).data)
+        until(lambda: link.queued == 3)
     assert len(notices) == 1 and "cannot read the routes" in notices[0]
 
 
@@ -136,7 +118,7 @@ def test_ping_on_ipv4_and_ipv6_and_nobody_repeats_what_it_overhears(hosts):
     link_local = re.search(r"fe80:[\w:]+", three.run("ip", "address", "show", INTERFACE))[0]
     for target in (three.ipv4, three.ipv6, f"{link_local}%{INTERFACE}"):
         assert f"3008 bytes from {target}" in ping(one, "-s", 3000, target)
-    assert counter(two, "IpForwDatagrams") == counter(two, "Ip6OutForwDatagrams") == 0
+    assert two.counter("IpForwDatagrams") == two.counter("Ip6OutForwDatagrams") == 0
 
 
 def test_broadcast_and_multicast_reach_everyone(hosts):
@@ -176,7 +158,7 @@ def test_only_the_gateway_that_a_route_names_passes_a_datagram_on(hosts):
         for target, via in (("10.78.0.2", three.ipv4), ("10.78.0.3", f"inet6 {three.ipv6}")):
             one.ip(f"route add {target} via {via} dev {INTERFACE}")
             assert "ttl=63" in ping(one, target)
-        assert counter(two, "IpForwDatagrams") == 0
+        assert two.counter("IpForwDatagrams") == 0
         two.ip("link delete other")
         one.ip(f"route add 10.78.0.4 dev {INTERFACE}")
         assert "ttl=63" in ping(one, "10.78.0.4")

@@ -28,7 +28,7 @@ def frames_of(payloads, sizes, address=9):
 
 def packets_in(frames, address=9):
     reassembler = Reassembler(address)
-    return [packet[1:] for number, data in enumerate(frames) for packet in reassembler.extend(number, data)]
+    return [packet[1:3] for number, data in enumerate(frames) for packet in reassembler.extend(number, data)]
 
 
 @given(PAYLOADS, st.lists(st.integers(13, 3000), min_size=1, max_size=5))

@@ -19,6 +19,7 @@ from rodd.codebook import MAX_ADDRESS, CodebookMaker
 from rodd.console.text import escape
 from rodd.decode.decoder import Algorithm
 from rodd.profile import Profile
+from rodd_cli.link_options import key_option
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
 
 _INTERRUPTED = 130
@@ -48,6 +49,7 @@ _INTERRUPTED = 130
 @click.option("--ignore-length", is_flag=True, help="Read to the end, whatever length the header gives.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line for each packet.")
 @code_options
+@key_option
 def command(
     file: str,
     rate: float | None,
@@ -62,6 +64,7 @@ def command(
     ignore_length: bool,
     algorithm: Algorithm,
     codebook: CodebookMaker | None,
+    key: bytes | None,
 ) -> None:
     """Print the packets in FILE: SigMF, WAV, .npy, .sdriq, a File Meta Sink's file, or raw I/Q samples.
 
@@ -88,6 +91,7 @@ def command(
             lambda stage, seconds: bar.update(task, description=stage, completed=seconds),
             algorithm=algorithm,
             codebook=codebook,
+            key=key,
         )
         if capture.is_stream:  # It may never end.
             click.echo(capture.describe(), err=True)
@@ -130,6 +134,8 @@ def _as_json(heard: Heard) -> str:
             "snr_db": round(packet.snr_db, 1),
             "frequency_offset": round(packet.frequency_offset),
             "frame": packet.frame,
+            "via": packet.via,
+            "hops": packet.hops,
         }
     )
 
@@ -146,9 +152,10 @@ def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) ->
     total = f"{counts.total()} packet{'s' * (counts.total() != 1)} in {capture.seconds:.1f} s"
     own = decoder.network.own_address
     if decoder.radios:
-        shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted(decoder.radios))
+        shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted({*decoder.radios, *counts}))
         lines.append(f"{total}: {shares}.")
-        if not counts:
+        lines += (warnings := [f"Warning: {text}." for text in decoder.link.warnings()])
+        if not (counts or warnings):
             lines.append(
                 "Either they sent none, or I and Q are swapped, or they used a codebook of your own, "
                 "which --codebook must name."

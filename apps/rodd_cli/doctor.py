@@ -20,7 +20,7 @@ from rodd_cli.libraries import PIP, is_numpy_clash, load, numpy_remedy
 _PROBE_SECONDS = 600  # The first flowgraph compiles the kernels.
 _APT = "sudo apt install"
 _OLDEST_GNU_RADIO = (3, 10)
-_PACKAGES = ("scipy", "numba", "rich", "matplotlib", "soundfile", "soxr")
+_PACKAGES = ("scipy", "numba", "rich", "matplotlib", "cryptography", "soundfile", "soxr")
 # Bindings built for another NumPy import well enough, and fail at the first array.
 _GNU_RADIO = (
     "from gnuradio import gr; import numpy, pmt; "

@@ -11,6 +11,7 @@ from rodd_cli import libraries
 COMMANDS = {
     "loopback": "Run several radios over simulated air in a GNU Radio flowgraph.",
     "node": "Run a live node on an ADALM-PLUTO.",
+    "key": "Make a key for a group of radios.",
     "emulate": "Serve emulated Plutos joined by simulated air.",
     "decode": "Decode a recording.",
     "simulate": "Measure miss rates on the paper's network.",

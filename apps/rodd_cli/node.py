@@ -12,23 +12,25 @@ from dataclasses import replace
 
 import click
 
-from rodd.air.layout import CARRIERS, layout_of
+from rodd.air.layout import CARRIERS
 from rodd.capture.recording import Recorder
 from rodd.codebook import CodebookMaker
 from rodd.console import FrontEnd
-from rodd.console.run_log import LoggedRadio, RunLog
+from rodd.console.run_log import RunLog
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, RoddError, real_number
+from rodd.host.station import LinkStation
 from rodd.host.tun.device import TunDevice
 from rodd.host.tun.tunnel import Tunnel
 from rodd.link.packets import Packet
 from rodd.modems.bursts.text import parse_access
-from rodd.node import Node, warm_up
+from rodd.node import Node, warm_up, wiring_of
 from rodd.profile import Profile
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.device import PlutoSettings
 from rodd_cli.kiss_options import kiss_options
+from rodd_cli.link_options import link_options
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
 from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
 
@@ -92,6 +94,7 @@ def _addresses(text: str) -> list[int]:
     "--tun", metavar="NAME", help="Carry IP as this Linux network interface. Needs CAP_NET_ADMIN to make it."
 )
 @code_options
+@link_options
 @kiss_options
 def command(
     uri: str,
@@ -115,6 +118,11 @@ def command(
     duration: float | None,
     log_path: str | None,
     tun: str | None,
+    confirm: bool,
+    hops: int,
+    key: bytes | None,
+    encrypt: bool,
+    call_sign: str | None,
     kiss_port: int | None,
     kiss_bind: str,
     kiss_pty: str | None,
@@ -142,6 +150,10 @@ def command(
         access=access,
         algorithm=algorithm,
         codebook=codebook,
+        hops=hops,
+        key=key,
+        encrypt=encrypt,
+        call_sign=call_sign,
     )
     sys.setswitchinterval(THREAD_SWITCH_SECONDS)
     log = tunnel = None
@@ -151,10 +163,12 @@ def command(
         stderr = stack.enter_context(without_libiio_chatter())
         device = None if tun is None else stack.enter_context(TunDevice(tun))
         live = stack.enter_context(LiveNode(settings, new_node))
+        link = wiring_of(live.node).link
         if log_path is not None:
             log = RunLog(log_path, address, lambda: live.air_time, lambda text: front.notice(text))
             stack.enter_context(log)
-        radio = LoggedRadio(live, log) if log else live
+            link.on_queued.append(log.note_queued)
+        radio = LinkStation(link, live.status, confirm)
         front: FrontEnd = FrontEnd([radio], kiss_port, kiss_bind, kiss_pty=kiss_pty, streams=(0, 1, stderr))
         stack.enter_context(front)
         model = live.radio.identity()["model"]
@@ -170,10 +184,9 @@ def command(
         if tx_latency > _LONGEST_SAFE_LATENCY and not listen:
             front.notice(f"with --tx-latency over {_LONGEST_SAFE_LATENCY} the node may not keep in step")
         if device:
-            # One transmit block, and the superframe that it may end in.
-            lead = (settings.block_size + layout_of(profile).samples) / rate
-            tunnel = stack.enter_context(Tunnel(device, radio, lead, lambda: live.air_time, front.notice))
-            front.notice(f"IP on {tun}, unencrypted: whoever is in range can read it and reach this computer")
+            tunnel = stack.enter_context(Tunnel(device, link, front.notice, confirm))
+            risk = "whoever is in range can read it" + " and reach this computer" * (key is None)
+            front.notice(f"IP on {tun}, " + ("encrypted" if key and encrypt else f"unencrypted: {risk}"))
             if not profile.is_wide:
                 front.notice(f"{profile} is too slow for most of IP; give every node --profile wide")
         _prepare_kernels(lambda: warm_up(profile, algorithm, access=access, codebook=codebook), front)
@@ -191,6 +204,8 @@ def command(
         live.stop()
         if failure := live.failure or (tunnel.failure if tunnel else None):
             raise failure
+        if front.output_closed.is_set():
+            raise RoddError("stopped, since stdout cannot be written")
         if tunnel:
             front.notice(tunnel.summary())
         losses = ", ".join(f"{name}s {count}" for name, count in live.health.counts.items())
@@ -200,7 +215,7 @@ def command(
 
 
 def _deliver(front: FrontEnd, log: RunLog | None, tunnel: Tunnel | None, packet: Packet) -> None:
-    if not (tunnel and tunnel.deliver(packet.payload)):
+    if not (tunnel and tunnel.deliver(packet)):
         front.deliver(0, packet)
     if log:
         log.note_received(packet)
@@ -246,6 +261,8 @@ def _watch(live: LiveNode, front: FrontEnd, log: RunLog | None, is_over: Callabl
     while not (is_over() or live.failure or front.output_closed.is_set()):
         time.sleep(_POLL_SECONDS)
         status = live.status()
+        for receipt in wiring_of(live.node).link.receipts():
+            front.report(0, *receipt)
         if log and (late := time.monotonic() - log_at) >= 0:
             log_at += (late // _LOG_SECONDS + 1) * _LOG_SECONDS
             log.note_status(status if live.connected else replace(status, state="disconnected"))

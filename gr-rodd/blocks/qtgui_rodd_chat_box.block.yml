@@ -19,6 +19,9 @@ inputs:
 -   domain: message
     id: refused
     optional: true
+-   domain: message
+    id: receipts
+    optional: true
 
 outputs:
 -   domain: message

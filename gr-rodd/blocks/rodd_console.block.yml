@@ -23,6 +23,9 @@ inputs:
     id: received
 -   domain: message
     id: status
+-   domain: message
+    id: receipts
+    optional: true
 
 outputs:
 -   domain: message

@@ -74,6 +74,40 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if codebook is None else 'none' }
+-   id: confirm
+    label: Confirm
+    category: Link
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if confirm else 'part' }
+-   id: hops
+    label: Hops
+    category: Link
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if hops == 1 else 'none' }
+-   id: key_file
+    label: Key File
+    category: Link
+    dtype: file_open
+    default: ''
+    hide: part
+-   id: encrypt
+    label: Encrypt
+    category: Link
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if key_file else 'all' }
+-   id: call_sign
+    label: Call Sign
+    category: Link
+    dtype: string
+    default: ''
+    hide: part
 
 inputs:
 -   domain: stream
@@ -104,8 +138,13 @@ outputs:
     id: constellation
     optional: true
     hide: ${ profile.strip().lower() != 'wide' }
+-   domain: message
+    id: receipts
+    optional: true
+    hide: ${ not confirm }
 
 asserts:
+- ${ 1 <= hops <= 15 }
 - ${ 0 <= address <= 65534 }
 - ${ profile.strip().lower() in ('bench', 'dense', 'crowd', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ access.partition(':')[0].strip().lower() in ('rodd', 'aloha', 'tdma') }
@@ -123,7 +162,8 @@ templates:
             ${address} or None, profile=${profile}, sample_rate=${sample_rate}, carrier=${carrier},
             neighbors=${neighbors}, send_alone=${send_alone}, codebook=${codebook},
             algorithm=${ decoder if algorithm == 'own' else repr(str(algorithm)) }, access=${access},
-            min_rate=${min_rate}, listeners=${listeners})
+            min_rate=${min_rate}, listeners=${listeners}, confirm=${confirm}, hops=${hops},
+            key=${key_file} or None, encrypt=${encrypt}, call_sign=${call_sign} or None)
     callbacks:
     - set_sample_rate(${sample_rate})
     - set_carrier(${carrier})
@@ -158,9 +198,19 @@ documentation: |-
     Own Codebook: your subclass of rodd.Codebook, such as mine.MyCodebook from an Import or Python Module
     block; the same on every radio. None is the profile's.
 
+    Confirm: repeat each packet until every neighbour has it, and say on the receipts port who has.
+
+    Hops: how many links a packet may cross. With more than 1, this radio also relays for others.
+
+    Key File: a file from `rodd key`, the same on every radio. The key itself stays out of the flowgraph.
+    With Encrypt set to No it only authenticates.
+
+    Call Sign: sent in the clear every ten minutes.
+
     send: PDUs of 1 to 2,048 bytes, or strings, which go as UTF-8. They wait until the radio is locked.
     received: PDUs of bytes, with source, snr_db and frequency_offset.
     status: a dictionary with the lock state, the queue and the neighbours, ten times a second.
+    receipts: each confirmed packet, with its ticket and the addresses that were delivered and missed.
     refused: a PDU with the reason for each one that was not queued.
     slots: slot values and the erasure mask, as from an Erasure Receiver.
     constellation: on wide, a PDU of equalised points for each frame of each neighbour.

@@ -3,7 +3,7 @@
 from rodd.codebook import Codebook
 from rodd.decode.decoder import Decoder, DecodeResult
 from rodd.errors import InputError, QueueFullError, RoddError
-from rodd.link.packets import Packet
+from rodd.link.packets import Packet, Receipt
 from rodd.node import FrameNode, Node
 from rodd.profile import Profile
 from rodd.wiring import Message
@@ -21,5 +21,6 @@ __all__ = [
     "Packet",
     "Profile",
     "QueueFullError",
+    "Receipt",
     "RoddError",
 ]

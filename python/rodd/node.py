@@ -8,11 +8,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rodd.codebook import CodebookMaker
+from rodd.codebook import CodebookMaker, check_address
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError
 from rodd.link.link import Link
-from rodd.link.packets import Packet
+from rodd.link.packets import Packet, Receipt
+from rodd.link.settings import LinkSettings
 from rodd.modems.bursts.text import some_sender
 from rodd.modems.sparse.deframer import warm_up_repairs
 from rodd.profile import Profile
@@ -42,6 +43,10 @@ class BaseNode(Generic[Item]):
         min_rate: float = 0.0,
         listeners: Iterable[int] | None = None,
         access: str = "rodd",
+        hops: int = 1,
+        key: bytes | None = None,
+        encrypt: bool = True,
+        call_sign: str | None = None,
     ) -> None:
         """Set up a radio that has yet to find its network.
 
@@ -58,6 +63,10 @@ class BaseNode(Generic[Item]):
             listeners: On `wide`, the addresses that it slows down for, or None for every neighbour.
             access: How the radios share the air, the same on all: "rodd", "aloha",
                 "aloha:turns=12,repeats=5", or "tdma:1,2,3" with the addresses that take turns.
+            hops: How many links its packets may cross, up to 15. With more than 1 it relays for others too.
+            key: 32 secret bytes that the group shares. Without them nothing can be read or forged.
+            encrypt: If False, the key only authenticates, and anyone can read the packets.
+            call_sign: Sent in the clear at the start, and then every ten minutes.
 
         Raises:
             InputError: An argument is not usable; the message names it.
@@ -67,8 +76,9 @@ class BaseNode(Generic[Item]):
             address, neighbors, sample_rate, carrier, self.profile, send_alone, algorithm, codebook,
             access, min_rate, listeners,
         )  # fmt: skip
-        self._wiring, self.access = Wiring(settings, self._make_link()), access
-        self.address = None if address is None else int(address)
+        self.address = None if address is None else check_address(address)
+        link = self._make_link(LinkSettings(hops, key, encrypt, call_sign))
+        self._wiring, self.access = Wiring(settings, link), access
         self.sample_rate, self.carrier = float(sample_rate), float(carrier)
 
     def transmit(self, count: int) -> NDArray[np.complex64]:
@@ -90,7 +100,7 @@ class BaseNode(Generic[Item]):
 
         Returns:
             What they complete: each `Message` for a `FrameNode`, each `Packet` for a `Node`. Those of one
-            source come in the order in which it sent them.
+            source come in the order in which it sent them, unless they were relayed or had to be sent again.
         """
         return self._wiring.receive(samples)
 
@@ -107,12 +117,10 @@ class BaseNode(Generic[Item]):
         """
         return self._wiring.status()
 
-    def _make_link(self) -> Link | None:
+    def _make_link(self, settings: LinkSettings) -> Link | None:
+        if settings != LinkSettings():
+            raise InputError("hops, key, encrypt and call_sign are for packets: use a Node")
         return None
-
-    def _check_sender(self) -> None:
-        if self.address is None:
-            raise InputError("a radio without an address only listens; give it one to send")
 
 
 class FrameNode(BaseNode[Message]):
@@ -145,7 +153,8 @@ class FrameNode(BaseNode[Message]):
             InputError: One is out of range, or the node has no address. Nothing was queued.
             QueueFullError: More than 32,768 would be waiting. Nothing was queued.
         """
-        self._check_sender()
+        if self.address is None:
+            raise InputError("a radio without an address only listens; give it one to send")
         self._wiring.modem.content.queue.put(messages, singly=True)
 
 
@@ -162,22 +171,29 @@ class Node(BaseNode[Packet]):
         ((1000,), False, 1)
     """
 
-    def _make_link(self) -> Link:
-        return Link()
-
-    def send(self, payload: bytes) -> None:
+    def send(self, payload: bytes, confirm: bool = False) -> int | None:
         """Queue a packet for all neighbours. It waits until the node is locked.
 
         Args:
             payload: 1 to 2,048 bytes.
+            confirm: Repeat it until every neighbour has it or is given up, and then issue a `Receipt`.
+
+        Returns:
+            With `confirm`, the ticket that its receipt will bear.
 
         Raises:
             InputError: It is empty or too long, or the node has no address.
             QueueFullError: 32,768 frames, a minute of `bench`, would be waiting; on `wide`, a megabyte.
                 Nothing was queued.
         """
-        self._check_sender()
-        self._wiring.link.send(payload)
+        return self._wiring.link.send(payload, confirm=confirm)
+
+    def receipts(self) -> list[Receipt]:
+        """Those that have been issued since the last call. Each ticket gets exactly one."""
+        return [receipt for receipt, _ in self._wiring.link.receipts()]
+
+    def _make_link(self, settings: LinkSettings) -> Link:
+        return Link(self.address, settings)
 
 
 def wiring_of(node: BaseNode[Any]) -> Wiring:

@@ -51,6 +51,8 @@ class Session:
                 waiter.join(_POLL_SECONDS)
         if error := self._error or self._failure:
             raise error
+        if self._front.output_closed.is_set():
+            raise RoddError("stopped, since stdout cannot be written")
 
     @property
     def _failure(self) -> RoddError | None:
@@ -61,7 +63,7 @@ class Session:
             return False
         channel, ended = self._graph.channel, self._front.input_ended.is_set()
         status = self._graph.radios[0].status()
-        if status.queued or not status.locked or not ended:
+        if status.queued or status.unconfirmed or not status.locked or not ended:
             self._busy_at = channel.time
         if status.locked or not ended:
             self._locked_at = channel.time
@@ -69,7 +71,7 @@ class Session:
             self._error = RoddError(f"the first radio found no neighbour in {_LOCK_SECONDS:g} s of air")
         scenario = channel.scenario
         passage = _LAST_SUPERFRAMES * layout_of(scenario.profile).samples / scenario.sample_rate
-        return channel.time > self._busy_at + channel.longest_latency + passage
+        return channel.time > self._busy_at + (channel.longest_latency + passage) * self._graph.hops
 
     def _record(self, recorder: Recorder, samples: ArrayLike) -> None:
         try:

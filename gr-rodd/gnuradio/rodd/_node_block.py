@@ -15,23 +15,23 @@ from rodd.receive.superframe import Decoded
 
 from ._block import HierBlock
 from ._constellation import constellation_pdus
-from ._pmts import Pmt
+from ._pmts import Pmt, pdu
 from ._streams import ReceiverSettings, SampleSink, SampleSource
 from ._warm import warm
 
 
 class NodeBlock(ReceiverSettings, HierBlock):
-    """`read` turns what arrives on `send` into the node's data, and `write` what it receives into PDUs.
+    """`send` is given what arrives on that port, and `write` turns what the node receives into PDUs.
 
     The two streams have a block each, so that neither waits for the other. They share the node, and so
     need no messages between them.
     """
 
     def __init__(
-        self, name: str, node: Node | FrameNode, read: Callable[[Pmt], Any], write: Callable[[Any], Pmt]
+        self, name: str, node: Node | FrameNode, send: Callable[[Pmt], object], write: Callable[[Any], Pmt]
     ) -> None:
         HierBlock.__init__(self, name, inputs=1, outputs=int(node.address is not None))
-        self.address = node.address
+        self.node, self.address = node, node.address
         self._wiring = wiring = wiring_of(node)
         self._reception = wiring.reception
         warm(node.profile, wiring.settings.algorithm, node.access, wiring.settings.codebook)
@@ -41,11 +41,11 @@ class NodeBlock(ReceiverSettings, HierBlock):
             sources.append(SampleSource(f"{name} tx", wiring.transmitter, node.transmit, node.sample_rate))
             self.connect(sources[0], self)
         label = f"listening {name}" if node.address is None else f"{name} {node.address}"
-        self._sink = _NodeSink(label, node, sources, read, write)
+        self._sink = _NodeSink(label, node, sources, send, write)
         self.connect(self, self._sink)
         self.message_port_register_hier_in("send")
         self.msg_connect(self, "send", self._sink, "send")
-        for port in ("received", "status", "slots", "refused", "constellation"):
+        for port in ("received", "status", "slots", "refused", "constellation", "receipts"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._sink, port, self, port)
 
@@ -74,7 +74,7 @@ class _NodeSink(SampleSink):
         name: str,
         node: Node | FrameNode,
         sources: list[SampleSource],
-        read: Callable[[Pmt], Any],
+        send: Callable[[Pmt], object],
         write: Callable[[Any], Pmt],
     ) -> None:
         wiring = wiring_of(node)
@@ -82,8 +82,8 @@ class _NodeSink(SampleSink):
         self._node, self._own_sources, self._write = node, sources, write
         wiring.on_superframe.append(self._publish_slots)
         wiring.on_decoded.append(self._publish_constellations)
-        self.add_input("send", lambda message: node.send(read(message)))
-        self.add_outputs("received", "refused", "constellation")
+        self.add_input("send", send)
+        self.add_outputs("received", "refused", "constellation", "receipts")
 
     def status(self) -> Status:
         return self._node.status()
@@ -93,6 +93,9 @@ class _NodeSink(SampleSink):
             self.wait_for_subscribers("received")
             for item in items:
                 self.publish("received", self._write(item))
+        if isinstance(self._node, Node) and self.has_subscribers("receipts"):
+            for receipt, payload in wiring_of(self._node).link.receipts():
+                self.publish("receipts", pdu({**vars(receipt), "sender": self._node.address}, payload))
 
     def _publish_constellations(self, decoded: Decoded) -> None:
         if self.has_subscribers("constellation"):

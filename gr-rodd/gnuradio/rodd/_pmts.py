@@ -15,7 +15,7 @@ from rodd.air.control import Mode, Plan, Sent
 from rodd.air.layout import Layout
 from rodd.codebook import check_addresses
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.packets import Packet
+from rodd.link.packets import Packet, Receipt
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.status import Neighbor, Status
 from rodd.receive.superframe import Decoded, Superframe
@@ -150,6 +150,19 @@ def read_packet(message: Pmt) -> tuple[int | None, Packet]:
         return meta.pop("receiver", None), Packet(payload=payload, **_known(Packet, meta))
     except TypeError:
         raise InputError("expected a PDU from a transceiver's `received` port") from None
+
+
+def read_receipt(message: Pmt) -> tuple[int, Receipt, bytes]:
+    """(the address of the radio that sent the packet, its receipt, its payload)."""
+    payload, meta = read_payload(message), read_fields(pmt.car(message))
+    try:
+        return (
+            meta["sender"],
+            Receipt(meta["ticket"], tuple(meta["delivered"]), tuple(meta["missed"])),
+            payload,
+        )
+    except (KeyError, TypeError):
+        raise InputError("expected a PDU from a transceiver's `receipts` port") from None
 
 
 def read_messages(message: Pmt) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from rodd.air.layout import layout_of
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.packets import Packet
+from rodd.link.settings import CALL_SIGN
 from rodd.modems.sparse.packet_format import packet_format
 from rodd.profile import Profile
 from rodd.sim.scenario import MAX_RADIOS
@@ -36,9 +36,9 @@ def packet_text(address: int, number: int) -> bytes:
     return f"radio {address:05} #{number:07}".encode()
 
 
-def is_test_packet(packet: Packet) -> bool:
-    digits = packet.payload.rpartition(b"#")[2]
-    return digits.isdigit() and packet.payload == packet_text(packet.source, int(digits))
+def is_test_payload(source: int, payload: bytes) -> bool:
+    digits = payload.rpartition(b"#")[2]
+    return digits.isdigit() and payload == packet_text(source, int(digits))
 
 
 class Scorer(Block):
@@ -197,5 +197,7 @@ class traffic(Scorer):
         receiver, packet = read_packet(message)
         link = packet.source, check_address(receiver)
         with self._lock:
-            if (packet.source, packet.payload) not in self._others:
+            if (packet.source, packet.payload) not in self._others and not CALL_SIGN.fullmatch(
+                packet.payload
+            ):
                 self._referee.ledger.hear(link, self._referee.time, packet.payload)

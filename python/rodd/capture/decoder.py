@@ -20,7 +20,9 @@ from rodd.capture.tuner import Chunks, Tuning, tune
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm, check_algorithm
 from rodd.errors import InputError, real_number
+from rodd.link.link import Link
 from rodd.link.packets import Packet
+from rodd.link.settings import LinkSettings
 from rodd.profile import Profile
 
 USUAL_RATE, USUAL_CARRIER, USUAL_PROFILES = 1e6, 915e6, ("bench", "dense", "crowd", "wide")
@@ -53,7 +55,9 @@ class CaptureDecoder:
         *,
         algorithm: Algorithm = "bp",
         codebook: CodebookMaker | None = None,
+        key: bytes | None = None,
     ) -> None:
+        self.link = Link(None, LinkSettings(key=key))
         check_algorithm(algorithm)
         self._code = algorithm, codebook
         self._capture, self._on_progress = capture, on_progress
@@ -129,7 +133,9 @@ class CaptureDecoder:
         rate, own_address = self._capture.sample_rate, self.network.own_address
         moved = tuning.offset - (self._stated_offset(run) or 0.0)
         tuned = tune(self._reporting(chunks, "decoding", start), rate, tuning)
-        packets = packets_in(tuned, tuning, self._carrier(run), own_address, self.radios, *self._code)
+        packets = packets_in(
+            tuned, tuning, self._carrier(run), own_address, self.radios, self.link, *self._code
+        )
         for end, packet in packets:
             yield Heard(start / rate + end, replace(packet, frequency_offset=packet.frequency_offset + moved))
 

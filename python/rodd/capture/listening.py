@@ -23,13 +23,14 @@ def packets_in(
     carrier: float,
     own_address: int | None,
     radios: set[int],
+    link: Link,
     algorithm: Algorithm,
     codebook: CodebookMaker | None,
 ) -> Iterator[tuple[float, Packet]]:
     """Each packet, after the seconds at which it was complete. Every radio heard is added to `radios`."""
     settings = Settings(None, None, tuning.sample_rate, carrier, tuning.profile, False, algorithm, codebook)
     listener = Wiring(
-        settings, Link(), None if own_address is None else RecordedEcho(own_address, tuning.profile)
+        settings, link, None if own_address is None else RecordedEcho(own_address, tuning.profile)
     )
     for superframe in _superframes(listener, chunks):
         radios.update(superframe.addresses.tolist())

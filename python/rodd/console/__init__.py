@@ -1,6 +1,6 @@
 """What a user sees of one or more running radios: chat, KISS and a live table.
 
-    with FrontEnd([node], kiss_port, kiss_bind) as front:
+    with FrontEnd([LinkStation(link, node.status)], kiss_port, kiss_bind) as front:
         for packet in node.receive(samples):
             front.deliver(0, packet)
 

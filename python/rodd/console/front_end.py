@@ -17,12 +17,12 @@ from collections.abc import Callable, Coroutine, Sequence
 from rodd.console.chat import send_lines
 from rodd.console.outlet import Descriptor, Outlet
 from rodd.console.screen import Screen, find_terminal
-from rodd.console.text import escape, printable
+from rodd.console.text import describe_miss, escape, printable
 from rodd.console.warning_log import WarningLog
 from rodd.host.kiss_pty import Pty
 from rodd.host.kiss_server import LOOPBACK, KissServer, endpoint, listen
-from rodd.host.station import Sender, Station, name_of
-from rodd.link.packets import Packet
+from rodd.host.station import Feeder, Station, name_of
+from rodd.link.packets import Packet, Receipt
 
 _STATUS_SECONDS = 0.25
 _PATIENCE_SECONDS = 2.0
@@ -56,10 +56,10 @@ class FrontEnd:
     ) -> None:
         self._radios = list(radios)
         self._kiss_port, self._kiss_bind, self._kiss_pty = kiss_port, kiss_bind, kiss_pty
-        self._senders = [Sender(radio) for radio in radios]
+        self._feeders = [Feeder(radio) for radio in radios]
         self._servers = [
-            KissServer(sender, functools.partial(self._notice_about, index))
-            for index, sender in enumerate(self._senders)
+            KissServer(feeder, functools.partial(self._notice_about, index))
+            for index, feeder in enumerate(self._feeders)
         ]
         self._kiss_jobs: list[Callable[[], Coroutine[None, None, None]]] = []
         self._room = threading.Semaphore(_MAX_HANDED_OVER)
@@ -96,6 +96,11 @@ class FrontEnd:
         elif not self._overrun:
             self._overrun = True
             self.notice("KISS is not keeping up; dropping packets until it does")
+
+    def report(self, index: int, receipt: Receipt, payload: bytes) -> None:
+        """Tell the user of a packet of `radios[index]` that did not reach everyone."""
+        if text := describe_miss(receipt, payload):
+            self._notice_about(index, text)
 
     def notice(self, text: str) -> None:
         """Tell the user one line, on stderr."""
@@ -202,9 +207,12 @@ class FrontEnd:
             self._screen.show_status(snapshot)
 
     def _report_unsent(self) -> None:
-        for index, sender in enumerate(self._senders):
-            if sender.used and (unsent := self._radios[index].status().queued + sender.waiting):
+        for index, feeder in enumerate(self._feeders):
+            status = self._radios[index].status()
+            if feeder.used and (unsent := status.queued + feeder.waiting):
                 self._notice_about(index, f"stopping; packets still waiting to be sent: {unsent}")
+            if status.unconfirmed:
+                self._notice_about(index, f"stopping; packets not yet confirmed: {status.unconfirmed}")
 
     def _broadcast(self, index: int, payload: bytes) -> None:
         self._room.release()
@@ -214,7 +222,7 @@ class FrontEnd:
     def _send_from_thread(self, payload: bytes) -> None:
         if self._stopping.is_set():
             raise concurrent.futures.CancelledError
-        asyncio.run_coroutine_threadsafe(self._senders[0].send(payload), self._loop).result()
+        asyncio.run_coroutine_threadsafe(self._feeders[0].send(payload, "chat"), self._loop).result()
 
     def _read_input(self) -> None:
         screen = self._screen if self._typing else None

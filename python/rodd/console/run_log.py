@@ -15,7 +15,6 @@ from datetime import datetime, timezone
 from rodd.console.outlet import Outlet
 from rodd.console.text import escape, printable
 from rodd.errors import InputError
-from rodd.host.station import Station
 from rodd.link.packets import Packet
 from rodd.receive.status import Status
 
@@ -27,6 +26,7 @@ COLUMNS = (
 
 # Without the mark, Excel reads the file in a local code page.
 _HEADER = codecs.BOM_UTF8 + ",".join(COLUMNS).encode() + b"\r\n"
+_ROW = re.compile(rb"\d{4}-\d\d-\d\dT[\d:.]+\+00:00,[\d.]+,(received|queued|status|neighbor),")
 # What starts a formula, and what starts a new cell where the comma is the decimal sign.
 _UNSAFE = re.compile("^[ =+@\"'\uff1d\uff0b\uff0d\uff20-]|;")
 
@@ -63,8 +63,8 @@ class RunLog:
     def __enter__(self) -> RunLog:
         with contextlib.ExitStack() as stack:
             try:
-                self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
-                stack.callback(os.close, self._file)
+                self._file = self._open()
+                stack.callback(lambda: os.close(self._file))
                 self._begin()
             except OSError as error:
                 raise InputError(f"cannot write the log {self._path}: {error.strerror}") from None
@@ -91,11 +91,26 @@ class RunLog:
             quality = _quality(one.snr_db, one.frequency_offset)
             self._row("neighbor", source=one.address, delivery_rate=rate, **quality)
 
+    def _open(self) -> int:
+        return os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+
+    def _follow_rotation(self) -> None:
+        """A log is rotated by moving it away, or by copying and emptying it."""
+        if not stat.S_ISREG((found := os.fstat(self._file)).st_mode):
+            return
+        if not (os.path.exists(self._path) and os.path.samestat(found, os.stat(self._path))):
+            with contextlib.suppress(PermissionError):  # Then rows go on into the old one.
+                moved, self._file = self._file, self._open()
+                os.close(moved)
+        if not os.fstat(self._file).st_size:
+            self._append(_HEADER)
+
     def _begin(self) -> None:
         found = os.fstat(self._file)
         if not (stat.S_ISREG(found.st_mode) and found.st_size):
             self._append(_HEADER)
-        elif os.pread(self._file, len(_HEADER), 0) != _HEADER:
+        # A log that was emptied just before a row was written begins with that row.
+        elif (start := os.pread(self._file, len(_HEADER), 0)) != _HEADER and not _ROW.match(start):
             raise InputError(
                 f"{self._path} exists and is not a log that can be added to; choose another name"
             )
@@ -109,6 +124,7 @@ class RunLog:
         self._outlet.put(line.getvalue())
 
     def _write(self, line: str) -> None:
+        self._follow_rotation()
         self._append(line.encode())
 
     def _append(self, data: bytes) -> None:
@@ -120,18 +136,6 @@ class RunLog:
             with contextlib.suppress(OSError):  # Take back the part of a row that fitted.
                 os.ftruncate(self._file, os.fstat(self._file).st_size - written)
             raise
-
-
-class LoggedRadio:
-    """A radio that notes in the log each packet that it queues."""
-
-    def __init__(self, radio: Station, log: RunLog) -> None:
-        self._radio, self._log = radio, log
-        self.address, self.status = radio.address, radio.status
-
-    def send(self, payload: bytes) -> None:
-        self._radio.send(payload)
-        self._log.note_queued(payload)
 
 
 def _quality(snr_db: float, frequency_offset: float) -> dict[str, object]:

@@ -1,5 +1,8 @@
 """Bytes from the air as text that is safe on a terminal."""
 
+from rodd.link.packets import Receipt
+
+_SHOWN_BYTES = 200
 _SHORT = {"\t": r"\t", "\n": r"\n", "\r": r"\r"}
 _STRAY_BYTES = range(0xDC80, 0xDD00)  # where surrogateescape puts them
 
@@ -7,6 +10,14 @@ _STRAY_BYTES = range(0xDC80, 0xDD00)  # where surrogateescape puts them
 def escape(payload: bytes) -> str:
     """One line of printable characters. Different payloads never look like the same escape."""
     return printable(payload.decode("utf-8", "surrogateescape").replace("\\", "\\\\"))
+
+
+def describe_miss(receipt: Receipt, payload: bytes) -> str | None:
+    """None for a packet that reached everyone."""
+    if receipt.delivered and not receipt.missed:
+        return None
+    whom = ", ".join(map(str, receipt.missed)) or "anyone"
+    return f"not delivered to {whom}: {escape(payload[:_SHOWN_BYTES])}"
 
 
 def printable(text: str) -> str:

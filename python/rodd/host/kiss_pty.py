@@ -59,6 +59,9 @@ class Pty:
             except BlockingIOError:
                 await self._until(loop.add_writer, loop.remove_writer)
 
+    async def hung_up(self) -> None:
+        """A serial port closes both ways at once."""
+
     def close(self) -> None:
         """Undo what one program left behind, so that the next gets neither its packets nor its echo."""
         with contextlib.suppress(OSError, termios.error):

@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import os
+import select
 import socket
 from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
 from rodd.errors import InputError, RoddError
-from rodd.host.kiss import Deframer, Fault, encode_frame
+from rodd.host.kiss import NOTHING, READY, Deframer, Fault, FlowControl, Item, encode_frame
 from rodd.host.kiss_pty import Pty
-from rodd.host.station import MAX_INPUT_RATE, Sender
+from rodd.host.station import MAX_INPUT_RATE, Feeder
 
 LOOPBACK = "127.0.0.1"
 MAX_CLIENTS = 32
@@ -19,6 +20,8 @@ MAX_BACKLOG = 1024  # frames for one client
 # The kernel would buffer megabytes, which is hours of air, before a client felt any push-back.
 _SOCKET_BUFFER = 16_384
 _ACCEPT_RETRY_SECONDS = 1.0
+_HANG_UP_POLL_SECONDS = 0.05
+_READY_SECONDS = 0.5  # Of air that may still wait when a client is told to go on. Less would leave gaps.
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -51,6 +54,9 @@ class _Connection(Protocol):
 
     async def write(self, data: bytes) -> None: ...
 
+    async def hung_up(self) -> None:
+        """Wait, once it has finished writing, until it has ceased to read too."""
+
     def close(self) -> None: ...
 
 
@@ -64,13 +70,19 @@ class _Socket:
     async def write(self, data: bytes) -> None:
         await asyncio.get_running_loop().sock_sendall(self._socket, data)
 
+    async def hung_up(self) -> None:
+        poll = select.poll()
+        poll.register(self._socket, select.POLLHUP)
+        while not poll.poll(0):
+            await asyncio.sleep(_HANG_UP_POLL_SECONDS)
+
     def close(self) -> None:
         self._socket.close()
 
 
 class KissServer:
-    def __init__(self, sender: Sender, notice: Callable[[str], None]) -> None:
-        self._sender, self._notice = sender, notice
+    def __init__(self, feeder: Feeder, notice: Callable[[str], None]) -> None:
+        self._feeder, self._notice = feeder, notice
         self._clients: dict[_Client, asyncio.Task[None]] = {}
 
     def broadcast(self, payload: bytes) -> None:
@@ -92,6 +104,12 @@ class KissServer:
                 await asyncio.sleep(_ACCEPT_RETRY_SECONDS)
                 continue
             name = f"KISS client {endpoint(*peer[:2])}"
+            if len(self._clients) >= MAX_CLIENTS:
+                # One that has only been reading may be long gone, and nothing shows it until it is written
+                # to.
+                for task in [task for client, task in self._clients.items() if client.has_finished][:1]:
+                    task.cancel()
+                    await asyncio.wait([task])
             if len(self._clients) < MAX_CLIENTS:
                 self._admit(_Socket(connection), name)
             else:
@@ -100,7 +118,9 @@ class KissServer:
             await asyncio.sleep(0)
 
     def _admit(self, connection: _Connection, name: str) -> "asyncio.Task[None]":
-        client = _Client(connection, self._sender, lambda text: self._notice(f"{name} {text}"))
+        # Flows are used again, so that clients that come and go cannot fill the memory.
+        flow = min(set(range(len(self._clients) + 1)) - {client.flow for client in self._clients})
+        client = _Client(connection, self._feeder, flow, lambda text: self._notice(f"{name} {text}"))
         self._clients[client] = task = asyncio.create_task(client.serve())
         task.add_done_callback(lambda _: self._forget(client))
         self._notice(f"{name} connected")
@@ -114,8 +134,11 @@ class KissServer:
 class _Client:
     """The two directions fail apart, so that what a client sent before it vanished still goes out."""
 
-    def __init__(self, connection: _Connection, sender: Sender, notice: Callable[[str], None]) -> None:
-        self._connection, self._sender, self._notice = connection, sender, notice
+    def __init__(
+        self, connection: _Connection, feeder: Feeder, flow: int, notice: Callable[[str], None]
+    ) -> None:
+        self.flow, self.has_finished, self._wants_ready = flow, False, False
+        self._connection, self._feeder, self._notice = connection, feeder, notice
         self._backlog: asyncio.Queue[bytes] = asyncio.Queue(MAX_BACKLOG)
         self._writable = True
         self._missed = 0
@@ -135,6 +158,11 @@ class _Client:
         writing = asyncio.create_task(self._write())
         try:
             await self._read()
+            self.has_finished = True
+            self.offer(
+                NOTHING
+            )  # TCP tells a closed connection from a half-closed one only when it is written to.
+            await self._connection.hung_up()
         finally:
             writing.cancel()
             await asyncio.wait([writing])
@@ -155,14 +183,20 @@ class _Client:
         for fault in deframer.finish():
             await self._take(fault)
 
-    async def _take(self, item: bytes | Fault) -> None:
-        if isinstance(item, Fault):
-            self._refuse(item.value)
+    async def _take(self, item: Item) -> None:
+        if isinstance(item, FlowControl):
+            self._wants_ready = item is FlowControl.ON
             return
         try:
-            await self._sender.send(item)
+            if isinstance(item, Fault):
+                self._refuse(item.value)
+            else:
+                await self._feeder.send(item, self.flow)
         except RoddError as error:
             self._refuse(f"a frame that the radio refused ({error})")
+        if self._wants_ready:
+            await self._feeder.drain(self.flow, _READY_SECONDS)
+            self.offer(READY)
 
     def _refuse(self, what: str) -> None:
         self._refusals[what] += 1

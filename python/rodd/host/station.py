@@ -1,9 +1,12 @@
-"""What the front end needs of a radio, and how its senders take turns."""
+"""What chat and KISS need of a node."""
 
 import asyncio
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Protocol
 
 from rodd.errors import QueueFullError
+from rodd.link.link import Link
 from rodd.receive.status import Status
 
 # Bytes a second read from any one source. Far above the air's rate, yet a flood of junk leaves the radio's
@@ -13,44 +16,66 @@ _RETRY_SECONDS = 0.02
 
 
 class Station(Protocol):
-    """A rodd.Node fits. The front end calls both methods from one thread of its own; neither should wait."""
+    """It is called from one thread, and should never wait."""
 
     @property
     def address(self) -> int | None:
         """None for a radio that only listens."""
 
-    def send(self, payload: bytes, /) -> None:
+    def send(self, payload: bytes, flow: Hashable, /) -> None:
         """Queue a packet, or raise QueueFullError and queue nothing. Other RoddErrors refuse it for good."""
+
+    def wait_of(self, flow: Hashable, /) -> float:
+        """The seconds of air that this flow's packets still need."""
 
     def status(self) -> Status: ...
 
 
-def name_of(radio: Station) -> str:
-    return "listener" if radio.address is None else f"radio {radio.address}"
+@dataclass
+class LinkStation:
+    link: Link
+    status: Callable[[], Status]
+    confirm: bool = False
+
+    @property
+    def address(self) -> int | None:
+        return self.link.address
+
+    def send(self, payload: bytes, flow: Hashable) -> None:
+        self.link.send(payload, flow, self.confirm)
+
+    def wait_of(self, flow: Hashable) -> float:
+        return self.link.wait_of(flow)
 
 
-class Sender:
-    """Waits for room in a radio's queue, in order of arrival, or short packets would starve long ones."""
+def name_of(station: Station) -> str:
+    return "listener" if station.address is None else f"radio {station.address}"
 
-    def __init__(self, radio: Station) -> None:
-        self._radio = radio
-        self._turn = asyncio.Lock()
+
+class Feeder:
+    """Holds a source back while its flow is full."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
         self.used = False
         self.waiting = 0
 
-    async def send(self, payload: bytes) -> None:
-        self.waiting += 1
+    async def send(self, payload: bytes, flow: Hashable) -> None:
+        self.used, self.waiting = True, self.waiting + 1
         try:
-            async with self._turn:
-                while not self._offer(payload):
-                    await asyncio.sleep(_RETRY_SECONDS)
+            while not self._offer(payload, flow):
+                await asyncio.sleep(_RETRY_SECONDS)
         finally:
             self.waiting -= 1
 
-    def _offer(self, payload: bytes) -> bool:
-        self.used = True
+    async def drain(self, flow: Hashable, seconds: float) -> None:
+        """Wait until the flow holds no more than this much air."""
+        while self._station.wait_of(flow) > seconds:
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    def _offer(self, payload: bytes, flow: Hashable) -> bool:
         try:
-            self._radio.send(payload)
+            self._station.send(payload, flow)
         except QueueFullError:
             return False
         return True

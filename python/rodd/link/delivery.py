@@ -19,7 +19,3 @@ class DeliveryRate:
         self._last = sequence
         self._outcomes.append(True)
         self.value = sum(self._outcomes) / len(self._outcomes)
-
-    def restart(self) -> None:
-        """The next number says nothing of losses."""
-        self._last = None

@@ -1,66 +1,279 @@
-"""One radio's link: a queue that its modem pulls from, and the packets that the modem hands up."""
+"""One radio's link: programs queue payloads, and a modem pulls packets and hands up what it hears."""
 
+from __future__ import annotations
+
+import itertools
+import math
 import threading
-from collections import deque
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 
-from rodd.errors import QueueFullError
-from rodd.link.delivery import DeliveryRate
-from rodd.link.medium import Incoming, Medium, Outgoing
-from rodd.link.packets import Packet, check_payload
+from rodd.errors import InputError, QueueFullError
+from rodd.link.cipher import Cipher, WrongKeyError, in_the_clear
+from rodd.link.header import AUTHENTICATED, ENCRYPTED, REPEAT, Body, Flood, MalformedError, Repeat
+from rodd.link.inbox import Inbox
+from rodd.link.medium import Incoming, Medium, Outgoing, air_time
+from rodd.link.neighbors import Neighbor, Neighbors
+from rodd.link.packets import MAX_PAYLOAD, Packet, Receipt, check_payload
+from rodd.link.sender import MOST_RECEIPTS, Sender, Waiting
+from rodd.link.settings import CALL_SIGN, LinkSettings
 
-_MOST_REPEATED = 1024  # packets
+# In seconds.
+_TICK, _SURVEY = 0.02, 0.25
+_PATIENCE = 5.0  # with a silent neighbour, besides the air time of its longest packet; a restart takes less
+_HOLD, _BRIEF_HOLD = 4.0, 1.5  # for an earlier packet, when all neighbours or only one were asked
+_WARNING = 10.0
+_RELAY_FLOWS = 16  # Origins share these, so that one cannot fill a relay's queue against the rest.
+
+_WRONG_KEY = "packets from {} fail the group key's check, and are dropped: give every radio the same key"
+_NO_KEY_THERE = "{} sends without the group key, so its packets are dropped: give it the key"
+_NO_KEY_HERE = "{} sends under a group key, which this radio lacks: give it with --key"
+_UNREADABLE = "{} sends link headers that this version cannot read: run the same gr-rodd on all"
+_DEAF = "{} acknowledges nothing: it may not hear this radio, or run a gr-rodd older than 0.3"
+_RELAY_FULL = (
+    "packets come faster than this radio can relay them, so some are dropped: send less, or fewer hops"
+)
+_RECEIPTS_LOST = f"{MOST_RECEIPTS:,} receipts are unread, so the oldest are being dropped: read them"
 
 
 class Link:
-    """Any thread may call any method."""
+    """Any thread may call any method. Time is what `advance` has been told of.
+
+    `address` is None for a radio that only listens. A `flow` is any name for packets that keep their order.
+    """
 
     medium: Medium
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._queue: deque[Outgoing] = deque()
-        self._sequence = self.backlog = 0
-        self._deliveries: dict[int, DeliveryRate] = {}
-        self._newest: dict[int, int] = {}
+    def __init__(self, address: int | None = None, settings: LinkSettings | None = None) -> None:
+        self.address, self._settings = address, settings or LinkSettings()
+        key = self._settings.key
+        self._cipher = None if key is None else Cipher(key, self._settings.encrypt)
+        self._inbox, self._neighbors = Inbox(), Neighbors()
+        self._sender = Sender(address or 0, self._settings, self._cipher, self._inbox, self._neighbors)
+        self._lock, self._tickets = threading.Lock(), itertools.count(1)
+        self._now = self._ticked_at = 0.0
+        self._surveyed_at = self._relay_full_at = -math.inf
+        self.on_queued: list[Callable[[bytes], object]] = []  # called with each of the user's payloads
+        self.on_pulled: list[Callable[[Outgoing], object]] = []
+
+    def send(self, payload: bytes, flow: Hashable = None, confirm: bool = False) -> int | None:
+        """Queue a packet that will not be dropped, or raise. With `confirm`, returns its ticket."""
+        self._check_address()
+        payload, queue, flow = check_payload(payload), self._sender.queue, ("send", flow)
+        with self._lock:
+            if not self._has_room(flow, payload):
+                raise QueueFullError(
+                    f"the transmit queue is full ({queue.cost_of(flow)} {self.medium.unit} are waiting)"
+                )
+            ticket = next(self._tickets) if confirm else None
+            waiting = Waiting(payload, ticket, order=flow if confirm else None, flood=self._flood(False))
+            queue.put(flow, self._weighed(waiting), self._now)
+        self._tell_queued([payload])
+        return ticket
+
+    def offer(
+        self,
+        payloads: list[bytes],
+        flow: Hashable,
+        to: int | None = None,
+        in_order: bool = False,
+        floods: bool = False,
+    ) -> None:
+        """Queue packets that may be dropped, all together. They are repaired for the neighbour `to`."""
+        self._check_address()
+        flow, flood = ("offer", flow), self._flood(True) if floods else None
+        with self._lock:
+            to = to if to in self._neighbors.present else None
+            order = flow if to and in_order else None
+            items = [self._weighed(Waiting(check_payload(one), None, to, order, flood)) for one in payloads]
+            self._sender.queue.offer(flow, items, self._now)
+        self._tell_queued(payloads)
+
+    def receipts(self) -> list[tuple[Receipt, bytes]]:
+        """The new ones, each with its payload."""
+        receipts = self._sender.receipts
+        with self._lock:
+            return [receipts.popleft() for _ in range(len(receipts))]
+
+    def wait_of(self, flow: Hashable) -> float:
+        """The seconds of air that what was sent in this flow still needs."""
+        return self._sender.queue.cost_of(("send", flow)) / self.medium.pace()
 
     @property
     def queued(self) -> int:
-        return len(self._queue)
+        return self._sender.queue.count + len(self._sender.first) + len(self._sender.repair.due)
 
-    def send(self, payload: bytes) -> None:
-        payload = check_payload(payload)
-        with self._lock:
-            if self.backlog + self.medium.cost(len(payload)) > self.medium.queue_limit:
-                raise QueueFullError(
-                    f"the transmit queue is full ({self.backlog} {self.medium.unit} are waiting)"
-                )
-            self._queue.append(Outgoing(self._sequence, payload))
-            self._sequence += 1
-            self.backlog += self.medium.cost(len(payload))
+    @property
+    def backlog(self) -> int:
+        """In the medium's unit."""
+        return self._sender.queue.cost
 
-    def pull(self, superframe: int) -> Outgoing | None:
-        with self._lock:
-            if not self._queue:
-                return None
-            self.backlog -= self.medium.cost(len(self._queue[0].data))
-            return self._queue.popleft()
+    @property
+    def unconfirmed(self) -> int:
+        return self._sender.unconfirmed
 
-    def settle(self, packets: list[Outgoing], in_step: bool) -> None:
-        with self._lock:
-            for packet in () if in_step else reversed(packets):
-                packet.is_repeat = True
-                self._queue.appendleft(packet)
-                self.backlog += self.medium.cost(len(packet.data))
-
-    def receive(self, arrivals: list[Incoming]) -> list[Packet]:
-        packets = []
-        for one in arrivals:
-            behind = (self._newest.get(one.via, one.sequence - 1) - one.sequence) % self.medium.sequences
-            if not (one.is_repeat and behind < _MOST_REPEATED):
-                self._newest[one.via] = one.sequence
-                self._deliveries.setdefault(one.via, DeliveryRate(self.medium.sequences)).count(one.sequence)
-                packets.append(Packet(one.via, one.data, one.snr_db, one.frequency_offset, one.frame))
-        return packets
+    @property
+    def dropped(self) -> int:
+        """Of the groups that were offered."""
+        return self._sender.queue.dropped
 
     def delivery_rate(self, address: int) -> float | None:
-        return delivery.value if (delivery := self._deliveries.get(address)) else None
+        return neighbor.delivery.value if (neighbor := self._neighbors.present.get(address)) else None
+
+    def warnings(self) -> list[str]:
+        with self._lock:
+            warnings = self._neighbors.complaints(dict.fromkeys(self._sender.repair.deaf, _DEAF))
+        warnings += [_RELAY_FULL] * (self._now < self._relay_full_at + _WARNING)
+        return warnings + [_RECEIPTS_LOST] * (len(self._sender.receipts) == MOST_RECEIPTS)
+
+    def pull(self, superframe: int) -> Outgoing | None:
+        """The next packet, for a modem that has room. It must `settle` each one, once."""
+        with self._lock:
+            packet = self._sender.pull(self.medium, superframe, self._now)
+        if packet:
+            for watcher in self.on_pulled:
+                watcher(packet)
+        return packet
+
+    def settle(self, packets: list[Outgoing], in_step: bool) -> None:
+        """These, in the order in which they were pulled, left in step or may not have."""
+        with self._lock:
+            self._sender.settle(packets, in_step, self._now)
+
+    def receive(self, arrivals: Iterable[Incoming], heard: Iterable[tuple[int, float]] = ()) -> list[Packet]:
+        """Take in a superframe's packets, and each neighbour's address and SNR in it."""
+        with self._lock:
+            for address, snr_db in heard:
+                self._neighbors.measure(address, snr_db, self.medium.sequences, self._now)
+            return [packet for arrival in arrivals for packet in self._take(arrival)]
+
+    def advance(self, seconds: float) -> list[Packet]:
+        """Returns the packets that have waited long enough for earlier ones."""
+        self._now += seconds
+        if (now := self._now) < self._ticked_at + _TICK:
+            return []
+        with self._lock:
+            self._ticked_at, medium, sender = now, self.medium, self._sender
+            if now >= self._surveyed_at + _SURVEY:
+                self._surveyed_at = now
+                self._neighbors.forget(now)
+                sender.queue.age(now)
+                if self._settings.hops > 1:
+                    present = self._neighbors.present.items()
+                    sender.relays.update({a: one.level(medium.sensitivity_db) for a, one in present}, now)
+            sender.repair.tick(now, _PATIENCE + air_time(medium, MAX_PAYLOAD), self._neighbors.present)
+            return self._inbox.release(now)
+
+    def _take(self, arrival: Incoming) -> list[Packet]:
+        neighbor = self._neighbors.note(arrival.via, arrival.snr_db, self.medium.sequences, self._now)
+        if not arrival.is_repeat:
+            neighbor.delivery.count(arrival.sequence)
+        try:
+            if not (data := self._unseal(arrival, neighbor)):
+                return []
+            packets = self._read(arrival, data)
+        except (WrongKeyError, MalformedError) as error:
+            neighbor.complaint = _WRONG_KEY if isinstance(error, WrongKeyError) else _UNREADABLE
+            return []
+        neighbor.complaint = None
+        return packets
+
+    def _unseal(self, arrival: Incoming, neighbor: Neighbor) -> bytes | None:
+        is_sealed = arrival.has_header and arrival.data[0] in (AUTHENTICATED, ENCRYPTED)
+        if self._cipher and is_sealed:
+            return self._cipher.open(arrival.via, arrival.data)
+        if not (self._cipher or is_sealed):
+            return arrival.data
+        # A radio that sends could not answer, so only a listener reads what is in the clear.
+        if is_sealed and self.address is None and (clear := in_the_clear(arrival.data)):
+            return clear
+        if not CALL_SIGN.fullmatch(arrival.data):
+            neighbor.complaint = _NO_KEY_HERE if is_sealed else _NO_KEY_THERE
+        return None
+
+    def _read(self, arrival: Incoming, data: bytes) -> list[Packet]:
+        if arrival.has_header and data[0] != REPEAT:
+            return self._read_body(arrival, Body.parse(data))
+        recent, sequence, superframe = (
+            self._neighbors.recent(arrival.via),
+            arrival.sequence,
+            arrival.superframe,
+        )
+        if arrival.has_header:
+            repeat = Repeat.parse(data)
+            sequence, superframe, data = (
+                repeat.sequence % self.medium.sequences,
+                repeat.superframe,
+                repeat.payload,
+            )
+        elif len(data) > MAX_PAYLOAD:
+            raise MalformedError
+        if (arrival.has_header or arrival.is_repeat) and recent.has(
+            sequence, data, None if arrival.is_repeat else superframe
+        ):
+            return []
+        recent.note(sequence, data, superframe)
+        return [Packet(arrival.via, data, arrival.snr_db, arrival.frequency_offset, arrival.frame)]
+
+    def _read_body(self, arrival: Incoming, body: Body) -> list[Packet]:
+        via, flood, now = arrival.via, body.flood, self._now
+        for ack in body.acks:
+            self._sender.repair.acknowledge(via, ack, now)
+        if body.report:
+            self._sender.relays.note_report(via, dict(body.report))
+        if not body.payload:
+            return []
+        name = flood.origin if flood else via, body.number
+        if flood:
+            self._sender.repair.heard(via, name, now)
+            if flood.origin == self.address:
+                return []
+            self._relay(via, body, flood)
+        is_asked = self.address is not None and (body.confirm or self.address in body.asked)
+        if is_asked:
+            self._inbox.owe_ack(name)
+        quality = arrival.snr_db, arrival.frequency_offset, arrival.frame
+        packet = Packet(name[0], body.payload, *quality, via, flood.hops if flood else 1)
+        hold = (_HOLD if body.confirm else _BRIEF_HOLD) + 2 * air_time(self.medium, len(body.payload))
+        return self._inbox.accept(name, packet, body.follows * is_asked, now + hold)
+
+    def _relay(self, via: int, body: Body, flood: Flood) -> None:
+        if self.address is None:
+            return
+        is_named, name = self.address in (flood.relays or ()), (flood.origin, body.number)
+        sighting = self._sender.relays.note_copy(via, body.number, flood)
+        if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
+            if is_named:  # The sender is listening for a copy that will not come.
+                self._inbox.owe_ack(name)
+        elif not sighting.is_queued and (is_named or (flood.relays is None and not self._inbox.has(name))):
+            bare = Body(body.payload, body.number, body.confirm)
+            item = self._weighed(
+                Waiting(body.payload, flood=replace(flood, relays=None), relayed=(bare, sighting))
+            )
+            flow = "relay", flood.origin % _RELAY_FLOWS, flood.droppable
+            if flood.droppable:
+                self._sender.queue.offer(flow, [item], self._now)
+            elif self._has_room(flow, body.payload):
+                self._sender.queue.put(flow, item, self._now)
+            else:
+                self._relay_full_at = self._now
+                return
+            sighting.is_queued = True
+
+    def _flood(self, droppable: bool) -> Flood | None:
+        hops = self._settings.hops
+        return Flood(self.address or 0, 1, hops, droppable=droppable) if hops > 1 else None
+
+    def _has_room(self, flow: Hashable, payload: bytes) -> bool:
+        return self._sender.queue.cost_of(flow) + self.medium.cost(len(payload)) <= self.medium.queue_limit
+
+    def _weighed(self, waiting: Waiting) -> tuple[Waiting, int, int]:
+        return waiting, len(waiting.payload), self.medium.cost(len(waiting.payload))
+
+    def _check_address(self) -> None:
+        if self.address is None:
+            raise InputError("a radio without an address only listens; give it one to send")
+
+    def _tell_queued(self, payloads: list[bytes]) -> None:
+        for watcher, payload in itertools.product(self.on_queued, payloads):
+            watcher(payload)

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from rodd.link.packets import MAX_PAYLOAD
 
-@dataclass(eq=False)
+MAX_DATA = MAX_PAYLOAD + 96  # with a header and a seal
+
+
+@dataclass(frozen=True)
 class Outgoing:
     """A packet that a modem has pulled."""
 
     sequence: int  # counts them; a modem sends its low bits
     data: bytes
-    is_repeat: bool = False
+    has_header: bool  # A modem says so by the starting value of its CRC, which older radios do not know.
+    superframe: int = 0  # in which it starts
+    item: object = None  # the link's own business
 
 
 @dataclass(frozen=True)
@@ -20,18 +26,33 @@ class Incoming:
     via: int
     sequence: int
     data: bytes
+    has_header: bool
+    superframe: int  # in which it started; the number is the same across the network
     frame: int
     snr_db: float
     frequency_offset: float
-    is_repeat: bool = False
+    is_repeat: bool = False  # as version 0.2 marks one, with its first sequence number and no header
 
 
 class Medium(Protocol):
     """What the link must know of a modem."""
 
     sequences: int  # how many numbers it can tell apart
-    queue_limit: int  # the most that may wait, in `unit`
+    queue_limit: int  # the most that one sender may have waiting, in `unit`
     unit: str
+    sensitivity_db: float  # about the SNR under which it loses most packets
 
     def cost(self, size: int) -> int:
         """Of a packet of this many bytes, in `unit`."""
+
+    def pace(self) -> float:
+        """How much it sends in a second, in `unit`."""
+
+
+def air_time(medium: Medium, size: int) -> float:
+    return medium.cost(size) / medium.pace()
+
+
+def crc_start(has_header: bool) -> int:
+    """For zlib.crc32. It also stands for the header's version."""
+    return 0x4C4E4B31 if has_header else 0

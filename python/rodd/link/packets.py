@@ -11,14 +11,16 @@ MAX_PAYLOAD = 2048
 
 @dataclass(frozen=True)
 class Packet:
-    """What a `Node` received from one neighbour, with its CRC checked.
+    """What a `Node` received, with its CRC checked.
 
     Attributes:
-        source: The sender's address.
+        source: The address of the radio that wrote it.
         payload: The bytes that it sent.
-        snr_db: A full-scale signal from `source` over the noise in one sample.
-        frequency_offset: Of its carrier from this radio's tuning, in Hz.
+        snr_db: A full-scale signal from `via` over the noise in one sample.
+        frequency_offset: Of that radio's carrier from this radio's tuning, in Hz.
         frame: The number of the packet's first frame, which is the same across the network.
+        via: The neighbour that it was heard from, which is `source` unless it was relayed.
+        hops: How many links it crossed.
     """
 
     source: int
@@ -26,6 +28,26 @@ class Packet:
     snr_db: float
     frequency_offset: float
     frame: int
+    via: int = 0
+    hops: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "via", self.via or self.source)
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of a packet that was sent with `confirm`.
+
+    Attributes:
+        ticket: What `send` returned.
+        delivered: The neighbours that handed it to their users.
+        missed: The neighbours that never said so. One that this radio has ceased to hear may still have it.
+    """
+
+    ticket: int
+    delivered: tuple[int, ...]
+    missed: tuple[int, ...]
 
 
 def check_payload(payload: object) -> bytes:

@@ -57,6 +57,7 @@ class Modem(ABC, Generic[Cut, Read]):
     sequences: int
     queue_limit: int
     unit: str
+    sensitivity_db: float
     is_ready = True  # If not, it needs more beacons on the air before data would be of any use.
 
     @abstractmethod
@@ -69,6 +70,10 @@ class Modem(ABC, Generic[Cut, Read]):
     @abstractmethod
     def cost(self, size: int) -> int:
         """Of a packet of this many bytes, in `unit`."""
+
+    @abstractmethod
+    def pace(self) -> float:
+        """How much it sends in a second, in `unit`."""
 
     @abstractmethod
     def cut(self, observation: Observation) -> list[Cut]:

@@ -25,6 +25,7 @@ class Status:
     clipping: float = 0.0  # recent share of samples at full scale; the own echo may clip without harm
     queued: int = 0  # packets waiting to be sent
     rate: float | None = None  # the same as a neighbour's, for this radio
+    unconfirmed: int = 0  # packets that have been sent with `confirm`, and have no receipt yet
 
     @property
     def locked(self) -> bool:

@@ -89,7 +89,11 @@ class Wiring:
     def receive(self, samples: ArrayLike) -> list[Any]:
         while self._reports:
             self.reception.note_sent(self._reports.popleft())
-        return [item for superframe in self.reception.receive(samples) for item in self.read(superframe)]
+        before = self.reception.position
+        items = [item for superframe in self.reception.receive(samples) for item in self.read(superframe)]
+        if self._outflow is not None:
+            items += self.link.advance((self.reception.position - before) / self.settings.sample_rate)
+        return items
 
     def read(self, superframe: Superframe) -> list[Any]:
         """The messages or packets that one of the reception's superframes completes."""
@@ -97,9 +101,13 @@ class Wiring:
         if not self.decodes:
             return []
         _tell(self.on_decoded, decoded := self.modem.decode(superframe))
-        return (
-            messages_in(decoded) if self._outflow is None else self.link.receive(self.modem.unpack(decoded))
-        )
+        if self._outflow is None:
+            return messages_in(decoded)
+        fades = 10 * np.log10(np.abs(superframe.gains) ** 2 / (superframe.powers + 1e-30) + 0.01)
+        fade_of = dict(zip(superframe.addresses.tolist(), fades.tolist(), strict=True))
+        levels = zip(decoded.addresses.tolist(), decoded.snr_db.tolist(), strict=True)
+        heard = [(address, snr_db + fade_of.get(address, 0)) for address, snr_db in levels]
+        return self.link.receive(self.modem.unpack(decoded), heard)
 
     def status(self) -> Status:
         return replace(self.reception.status(), queued=self.queued)
@@ -109,7 +117,9 @@ class Wiring:
             return status
         rate = self.link.delivery_rate
         neighbors = tuple(replace(one, delivery_rate=rate(one.address)) for one in status.neighbors)
-        return self.modem.annotate(replace(status, neighbors=neighbors))
+        warnings = (*status.warnings, *self.link.warnings())
+        status = replace(status, neighbors=neighbors, warnings=warnings, unconfirmed=self.link.unconfirmed)
+        return self.modem.annotate(status)
 
 
 def _tell(watchers: list[Callable[[_Item], object]], item: _Item) -> None:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import gnuradio.gr as gr
 
-from rodd.link.packets import Packet
-from rodd.node import FrameNode
+from rodd.link.packets import Packet, Receipt
+from rodd.node import FrameNode, wiring_of
 from rodd.receive.status import Status
 
 from .. import _channel, _traffic
 from .._node_block import NodeBlock
-from .._pmts import Pmt, message_pdu, read_messages, read_packet
+from .._pmts import Pmt, message_pdu, read_messages, read_packet, read_receipt
 from .._scope import Scope
 from .._taps import MessageTap, SampleTap
 from .._transceiver import transceiver
@@ -33,10 +34,11 @@ class Graph:
         given_neighbors: bool,
         frames: bool,
         load: float | None,
+        confirm: bool = False,
         **options: Any,
     ) -> None:
         self.top = gr.top_block("rodd loopback")
-        self.channel = channel
+        self.channel, self._confirm, self.hops = channel, confirm, options.get("hops", 1)
         scenario = channel.scenario
         options.update(profile=scenario.profile, sample_rate=scenario.sample_rate, carrier=scenario.carrier)
         self.radios: list[NodeBlock] = []
@@ -46,9 +48,11 @@ class Graph:
             options["neighbors"] = in_range if given_neighbors else None
             if frames:
                 nodes.append(FrameNode(address, **options))
-                self.radios.append(NodeBlock("radio", nodes[-1], read_messages, message_pdu))
+                self.radios.append(
+                    NodeBlock("radio", nodes[-1], functools.partial(_send_messages, nodes[-1]), message_pdu)
+                )
             else:
-                self.radios.append(transceiver(address, **options))
+                self.radios.append(transceiver(address, confirm=confirm, **options))
             self.top.connect(self.radios[-1], (channel, index))
             self.top.connect((channel, index), self.radios[-1])
 
@@ -62,19 +66,28 @@ class Graph:
 
     def terminals(self) -> list[Terminal]:
         traffic = self.scorer if isinstance(self.scorer, _traffic.traffic) else None
-        return [Terminal(radio, traffic) for radio in self.radios]
+        return [Terminal(radio, traffic, self._confirm) for radio in self.radios]
 
-    def watch_packets(self, deliver: Callable[[int, Packet], None]) -> None:
-        """Call `deliver` with the radio's index for each packet that is not test traffic."""
+    def watch_packets(
+        self, deliver: Callable[[int, Packet], None], report: Callable[[int, Receipt, bytes], None]
+    ) -> None:
+        """Call these with the radio's index, for each packet and receipt that is not of test traffic."""
         addresses = self.channel.scenario.addresses
 
         def take(message: Pmt) -> None:
             receiver, packet = read_packet(message)
-            if self.scorer is None or not _traffic.is_test_packet(packet):
+            if self.scorer is None or not _traffic.is_test_payload(packet.source, packet.payload):
                 deliver(addresses.index(receiver or 0), packet)
 
+        def take_receipt(message: Pmt) -> None:
+            sender, receipt, payload = read_receipt(message)
+            if self.scorer is None or not _traffic.is_test_payload(sender, payload):
+                report(addresses.index(sender), receipt, payload)
+
         for radio in self.radios:
-            self.top.msg_connect(radio, "received", MessageTap(received=take), "received")
+            tap = MessageTap(received=take, receipts=take_receipt)
+            for port in ("received", "receipts"):
+                self.top.msg_connect(radio, port, tap, port)
 
     def watch_samples(self, take: Callable[..., None]) -> None:
         """Call `take` with everything that the first radio receives."""
@@ -97,15 +110,22 @@ class Graph:
                 self.top.msg_connect(radio, port, scorer, port)
 
 
+def _send_messages(node: FrameNode, message: Pmt) -> None:
+    node.send(read_messages(message))
+
+
 class Terminal:
     """A radio as the front end uses it. The test traffic is told of what else the radio sends."""
 
-    def __init__(self, radio: Any, traffic: _traffic.traffic | None) -> None:
-        self._radio, self._traffic = radio, traffic
-        self.address: int = radio.address
+    def __init__(self, radio: NodeBlock, traffic: _traffic.traffic | None, confirm: bool) -> None:
+        self._radio, self._traffic, self._confirm = radio, traffic, confirm
+        self.address = radio.address or 0
 
-    def send(self, payload: bytes) -> None:
-        self._radio.send(payload)
+    def wait_of(self, flow: Hashable) -> float:
+        return wiring_of(self._radio.node).link.wait_of(flow)
+
+    def send(self, payload: bytes, flow: Hashable) -> None:
+        wiring_of(self._radio.node).link.send(payload, flow, self._confirm)
         if self._traffic:
             self._traffic.make_room(self.address, payload)
 
@@ -113,4 +133,4 @@ class Terminal:
         status = self._radio.status()
         # A test packet in the queue is not one of the user's left unsent.
         only_tests = self._traffic and not self._traffic.is_making_room(self.address)
-        return replace(status, queued=0) if only_tests else status
+        return replace(status, queued=0, unconfirmed=0) if only_tests else status

@@ -5,9 +5,10 @@ from __future__ import annotations
 import atexit
 import contextlib
 import threading
+from collections.abc import Hashable
 
 from gnuradio.rodd._block import Block
-from gnuradio.rodd._pmts import Pmt, pdu, read_packet, read_status
+from gnuradio.rodd._pmts import Pmt, pdu, read_packet, read_receipt, read_status
 
 from rodd.console import FrontEnd
 from rodd.errors import InputError, QueueFullError
@@ -18,7 +19,7 @@ _MAX_QUEUED = 8  # Few enough of the longest packets to fit a transceiver's queu
 
 
 class console(Block):
-    """Ports in: a transceiver's `received` and `status`. Out: `send`.
+    """Ports in: a transceiver's `received`, `status` and `receipts`. Out: `send`.
 
     Args:
         address: That transceiver's.
@@ -37,13 +38,17 @@ class console(Block):
         self._started = False
         self.add_input("received", self._deliver)
         self.add_input("status", self._note_status)
+        self.add_input("receipts", lambda message: self._front.report(0, *read_receipt(message)[1:]))
         self.add_outputs("send")
         # Opened here because an error in start() would be lost on the block's thread.
         stack = contextlib.ExitStack()
         self._front = stack.enter_context(FrontEnd([self], kiss_port, kiss_pty=kiss_pty))
         atexit.register(stack.close)
 
-    def send(self, payload: bytes) -> None:
+    def wait_of(self, flow: Hashable) -> float:
+        return 0.0  # Its few places in the queue hold a client back soon enough.
+
+    def send(self, payload: bytes, flow: Hashable = None) -> None:
         if self.address is None:
             raise InputError("this radio only listens")
         with self._counting:

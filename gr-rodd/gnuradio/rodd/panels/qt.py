@@ -11,14 +11,22 @@ from collections.abc import Callable
 import numpy as np
 from gnuradio.rodd._block import Block
 from gnuradio.rodd._constellation import Constellation
-from gnuradio.rodd._pmts import Pmt, pdu, read_packet, read_payload, read_status, read_status_time
+from gnuradio.rodd._pmts import (
+    Pmt,
+    pdu,
+    read_packet,
+    read_payload,
+    read_receipt,
+    read_status,
+    read_status_time,
+)
 from gnuradio.rodd._scope import Scope
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 # isort: split
 import pyqtgraph  # after PyQt5, so that it takes the Qt that GNU Radio uses
 
-from rodd.console.text import escape
+from rodd.console.text import describe_miss, escape
 from rodd.errors import RoddError
 from rodd.link.packets import check_payload
 from rodd.profile import Profile
@@ -54,7 +62,7 @@ def _panel(
 
 
 class chat_box(Block):
-    """Ports in: a transceiver's `received` and `refused`. Out: `send`."""
+    """Ports in: a transceiver's `received`, `refused` and `receipts`. Out: `send`."""
 
     def __init__(self, title: str = "Chat") -> None:
         Block.__init__(self, "chat_box")
@@ -70,7 +78,12 @@ class chat_box(Block):
         self.add_input(
             "refused", lambda notice: self._unshown.append(f"not sent: {escape(read_payload(notice))}")
         )
+        self.add_input("receipts", self._note_receipt)
         self.add_outputs("send")
+
+    def _note_receipt(self, message: Pmt) -> None:
+        if text := describe_miss(*read_receipt(message)[1:]):
+            self._unshown.append(text)
 
     def _note_packet(self, message: Pmt) -> None:
         packet = read_packet(message)[1]

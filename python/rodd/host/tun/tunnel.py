@@ -5,47 +5,41 @@ from __future__ import annotations
 import errno
 import select
 import threading
-from collections import deque
+import time
+from collections import OrderedDict
 from collections.abc import Callable
 
-from rodd.errors import QueueFullError, RoddError
-from rodd.host.ip import MAX_DATAGRAM, Datagram, unwrap, wrap
-from rodd.host.ip_queue import FairQueue
-from rodd.host.station import Station
+from rodd.errors import RoddError
+from rodd.host.ip import MAX_DATAGRAM, Datagram, Gatherer, unwrap, wrap
 from rodd.host.tun.device import TunDevice
 from rodd.host.tun.routes import Routes
+from rodd.link.link import Link
+from rodd.link.packets import Packet
 
-_BUSY_POLL_SECONDS, _IDLE_POLL_SECONDS = 0.01, 0.1
+_POLL_MILLISECONDS = 100
 # Far above the air's rate, yet a flood leaves the radio's threads their share of the interpreter.
 _MOST_READS_A_SECOND = 3000
 _READS_AT_ONCE = 32
+_REMEMBERED_SOURCES = 4096
 _GONE = (errno.EBADFD, errno.EFAULT, errno.ENODEV)  # deleted, or on its way to another namespace
 
 
 class Tunnel:
     """Runs on a thread of its own for the length of a `with`, or until `failure` is set.
 
-    The radio's queue is first come, first served, so it is given only the `lead` seconds of data that it may
-    take at one go. The rest waits here. `clock` gives the seconds of air so far.
+    With `confirm`, a datagram is repaired for the neighbour from which its next hop was last heard.
     """
 
     def __init__(
-        self,
-        device: TunDevice,
-        radio: Station,
-        lead: float,
-        clock: Callable[[], float],
-        notice: Callable[[str], None],
+        self, device: TunDevice, link: Link, notice: Callable[[str], None], confirm: bool = False
     ) -> None:
-        self._device, self._radio, self._clock, self._notice = device, radio, clock, notice
-        self._lead = lead + _BUSY_POLL_SECONDS
-        self._routes = Routes(device)
-        self._queue = FairQueue()
-        self._handed_over: deque[int] = deque()  # sizes of those that the radio may still hold
+        self._device, self._link, self._notice, self._confirm = device, link, notice, confirm
+        self._routes, self._fragments = Routes(device), Gatherer()
+        self._heard_via: OrderedDict[bytes, int] = OrderedDict()  # by IP address
         self._told: set[str] = set()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="tunnel", daemon=True)
-        self._sent = self._received = self._refused = 0
+        self._offered = self._received = self._refused = 0
         self.failure: Exception | None = None
 
     def __enter__(self) -> Tunnel:
@@ -57,24 +51,32 @@ class Tunnel:
         self._thread.join()
 
     def summary(self) -> str:
-        dropped = self._queue.dropped + self._refused
-        return (
-            f"{self._device.name}: datagrams sent {self._sent}, received {self._received}, dropped {dropped}"
-        )
+        sent = max(self._offered - self._link.dropped, 0)
+        dropped = self._link.dropped + self._fragments.dropped + self._refused
+        return f"{self._device.name}: datagrams sent {sent}, received {self._received}, dropped {dropped}"
 
-    def deliver(self, payload: bytes) -> bool:
-        """Take a received packet's payload if it is IP, and say whether it was. It never waits or raises."""
-        if (found := unwrap(payload)) is None:
+    def deliver(self, packet: Packet) -> bool:
+        """Take a received packet if it is IP, and say whether it was. It never waits or raises."""
+        if (found := unwrap(packet.payload)) is None:
             return False
         datagram, gateway = found
         try:
-            wanted = self._routes.is_for_us(datagram.destination, gateway)
+            wanted = self._routes.is_for_us(datagram, gateway)
         except OSError as error:
             self._tell_of_routes(error)
             wanted = True
-        if wanted:
+        # A redirect says that two radios can talk directly, which Linux assumes of any two on one interface.
+        if wanted and not datagram.is_redirect:
+            self._note_source(datagram.source, packet)
             self._write(datagram)
         return True
+
+    def _note_source(self, source: bytes, packet: Packet) -> None:
+        if packet.hops == 1:
+            self._heard_via[source] = packet.via
+            self._heard_via.move_to_end(source)
+            if len(self._heard_via) > _REMEMBERED_SOURCES:
+                self._heard_via.popitem(last=False)
 
     def _write(self, datagram: Datagram) -> None:
         name = self._device.name
@@ -94,11 +96,8 @@ class Tunnel:
         readable.register(self._device, select.POLLIN)
         try:
             while not self._stopping.is_set():
-                readable.poll(1000 * (_BUSY_POLL_SECONDS if self._queue.size else _IDLE_POLL_SECONDS))
-                count = self._read()
-                if self._queue.size:
-                    self._feed()
-                self._stopping.wait(count / _MOST_READS_A_SECOND)
+                readable.poll(_POLL_MILLISECONDS)
+                self._stopping.wait(self._read() / _MOST_READS_A_SECOND)
         except OSError as error:
             cause = "it was deleted" if error.errno in _GONE else error.strerror
             self.failure = RoddError(f"lost the interface {self._device.name}: {cause}")
@@ -114,37 +113,29 @@ class Tunnel:
                 self._tell_once(
                     f"{self._device.name} drops datagrams of over {MAX_DATAGRAM} bytes: lower its MTU to that"
                 )
-            elif datagram := Datagram.parse(data):
-                self._queue.put(datagram, self._clock())
+            elif self._link.address is None:
+                self._refused += 1
+            elif (datagram := Datagram.parse(data)) and not datagram.is_redirect:
+                self._offer(datagram)
         return _READS_AT_ONCE
 
-    def _feed(self) -> None:
-        status = self._radio.status()
-        bytes_a_second = (status.rate or 0) / 8
-        self._queue.trim(self._clock())
-        while len(self._handed_over) > status.queued:
-            self._handed_over.popleft()
-        sends = status.locked and self._radio.address is not None
-        while sends and self._queue.size and self._in_radio() <= self._lead * bytes_a_second:
-            self._send(self._queue.take())
-
-    def _in_radio(self) -> int:
-        """Bytes that it surely still holds: the first packet may be all but gone."""
-        return sum(self._handed_over) - self._handed_over[0] if self._handed_over else 0
-
-    def _send(self, datagram: Datagram) -> None:
+    def _offer(self, datagram: Datagram) -> None:
+        if not (parts := self._fragments.add(datagram, time.monotonic())):
+            return
         try:
-            gateway = self._routes.gateway(datagram.destination)
+            gateway = self._routes.gateway(datagram)
         except OSError as error:
             self._tell_of_routes(error)
             gateway = b""
-        try:
-            self._radio.send(payload := wrap(datagram, gateway))
-        except QueueFullError:
-            self._refused += 1
-        else:
-            self._handed_over.append(len(payload))
-            self._sent += 1
+        to = (
+            (self._heard_via.get(gateway) or self._heard_via.get(datagram.destination))
+            if self._confirm
+            else None
+        )
+        payloads = [wrap(part, gateway) for part in parts]
+        # Only TCP takes a late datagram for a lost one. Speech would sooner go on without it.
+        self._link.offer(payloads, datagram.flow, to, datagram.is_tcp, datagram.is_for_a_wide_group)
+        self._offered += 1
 
     def _tell_of_routes(self, error: OSError) -> None:
         if error.errno in _GONE:

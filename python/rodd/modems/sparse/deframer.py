@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rodd.modems.sparse.headers import Place, announced_lengths, guess_places
 from rodd.modems.sparse.packet_format import DOUBTFUL, PacketFormat
 
-Found = tuple[int, int, bytes]  # (first frame, sequence number, data)
+Found = tuple[int, int, bytes, bool]  # (first frame, sequence number, data, whether it has a link header)
 
 _LONGEST_GAP = 2048  # frames
 _FAILING = 10  # packets in a row
@@ -103,9 +103,8 @@ class Deframer:
         packet = self._form.decode(self._address, place[1], self._messages[span], self._confidence[span])
         if not packet:
             return None
-        sequence, payload = packet
-        self._last_length = len(payload)
-        return place[0], sequence, payload
+        self._last_length = len(packet[1])
+        return place[0], *packet
 
 
 def warm_up_repairs() -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import replace
 
 from rodd.air.clock import Clock
 from rodd.air.content import Content, Spell
 from rodd.air.control import NO_MESSAGE, Mode, Plan
 from rodd.air.layout import layout_of
+from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.air.queue import MAX_QUEUED_FRAMES
 from rodd.codebook import Codebook, make_book
 from rodd.errors import InputError
@@ -40,7 +42,9 @@ class _Framer(Content):
         if not self._left:
             if plan.mode != Mode.DATA or not (packet := self._outflow.pull(frame // self._frames)):
                 return NO_MESSAGE
-            self._left = self._form.encode(self.address, packet.sequence, packet.data)[::-1].tolist()
+            self._left = self._form.encode(self.address, packet.sequence, packet.data, packet.has_header)[
+                ::-1
+            ].tolist()
         if len(self._left) == 1:
             self._outflow.finish(clock.start)
         return self._left.pop()
@@ -60,6 +64,10 @@ class SparseModem(Modem[Superframe, Decoded]):
         )
         self.content = Content(book, spell) if outflow is None else _Framer(book, spell, outflow)
         self._layout, self._form = layout_of(settings.profile), packet_format(settings.profile)
+        # A codeword must gather about 1.5 times the noise for each bit that it carries.
+        self.sensitivity_db = (
+            10 * math.log10(1.5 * settings.profile.bits / settings.profile.weight) - SLOT_GAIN_DB
+        )
         self._deframer = functools.lru_cache(2 * MAX_NEIGHBORS)(functools.partial(Deframer, form=self._form))
         self._settings, self._decoder = settings, self._make_decoder(settings)
 
@@ -70,6 +78,9 @@ class SparseModem(Modem[Superframe, Decoded]):
 
     def cost(self, size: int) -> int:
         return self._form.frames_for(size)
+
+    def pace(self) -> float:
+        return self._layout.frame_rate(self._settings.sample_rate)
 
     def cut(self, observation: Observation) -> list[Superframe]:
         return cut_slots(observation, self._layout)
@@ -82,8 +93,9 @@ class SparseModem(Modem[Superframe, Decoded]):
         for row, address in enumerate(decoded.addresses.tolist()):
             quality = float(decoded.snr_db[row]), float(decoded.frequency_offsets[row])
             frames = decoded.first_frame, decoded.messages[row], decoded.confidence[row]
-            for frame, sequence, data in self._deframer(address).extend(*frames):
-                arrivals.append(Incoming(address, sequence, data, frame, *quality))
+            for frame, sequence, data, has_header in self._deframer(address).extend(*frames):
+                superframe = frame // self._layout.frames
+                arrivals.append(Incoming(address, sequence, data, has_header, superframe, frame, *quality))
         return arrivals
 
     def annotate(self, status: Status) -> Status:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rodd.hashing import Purpose, draws, make_key
 from rodd.jit import kernel
-from rodd.link.packets import MAX_PAYLOAD
+from rodd.link.medium import MAX_DATA, crc_start
 from rodd.modems.sparse.reed_solomon import Bytes, repair, with_parity
 from rodd.profile import Profile
 
@@ -34,7 +34,7 @@ class PacketFormat:
     @functools.cached_property
     def header_words(self) -> NDArray[np.int64]:
         """The header of a payload of n bytes is word n - 1."""
-        words = draws(make_key(Purpose.PACKET_HEADER), MAX_PAYLOAD)
+        words = draws(make_key(Purpose.PACKET_HEADER), MAX_DATA)
         return (words >> np.uint64(64 - 8 * self.header_bytes)).astype(np.int64)
 
     @functools.cached_property
@@ -46,16 +46,18 @@ class PacketFormat:
     @functools.cached_property
     def sizes(self) -> NDArray[np.int64]:
         """The frames of each payload length, less 1."""
-        return np.array([self.frames_for(length) for length in range(1, MAX_PAYLOAD + 1)])
+        return np.array([self.frames_for(length) for length in range(1, MAX_DATA + 1)])
 
     def frames_for(self, length: int) -> int:
         blocks, parity = self._code_shape(length)
         return -(-8 * (self.header_bytes + length + _BODY_OVERHEAD + blocks * parity) // self.bits)
 
-    def encode(self, address: int, sequence: int, payload: bytes) -> NDArray[np.int64]:
+    def encode(
+        self, address: int, sequence: int, payload: bytes, has_header: bool = False
+    ) -> NDArray[np.int64]:
         """The messages of consecutive frames."""
         content = bytes([sequence % 256]) + payload
-        body = np.frombuffer(content + _crc(address, content), np.uint8)
+        body = np.frombuffer(content + _crc(address, content, has_header), np.uint8)
         blocks, parity = self._code_shape(len(payload))
         coded = np.empty(len(body) + blocks * parity, np.uint8)
         for block in range(blocks):
@@ -68,15 +70,16 @@ class PacketFormat:
 
     def decode(
         self, address: int, length: int, messages: NDArray[np.int64], confidence: NDArray[np.float64]
-    ) -> tuple[int, bytes] | None:
-        """(sequence, payload) from the frames of one packet, or None. The least confident count as erased."""
+    ) -> tuple[int, bytes, bool] | None:
+        """(sequence, payload, whether it has a link header) from one packet's frames, or None."""
         blocks, parity = self._code_shape(length)
         whitening = _whitening(address)[: length + _BODY_OVERHEAD + blocks * parity]
         coded, byte_confidence = _to_bytes(messages, confidence, self.bits, self.header_bytes, whitening)
         for reading in _readings(coded, byte_confidence, blocks, parity):
             body = reading[: length + _BODY_OVERHEAD].tobytes()
-            if _crc(address, body[:-4]) == body[-4:]:
-                return body[0], body[1:-4]
+            for has_header in (False, True):
+                if _crc(address, body[:-4], has_header) == body[-4:]:
+                    return body[0], body[1:-4], has_header
         return None
 
     def _code_shape(self, length: int) -> tuple[int, int]:
@@ -97,11 +100,11 @@ def packet_format(profile: Profile) -> PacketFormat:
 @functools.lru_cache(maxsize=256)
 def _whitening(address: int) -> Bytes:
     # Without it, constant payloads would repeat the same collision frame after frame.
-    return draws(make_key(Purpose.WHITENING, address), 2 * MAX_PAYLOAD).astype(np.uint8)
+    return draws(make_key(Purpose.WHITENING, address), 2 * MAX_DATA).astype(np.uint8)
 
 
-def _crc(address: int, content: bytes) -> bytes:
-    return zlib.crc32(address.to_bytes(2, "big") + content).to_bytes(4, "big")
+def _crc(address: int, content: bytes, has_header: bool) -> bytes:
+    return zlib.crc32(address.to_bytes(2, "big") + content, crc_start(has_header)).to_bytes(4, "big")
 
 
 @kernel

@@ -28,6 +28,7 @@ from rodd.receive.status import Status
 class WideModem(Modem[WideSuperframe, WideDecoded]):
     content: WideSender
     sequences, queue_limit, unit = SEQUENCES, 1 << 20, "bytes"
+    sensitivity_db = 2.0
 
     def __init__(self, settings: Settings, outflow: Outflow | None) -> None:
         if outflow is None:
@@ -57,6 +58,10 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
     def cost(self, size: int) -> int:
         return size + OVERHEAD
 
+    def pace(self) -> float:
+        header = (self.content.followed or self.content.advice).header
+        return self._bit_rate(header.lanes.bit_count(), header.top_rate) / 8
+
     def cut(self, observation: Observation) -> list[WideSuperframe]:
         return [cut(observation, self._layout)]
 
@@ -74,9 +79,12 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
             if one and one.data:
                 address = one.frame.address
                 quality = float(decoded.snr_db[row]), float(decoded.frequency_offsets[row])
-                for frame, label, data in self._reassembler(address).extend(decoded.first_frame, one.data):
+                packets = self._reassembler(address).extend(decoded.first_frame, one.data)
+                for frame, label, data, has_header in packets:
                     is_repeat, sequence = divmod(label, SEQUENCES)
-                    arrivals.append(Incoming(address, sequence, data, frame, *quality, bool(is_repeat)))
+                    arrivals.append(
+                        Incoming(address, sequence, data, has_header, frame, frame, *quality, bool(is_repeat))
+                    )
         return arrivals
 
     def annotate(self, status: Status) -> Status:

@@ -2,18 +2,19 @@
 
 import zlib
 
-from rodd.link.packets import MAX_PAYLOAD
+from rodd.link.medium import MAX_DATA, crc_start
 from rodd.modems.outflow import Outflow
 
 FRAGMENT_HEADER = 5  # bytes: the packet's label (16 bits), its body's length (12), the place in that (12)
-SEQUENCES = 1 << 15  # A label is a sequence number, plus this if the packet has been sent before.
+SEQUENCES = 1 << 15  # A label is a sequence number, to which version 0.2 adds this in a repeat.
 
 _CRC_BYTES = 4
 OVERHEAD = FRAGMENT_HEADER + _CRC_BYTES
 
 
-def _crc(address: int, label: int, data: bytes) -> bytes:
-    return zlib.crc32((address << 16 | label).to_bytes(4, "big") + data).to_bytes(_CRC_BYTES, "big")
+def _crc(address: int, label: int, data: bytes, has_header: bool) -> bytes:
+    content = (address << 16 | label).to_bytes(4, "big") + data
+    return zlib.crc32(content, crc_start(has_header)).to_bytes(_CRC_BYTES, "big")
 
 
 class Fragmenter:
@@ -38,8 +39,8 @@ class Fragmenter:
         data = bytearray()
         while self._outflow.under_way and len(data) + FRAGMENT_HEADER < size:
             packet = self._outflow.under_way[0]
-            label = packet.sequence % SEQUENCES + SEQUENCES * packet.is_repeat
-            body = packet.data + _crc(self._address, label, packet.data)
+            label = packet.sequence % SEQUENCES
+            body = packet.data + _crc(self._address, label, packet.data, packet.has_header)
             data += (label << 24 | len(body) << 12 | self._taken).to_bytes(FRAGMENT_HEADER, "big")
             part = body[self._taken : self._taken + size - len(data)]
             data += part
@@ -62,13 +63,13 @@ class Reassembler:
         self._body = b""
         self._name = self._first_frame = 0
 
-    def extend(self, frame: int, data: bytes) -> list[tuple[int, int, bytes]]:
-        """(first frame, label, data) of each packet that this frame's data completes."""
+    def extend(self, frame: int, data: bytes) -> list[tuple[int, int, bytes, bool]]:
+        """(first frame, label, data, whether it has a link header) of each packet that this frame ends."""
         packets, at = [], 0
         while at + FRAGMENT_HEADER < len(data):
             name, place = divmod(int.from_bytes(data[at : at + FRAGMENT_HEADER], "big"), 1 << 12)
             label, length = divmod(name, 1 << 12)
-            if not (0 < length - _CRC_BYTES <= MAX_PAYLOAD and place < length):
+            if not (0 < length - _CRC_BYTES <= MAX_DATA and place < length):
                 break
             part = data[at + FRAGMENT_HEADER :][: length - place]
             at += FRAGMENT_HEADER + len(part)
@@ -78,6 +79,7 @@ class Reassembler:
                 continue
             self._body += part
             payload, crc = self._body[:-_CRC_BYTES], self._body[-_CRC_BYTES:]
-            if len(self._body) == length and crc == _crc(self._address, label, payload):
-                packets.append((self._first_frame, label, payload))
+            for has_header in (False, True) if len(self._body) == length else ():
+                if crc == _crc(self._address, label, payload, has_header):
+                    packets.append((self._first_frame, label, payload, has_header))
         return packets

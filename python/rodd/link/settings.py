@@ -1,0 +1,28 @@
+"""What a user chooses of the link."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from rodd.errors import InputError, whole_number
+from rodd.link.header import MAX_HOPS
+
+CALL_SIGN = re.compile(rb"DE [A-Z0-9/-]{3,16}")
+
+
+@dataclass(frozen=True)
+class LinkSettings:
+    hops: int = 1
+    key: bytes | None = field(default=None, repr=False)
+    encrypt: bool = True
+    call_sign: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hops", whole_number("hops", self.hops, 1, MAX_HOPS))
+        if self.call_sign is not None and not CALL_SIGN.fullmatch(self.identification):
+            raise InputError(f"a call sign is 3 to 16 letters, digits, / and -, not {self.call_sign!r}")
+
+    @property
+    def identification(self) -> bytes:
+        return f"DE {self.call_sign}".upper().encode(errors="replace")

@@ -1,0 +1,44 @@
+"""`rodd key`, and the file that it makes."""
+
+import pytest
+from click.testing import CliRunner
+
+from rodd import InputError
+from rodd.key_file import read_key
+from rodd_cli import key
+
+DIGITS = "0123456789abcdef" * 4
+
+
+def test_a_key_is_new_private_never_shown_and_never_replaced(tmp_path):
+    paths = tmp_path / "a", tmp_path / "b"
+    said = [CliRunner().invoke(key.command, [str(path)]).output for path in paths]
+    first, second = map(read_key, paths)
+    assert first != second and len(first) == 32 and first.hex() not in said[0]
+    assert paths[0].stat().st_mode & 0o777 == 0o600
+    assert "exists" in str(CliRunner().invoke(key.command, [str(paths[0])]).exception)
+    assert read_key(paths[0]) == first
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_a_key_that_an_editor_has_saved_is_read(tmp_path, encoding):
+    (path := tmp_path / "key").touch(0o600)
+    path.write_bytes(f" {DIGITS.upper()}\r\n".encode(encoding))
+    assert read_key(path).hex() == DIGITS
+
+
+@pytest.mark.parametrize(
+    ("content", "mode", "name", "cause"),
+    [
+        (DIGITS, 0o640, None, "chmod 600"),
+        (DIGITS[:-1], 0o600, None, "64 hexadecimal digits"),
+        (DIGITS, 0o600, DIGITS, "not the key"),
+        (DIGITS, 0o600, "missing", "No such file"),
+    ],
+)
+def test_a_bad_key_file_is_named_without_its_content(tmp_path, content, mode, name, cause):
+    (path := tmp_path / "key").write_text(content)
+    path.chmod(mode)
+    with pytest.raises(InputError, match=cause) as error:
+        read_key(name or path)
+    assert DIGITS[:16] not in str(error.value)
