@@ -26,7 +26,7 @@ from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
 from rodd.study.statistics import wilson_interval
 
 # (SNR in dB, Doppler in Hz), at which Rayleigh fading takes about a tenth of the packets.
-LOSSY = {"bench": (1, 5), "wide": (8, 5)}
+LOSSY = {"bench": (3, 5), "wide": (8, 5)}
 SIZE, HOPS = 24, 8
 
 
@@ -71,8 +71,9 @@ def confirmed(profile, seed, seconds, size=4):
     for sender, payload, receipt in receipts:
         truth = tuple(address for address in range(1, 5) if payload in has[address - 1] and address != sender)
         counts["undelivered"] += 3 - len(truth)
-        counts["false"] += receipt.delivered != truth or bool(set(receipt.missed) & set(truth))
-    counts["underruns"] = network.nodes[0].status().echo_losses
+        counts["false"] += bool(set(receipt.delivered) - set(truth) or set(receipt.missed) & set(truth))
+        counts["unnamed"] += 3 - len(receipt.delivered) - len(receipt.missed)
+    assert network.nodes[0].status().echo_losses, "the underrun went unnoticed"
     return counts
 
 
@@ -81,7 +82,7 @@ def confirm(options):
         runs = [confirmed(profile, seed, options.seconds or 30) for seed in options.seeds]
         total = {
             name: sum(run[name] for run in runs)
-            for name in ("receipts", "undelivered", "twice", "false", "unanswered")
+            for name in ("receipts", "undelivered", "twice", "false", "unnamed", "unanswered")
         }
         yield f"{profile}: {np.mean([run['lost'] for run in runs]):.1%} lost on the air; {total}"
 

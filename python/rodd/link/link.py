@@ -147,6 +147,9 @@ class Link:
                 self._neighbors.measure(address, snr_db, self.medium.sequences, self._now)
             return [packet for arrival in arrivals for packet in self._take(arrival)]
 
+    def knows(self, address: int) -> bool:
+        return address in self._neighbors.present
+
     def advance(self, seconds: float) -> list[Packet]:
         """Returns the packets that have waited long enough for earlier ones."""
         self._now += seconds

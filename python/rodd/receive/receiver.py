@@ -135,7 +135,7 @@ class Receiver:
         return self.plan.mode == Mode.DATA if self._timekeeper.transmits else self._company().recent
 
     def status(self) -> Status:
-        keeper, tracks, clipping = self._timekeeper, self._neighbors(), self._stream.clipping
+        keeper, tracks, clipping = self._timekeeper, self.neighbors(), self._stream.clipping
         network = keeper.clock.frequency if keeper.clock else 0.0
         diagnosis = Diagnosis(tracks, self.layout, self._spill, self._now)
         neighbors = tuple(
@@ -166,7 +166,7 @@ class Receiver:
         keeper = self._timekeeper
         reports = keeper.echo.during(clock) if keeper.echo else []
         if self._own_signal:
-            pulses = self._own_signal.pulses(window, clock, self._neighbors())
+            pulses = self._own_signal.pulses(window, clock, self.neighbors())
             self._table.prune(self._now, self._own_signal.address)
         else:
             pulses = pulse_times(reports)
@@ -181,7 +181,7 @@ class Receiver:
             self._spill.measure(found.first.residual, found.first.erased)
         in_place = keeper.close(window, own, found.evidence, self._company())
         return Observation(
-            window, cleared, reports, in_place, self._neighbors(), found.views, self._sample_rate
+            window, cleared, reports, in_place, self.neighbors(), found.views, self._sample_rate
         )
 
     def _others_alone(self, window: Window) -> NDArray[np.complex64] | None:
@@ -195,7 +195,7 @@ class Receiver:
     def _now(self) -> float:
         return self._stream.end / self._sample_rate
 
-    def _neighbors(self) -> list[Track]:
+    def neighbors(self) -> list[Track]:
         return sorted(self._table.heard_since(self._now - FORGET_SECONDS), key=lambda track: track.address)
 
     def _company(self) -> Company:

@@ -93,6 +93,10 @@ class Wiring:
         items = [item for superframe in self.reception.receive(samples) for item in self.read(superframe)]
         if self._outflow is not None:
             items += self.link.advance((self.reception.position - before) / self.settings.sample_rate)
+            # One that is found in a quiet superframe has no frames yet, but a receipt must name it.
+            for track in self.reception.receiver.neighbors():
+                if not self.link.knows(track.address):
+                    self.link.receive([], [(track.address, track.snr_db)])
         return items
 
     def read(self, superframe: Superframe) -> list[Any]:
