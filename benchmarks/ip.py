@@ -1,6 +1,7 @@
 """IP over `rodd node --tun --profile wide` on the real-time emulator: the figures in docs/ip.md.
 
 Two nodes ping, then ping while iperf3 runs both ways at once. Then three each send a multicast stream.
+Last, TCP runs one way along chains of one, two and three hops.
 Nothing waits for anything, so run it on an idle computer. It exits with 1 if a target is missed.
 """
 
@@ -18,6 +19,7 @@ import signal
 import statistics
 import struct
 import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -26,7 +28,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from emulation import RODD, Emulation
-from namespaces import MovedHost, Namespace, lock
+from namespaces import FORWARD, MovedHost, Namespace, lock
 from real_time import WORST_LAG_MS, cpu_seconds
 from rodd.node import warm_up
 from rodd.radio.pluto.device import PlutoSettings
@@ -34,7 +36,7 @@ from rodd.study.statistics import wilson_interval
 
 IDLE_PING_SECONDS, LOADED_PING_SECONDS = 0.6, 1.5  # for the slowest reply
 PING_LOSS = 0.05
-TCP_RATE = 120e3
+TCP_RATE, RELAYED_RATE = 120e3, 200e3
 STREAM_DELIVERY = 0.99
 
 PING_INTERVAL = 0.21  # in step with neither the buffers nor the superframes
@@ -56,12 +58,24 @@ def stolen_seconds():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
+def chain_file(folder, count, snr_db):
+    radios = [f"[[radio]]\naddress = {n}\necho_db = 50\n" for n in range(1, count + 1)]
+    links = [f"[[link]]\nbetween = [{n}, {n + 1}]\nsnr_db = {snr_db}\n" for n in range(1, count)]
+    (path := Path(folder, "chain.toml")).write_text("".join(radios + links))
+    return path
+
+
 @contextlib.contextmanager
-def network(count, options, results):
+def network(count, options, results, is_chain=False):
     air = ("--radios", count, "--ppm", ",".join(["20", "-20", "5"][:count]), "--snr", options.snr)
     pace = () if options.patient else ("--real-time",)
-    radio = ("--rate", options.rate, "--tx-latency", options.tx_latency)
+    radio = ("--rate", options.rate, "--tx-latency", options.tx_latency, *["--confirm"] * options.confirm)
     with contextlib.ExitStack() as stack:
+        if is_chain:
+            air = (
+                "--scenario",
+                chain_file(stack.enter_context(tempfile.TemporaryDirectory()), count, options.snr),
+            )
         site = stack.enter_context(Namespace())
         emulator = stack.enter_context(
             Emulation(*air, *pace, "--seed", options.seed, rodd=(*site.prefix, *RODD))
@@ -69,7 +83,7 @@ def network(count, options, results):
         hosts = [
             stack.enter_context(MovedHost(site, n, uri, *radio)) for n, uri in enumerate(emulator.uris, 1)
         ]
-        lock(*hosts)
+        lock(*hosts, reach=1 if is_chain else count)
         processes = {**{f"node {host.address}": host.node for host in hosts}, "emulator": emulator}
         began, before = time.monotonic(), {name: cpu_seconds(each) for name, each in processes.items()}
         stolen = stolen_seconds()
@@ -166,9 +180,29 @@ def measure_three(options, results):
             print(f"     and {len(every) - len(arrived)} of the {SETTLING} before those")
 
 
+def measure_hops(options, results):
+    for hops in options.hops:
+        with network(hops + 1, options, results, is_chain=True) as hosts:
+            near, far = hosts[0], hosts[-1]
+            for relay in hosts[1:-1]:
+                relay.run("sh", "-c", FORWARD)
+            for line in (hosts, hosts[::-1]):
+                for host, following in itertools.pairwise(line[:-1]):
+                    host.ip(f"route add {line[-1].ipv4} via {following.ipv4}")
+            far.start("iperf3", "--server", "--one-off", "--forceflush").expect("listening")
+            tcp = ("--time", options.seconds, "--congestion", options.congestion)
+            totals = json.loads(near.run("iperf3", "--client", far.ipv4, "--json", *tcp))["end"]
+            rate, repeats = totals["sum_received"]["bits_per_second"], totals["sum_sent"]["retransmits"]
+            text = f"TCP over {hops} hops: {rate / 1e3:.0f} kbit/s received, {repeats} segments repeated"
+            results.append(verdict(text, rate >= (RELAYED_RATE if hops <= 2 else TCP_RATE)))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--nodes", type=int, choices=(2, 3), help="run only this part")
+    parts = {"two": measure_two, "three": measure_three, "hops": measure_hops}
+    parser.add_argument("--part", choices=parts, action="append", help="run only this")
+    parser.add_argument("--hops", type=int, nargs="+", default=(1, 2, 3))
+    parser.add_argument("--confirm", action="store_true", help="as for rodd node")
     parser.add_argument("--seconds", type=int, default=30, help="of TCP, and of multicast (default: 30)")
     parser.add_argument("--snr", default="25", help="of every link, in dB (default: 25)")
     parser.add_argument("--seed", default="9001")
@@ -183,11 +217,10 @@ def main():
 
     warm_up("wide")
     results = []
-    for count, measure in ((2, measure_two), (3, measure_three)):
-        if options.nodes in (None, count):
-            air = f"{options.rate}S/s and {options.snr} dB, seed {options.seed}"
-            print(f"{count} nodes at {air}, {os.cpu_count()} cores", flush=True)
-            measure(options, results)
+    for name in options.part or parts:
+        air = f"{options.rate}S/s and {options.snr} dB, seed {options.seed}"
+        print(f"{name}: at {air}, {os.cpu_count()} cores", flush=True)
+        parts[name](options, results)
     sys.exit(int(not all(results)))
 
 

@@ -49,7 +49,6 @@ def stock_filters():
 
 def exchange(seed, profile, echo_db, recovery=0.0, filters=None, packets=PACKETS):
     """Packets delivered of 2 x `packets`, and the warnings at the end."""
-    logging.disable()
     radios = tuple(Radio(address, echo_db=echo_db, overload_recovery=recovery) for address in (1, 2))
     network = Network(Scenario(radios, (Link((1, 2), 10),), profile=profile), seed, keep_frames=False)
     for radio in network.channel.radios:
@@ -68,10 +67,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--first-seed", type=int, default=9000)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds, stock = range(options.first_seed, options.first_seed + options.seeds), stock_filters()
     warm_up("wide")
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.workers, initializer=logging.disable) as pool:
         for is_stock, echo_db, recovery in ROWS:
             for profile in ("bench", "wide"):
                 settings = profile, echo_db, recovery * 1e-6, stock if is_stock else None

@@ -9,6 +9,7 @@ Without root each is in a user namespace too, which gives it the privileges that
 
 import contextlib
 import json
+import math
 import os
 import socket
 import subprocess
@@ -143,12 +144,13 @@ class MovedHost(Computer):
         super().add_addresses()
 
 
-def lock(*hosts):
-    """Wait until each one's chat reaches all the others."""
+def lock(*hosts, reach=math.inf):
+    """Wait until each one's chat reaches all whose addresses are within `reach` of its own."""
 
     def has_heard_all(host):
         assert host.node.process.poll() is None, host.node.output
-        return all(f"{other.address}: hello" in host.node.lines for other in hosts if other is not host)
+        others = (other for other in hosts if 0 < abs(other.address - host.address) <= reach)
+        return all(f"{other.address}: hello" in host.node.lines for other in others)
 
     for host in hosts:
         host.node.expect("^locked")

@@ -9,7 +9,7 @@ from rodd.sim.scenario_file import parse_scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_EXAMPLES = ("library.md", "own-code.md", "scenarios.md")
+WITH_EXAMPLES = ("library.md", "link.md", "own-code.md", "scenarios.md")
 
 
 def blocks(page, language):

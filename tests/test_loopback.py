@@ -9,7 +9,7 @@ import sys
 import pytest
 from gnuradio.rodd.loopback import mesh
 
-from emulation import RODD, TIMEOUT, Command
+from emulation import RODD, TIMEOUT, Command, until
 from rodd.key_file import read_key, write_key
 from rodd_cli.loopback_parts.levels import Levels
 from test_decode_command import rows
@@ -95,11 +95,17 @@ def test_a_line_is_relayed_and_confirmed_under_a_key_which_reads_the_recording_t
         + "".join(f"[[link]]\nbetween = [{n}, {n + 1}]\nsnr_db = 25\n" for n in (1, 2))
     )
     link = "--confirm", "--hops", 2, "--key", key
-    result = run("--scenario", scenario, *link, "--chat", "--record", name, input="secret\n")
-    assert (result.returncode, result.stdout) == (0, "1 -> 2: secret\n1 -> 3: secret\n"), result.stderr
-    assert "not delivered" not in result.stderr
+    with Command(*RODD, "loopback", "--scenario", scenario, *link, "--chat", "--record", name) as loopback:
+        while "1 -> 3: anyone?" not in loopback.lines:  # The far radio joins last.
+            answered = loopback.lines.count("1 -> 2: anyone?")
+            loopback.type("anyone?")
+            until(lambda answered=answered: loopback.lines.count("1 -> 2: anyone?") > answered)
+        loopback.type("secret")
+        loopback.process.stdin.close()
+        assert loopback.wait() == 0 and "not delivered" not in loopback.output
+    assert [line for line in loopback.lines if "secret" in line] == ["1 -> 2: secret", "1 -> 3: secret"]
     assert read_key(key).hex() not in (tmp_path / "air.sigmf-meta").read_text()
-    [row] = rows(name, "--key", key)
+    [row] = [row for row in rows(name, "--key", key) if row["text"] != "anyone?"]
     assert (row["source"], row["via"], row["hops"], row["text"]) == (1, 2, 2, "secret")
     assert "fail the group key's check" in decode(name, "--key", other).output
 

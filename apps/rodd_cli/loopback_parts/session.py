@@ -28,7 +28,7 @@ class Session:
         self._graph, self._front, self._until_sent = graph, front, until_sent
         self.interrupted = False
         self._error: RoddError | None = None
-        self._busy_at = self._locked_at = 0.0
+        self._busy_at = self._handed_on_at = self._locked_at = 0.0
         if recorder:
             graph.watch_samples(lambda samples: self._record(recorder, samples))
 
@@ -64,6 +64,9 @@ class Session:
         channel, ended = self._graph.channel, self._front.input_ended.is_set()
         status = self._graph.radios[0].status()
         if status.queued or status.unconfirmed or not status.locked or not ended:
+            self._busy_at = self._handed_on_at = channel.time
+        is_relaying = self._graph.hops > 1 and any(radio.status().queued for radio in self._graph.radios)
+        if is_relaying and channel.time < self._handed_on_at + _LOCK_SECONDS:
             self._busy_at = channel.time
         if status.locked or not ended:
             self._locked_at = channel.time

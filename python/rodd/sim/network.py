@@ -84,7 +84,7 @@ class Network:
 
     def settled(self, weakest_db: float = -math.inf) -> bool:
         """Every radio that is on is locked, and knows every radio that reaches it at this SNR or more."""
-        if not all(self.nodes[index].locked for index in self.active()):
+        if not (self.active() and all(self.nodes[index].locked for index in self.active())):
             return False
         known = [{neighbor.address for neighbor in node.status().neighbors} for node in self.nodes]
         links = [link for link in self.links() if self.channel.snr_db[link] >= weakest_db]
