@@ -295,6 +295,16 @@ def test_a_radio_whose_neighbours_all_have_it_stays_quiet(settling):
     assert sum(len(data_sent(air, address)) for address in air.links) == 1
 
 
+def test_a_newcomer_gets_a_flood_whose_sender_has_not_heard_of_it():
+    air = Air(chain(3), hops=2)
+    del air.links[3]
+    air.run(10)
+    air.start(3, hops=2)
+    air.links[1].send(b"welcome")
+    air.run(2)
+    assert Body.parse(data_sent(air, 1)[0].data).flood.relays == () and air.payloads(3) == [b"welcome"]
+
+
 def test_a_relay_or_a_weak_neighbour_that_missed_it_gets_it_again():
     first_tries = {(1, 2), (3, 4)}
 

@@ -245,10 +245,11 @@ class Link:
             return
         is_named, name = self.address in (flood.relays or ()), (flood.origin, body.number)
         sighting = self._sender.relays.note_copy(via, body.number, flood)
+        may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_newcomer(sighting, self._now)
         if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
             if is_named:  # The sender is listening for a copy that will not come.
                 self._inbox.owe_ack(name)
-        elif not sighting.is_queued and (is_named or (flood.relays is None and not self._inbox.has(name))):
+        elif not sighting.is_queued and (is_named or (may_volunteer and not self._inbox.has(name))):
             bare = Body(body.payload, body.number, body.confirm)
             item = self._weighed(
                 Waiting(body.payload, flood=replace(flood, relays=None), relayed=(bare, sighting))

@@ -89,6 +89,11 @@ class Relays:
         """Whether this radio's neighbours have it, so that it can stay quiet."""
         return all(self._cover(one, sighting.senders) >= SURE for one in self._own)
 
+    def leaves_out_a_newcomer(self, sighting: Sighting, now: float) -> bool:
+        """The sender may have chosen its relays before this radio's report of that neighbour reached it."""
+        newcomers = (one for one, at in self._met_at.items() if now < at + _REPORT_WAIT)
+        return any(self._cover(one, sighting.senders | sighting.named) < _USABLE for one in newcomers)
+
     def choose(
         self, sighting: Sighting, is_last_hop: bool, deaf: Collection[int], now: float
     ) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
