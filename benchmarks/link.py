@@ -158,7 +158,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--seconds", type=float, help="of traffic in each run")
-    parser.add_argument("--rate", type=float, default=4, help="broadcasts a second, in the whole building")
+    parser.add_argument("--rate", type=float, default=3, help="broadcasts a second, in the whole building")
     options = parser.parse_args()
     options.seeds = range(options.first_seed, options.first_seed + options.seeds)
     logging.disable()

@@ -313,11 +313,19 @@ def test_a_relay_or_a_weak_neighbour_that_missed_it_gets_it_again():
         first_tries.difference_update([(sender, receiver)] * is_lost)
         return is_lost
 
-    air = Air({**chain(3), (3, 4): 0}, loss, hops=4)
+    air = Air({**chain(3), (3, 4): -3}, loss, hops=4)
     air.run(7)
     air.links[1].send(b"news")
     air.run(4)
     assert not first_tries and air.payloads(4) == [b"news"]
+
+
+def test_a_flood_crosses_a_weak_link_that_is_the_only_way_between_two_groups():
+    air = Air({**chain(6), (3, 4): -5}, hops=5)
+    air.run(9)
+    air.links[1].send(b"across")
+    air.run(4)
+    assert all(air.payloads(address) == [b"across"] for address in range(2, 7))
 
 
 def test_a_building_is_flooded_with_under_60_percent_of_the_transmissions():

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rodd.modems.wide.advice import RatePolicy, Report, Reporter, advise
+from rodd.modems.wide.advice import REPAIRED_LOSS, RatePolicy, Report, Reporter, advise
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
+from rodd.modems.wide.fading import TARGET_LOSS, Fading
 from rodd.modems.wide.frame import Frame, capacity
-from rodd.modems.wide.margins import Margins
 from rodd.modems.wide.masks import MaskChooser
 from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.neighborhood import Neighborhood
@@ -83,12 +83,31 @@ def test_radios_that_turn_busy_within_a_round_trip_do_not_take_the_same_lanes(ga
     assert not any(overlap for _, overlap in log[40:]) and log[-1][0] == [8, 8, 8]
 
 
-def rate_after(levels_db, margins=None):
-    margins = margins or Margins()
-    for level in levels_db:
-        spare = headroom(np.full(1, 10 ** (level / 10), np.float32))
-        margins.note(spare, spare)
-    return margins.rate
+def spare_at(level_db):
+    return headroom(np.full(1, 10 ** (level_db / 10), np.float32))
+
+
+def fading_after(levels_db):
+    fading = Fading()
+    for spare in map(spare_at, levels_db):
+        fading.note(spare, spare)
+    return fading
+
+
+def rate_after(levels_db):
+    return fading_after(levels_db).wanted
+
+
+def rician_db(mean_db, rice_factor, count, seed):
+    scattered = np.random.default_rng(seed).normal(size=(count, 2)) @ [1, 1j] / np.sqrt(2)
+    return mean_db + 10 * np.log10(abs(np.sqrt(rice_factor) + scattered) ** 2 / (1 + rice_factor))
+
+
+@pytest.mark.parametrize(("mean_db", "rice_factor"), [(28, 0), (22, 3), (15, 10)])
+def test_the_wanted_rate_loses_about_the_target_in_any_fading(mean_db, rice_factor):
+    wanted = rate_after(rician_db(mean_db, rice_factor, 256, 0))
+    losses = np.mean([spare_at(level) < 0 for level in rician_db(mean_db, rice_factor, 3000, 1)], axis=0)
+    assert losses[wanted] < 3 * TARGET_LOSS and losses[wanted + 3] > TARGET_LOSS
 
 
 def test_the_rate_rises_as_a_link_proves_steady_and_not_if_it_fades():
@@ -101,12 +120,9 @@ def test_the_rate_falls_at_once_with_the_link():
     assert rate_after([30] * 256 + [8] * 3) <= 4
 
 
-def test_one_mishap_is_forgiven_and_a_pattern_is_not():
+def test_one_outage_costs_little_and_a_pattern_of_them_much():
     assert rate_after([30] * 100 + [8] * 2 + [30] * 100) >= 11
-    margins = Margins()
-    assert rate_after(([30] * 60 + [8]) * 3 + [30] * 20, margins) <= 5
-    margins.forget_outages()
-    assert rate_after([30], margins) >= 11
+    assert rate_after(([30] * 7 + [8]) * 30 + [30] * 10) <= 8
 
 
 def test_a_link_too_weak_for_any_rate_says_so():
@@ -114,22 +130,38 @@ def test_a_link_too_weak_for_any_rate_says_so():
 
 
 def asking(*rates):
-    return [Peer(address, 0, 0, wanted_rate=rate) for address, rate in enumerate(rates, 1)]
+    """Each is heard alike, in gentle fading, and asks for its own rate."""
+    fading = fading_after(rician_db(18, 10, 256, 0))
+    return [Peer(address, 0, 0, wanted_rate=rate, fading=fading) for address, rate in enumerate(rates, 1)]
 
 
-def test_a_radio_sends_at_the_rate_of_the_weakest_listener_that_matters():
-    peers = asking(9, 1, 6, NO_MCS)
-    assert RatePolicy().rate(peers, 6, 0) == 1
-    assert RatePolicy(listeners=frozenset({1, 3})).rate(peers, 6, 0) == 6
-    assert RatePolicy(least_bytes=capacity(6, 3)).rate(peers, 6, 0) == 6
-    assert RatePolicy(least_bytes=capacity(6, 12)).rate(peers, 6, 0) == 9
+def test_a_radio_slows_down_for_the_listeners_that_matter():
+    peers = asking(10, 1, 6, NO_MCS)
+    assert RatePolicy().rate(peers[1:2], 6, 0) == 1
+    assert 1 <= RatePolicy().rate(peers, 6, 0) <= 3
+    assert 6 <= RatePolicy(listeners=frozenset({1, 3})).rate(peers, 6, 0) <= 7
+    assert 6 <= RatePolicy(least_bytes=capacity(6, 3)).rate(peers, 6, 0) <= 7
+    assert RatePolicy(least_bytes=capacity(6, 12)).rate(peers, 6, 0) == 10
     assert RatePolicy(least_bytes=capacity(6, 12)).rate([], 6, 0) == 12
 
 
-def test_a_newcomer_gets_the_slowest_rate_until_it_asks_or_proves_deaf():
-    peers = [replace(asking(9)[0], asked_at=90), Peer(2, 0, 0)]
-    assert [RatePolicy().rate(peers, 6, now) for now in (90, 100)] == [0, 9]
-    assert [RatePolicy().left_out(peers, 9, now) for now in (90, 100)] == [[], [2]]
+def test_the_target_is_the_loss_over_all_listeners_and_is_higher_with_repair():
+    alone, among_many = (RatePolicy().rate(asking(3, *[12] * others), 6, 0) for others in (0, 15))
+    assert alone == 3 and among_many >= 5
+    assert RatePolicy(target_loss=REPAIRED_LOSS).rate(asking(3), 6, 0) > 3
+
+
+def test_a_listener_that_is_in_a_deep_fade_or_unmeasured_does_not_raise_the_rate():
+    for fading in (fading_after([5] * 50 + [-30] * 3), Fading()):
+        assert RatePolicy().rate([Peer(2, 0, 0, wanted_rate=0, fading=fading)], 6, 0) == 0
+
+
+def test_a_newcomer_is_taken_to_hear_as_it_is_heard_until_it_asks_or_proves_deaf():
+    newcomer = Peer(2, 0, 0, fading=fading_after([14] * 20))
+    peers = [replace(asking(12)[0], asked_at=90), newcomer]
+    assert 3 < newcomer.fading.wanted <= RatePolicy().rate(peers, 6, 90) < 8
+    assert RatePolicy().rate(peers, 6, 100) == 12
+    assert [RatePolicy().left_out(peers, 6, now) for now in (90, 100)] == [[], [2]]
 
 
 def test_reports_take_turns_and_bad_news_goes_first():
@@ -158,9 +190,9 @@ def test_overlap_slows_a_link_only_while_it_lasts():
     own = Neighborhood(1, RatePolicy())
     for now in range(100):
         own.update(heard_from(2, [5, 6], [30, -20]) | heard_from(3, [7, 6]), False, now)
-    assert own.peers[2].margins.rate <= 5
+    assert own.peers[2].fading.wanted <= 5
     own.update(heard_from(2, [5]) | heard_from(3, [7, 6]), False, 100)
-    assert own.peers[2].margins.rate >= 11
+    assert own.peers[2].fading.wanted >= 11
 
 
 def test_a_rate_that_fails_is_given_up_whatever_the_pilots_say():
@@ -169,7 +201,7 @@ def test_a_rate_that_fails_is_given_up_whatever_the_pilots_say():
         heard = heard_from(2, [5], 45)
         heard[2][1].header, heard[2][1].data = Header(1 << 5, rate=9), None
         own.update(heard, False, now)
-    assert own.peers[2].margins.rate < 9
+    assert own.peers[2].fading.wanted < 9
 
 
 def test_the_lanes_of_a_radio_that_has_gone_are_taken():

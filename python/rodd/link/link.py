@@ -113,6 +113,11 @@ class Link:
         return self._sender.unconfirmed
 
     @property
+    def repairs(self) -> bool:
+        """Whether it is repeating what is lost, so that its modem may risk more."""
+        return self._sender.repairs
+
+    @property
     def dropped(self) -> int:
         """Of the groups that were offered."""
         return self._sender.queue.dropped
@@ -245,7 +250,7 @@ class Link:
             return
         is_named, name = self.address in (flood.relays or ()), (flood.origin, body.number)
         sighting = self._sender.relays.note_copy(via, body.number, flood)
-        may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_newcomer(sighting, self._now)
+        may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_neighbor(sighting, self._now)
         if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
             if is_named:  # The sender is listening for a copy that will not come.
                 self._inbox.owe_ack(name)

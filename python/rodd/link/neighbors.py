@@ -12,7 +12,7 @@ from rodd.link.repeats import RecentPackets
 _GONE_SECONDS = 1.0  # after its modem has ceased to list it
 _SMOOTHING = 0.02  # a superframe
 _RAYLEIGH, _DEEPEST_FADE = 5.0, 15.0  # dB: the spread of its SNR, when fades count only to that depth
-_MOST_DIVERSITY = 2.0
+_MOST_DIVERSITY = 3.0
 _REMEMBERED = 256
 _NAMED = 3
 

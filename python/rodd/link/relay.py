@@ -17,8 +17,8 @@ from rodd.link.header import MAX_LISTED, Flood
 Levels = dict[int, int]  # by address
 
 # The level at which a radio is taken to have a packet. More reaches more radios, with more transmissions.
-SURE = 30
-_USABLE = 8  # A weaker link is not relied on, or waited for.
+SURE = 22
+_USABLE = 10  # A weaker link is relied on only where there is no other.
 _NEWS = 8  # A change of level that is worth a report.
 # In seconds. A report is sent a few times when it has news, and else seldom.
 _REPORT_GAP, _REPORT_PERIOD, _REPORT_COPIES = 1.5, 30.0, 2
@@ -89,10 +89,10 @@ class Relays:
         """Whether this radio's neighbours have it, so that it can stay quiet."""
         return all(self._cover(one, sighting.senders) >= SURE for one in self._own)
 
-    def leaves_out_a_newcomer(self, sighting: Sighting, now: float) -> bool:
-        """The sender may have chosen its relays before this radio's report of that neighbour reached it."""
-        newcomers = (one for one, at in self._met_at.items() if now < at + _REPORT_WAIT)
-        return any(self._cover(one, sighting.senders | sighting.named) < _USABLE for one in newcomers)
+    def leaves_out_a_neighbor(self, sighting: Sighting, now: float) -> bool:
+        """One that the sender cannot have counted: it is too new to be in a report, or too weakly linked."""
+        unseen = (one for one, at in self._met_at.items() if now < at + _REPORT_WAIT or self._is_bridge(one))
+        return any(self._cover(one, sighting.senders | sighting.named) < _USABLE for one in unseen)
 
     def choose(
         self, sighting: Sighting, is_last_hop: bool, deaf: Collection[int], now: float
@@ -100,7 +100,10 @@ class Relays:
         """Who is to pass it on, or None if that cannot be told yet; and who is to acknowledge it."""
         if any(one not in self._reports and now < at + _REPORT_WAIT for one, at in self._met_at.items()):
             return None, ()
-        near = [one for one in self._own if one not in deaf and self._level(self._address, one) >= _USABLE]
+        near = [
+            one for one in self._own if self._level(self._address, one) >= _USABLE or self._is_bridge(one)
+        ]
+        near = [one for one in near if one not in deaf]
         senders = sighting.senders | sighting.named | {self._address}
         free = [one for one in near if one in self._reports and one not in senders and not is_last_hop]
         # Those that an earlier sender reaches were its concern, and so were their neighbours.
@@ -126,6 +129,17 @@ class Relays:
         if len(relays) > MAX_LISTED:
             return None, ()
         return tuple(relays), tuple(asked[: MAX_LISTED - len(relays)])
+
+    def _is_bridge(self, neighbor: int) -> bool:
+        """Whether a weak link is still the best way to this neighbour from this radio's side."""
+        report = self._reports.get(neighbor, {})
+        if not 0 < (own := report.get(self._address, 0)) < _USABLE:
+            return False
+        side = {one for one, level in self._own.items() if level >= _USABLE}
+        side.update(
+            far for one in list(side) for far, level in self._reports.get(one, {}).items() if level >= _USABLE
+        )
+        return neighbor not in side and all((report.get(one, 0), one) <= (own, self._address) for one in side)
 
     def _cover(self, radio: int, senders: Collection[int]) -> int:
         return SURE if radio in senders else sum(self._level(sender, radio) for sender in senders)

@@ -56,6 +56,7 @@ class Sender:
         self.repair, self.relays = Repair(address, self._close), Relays(address)
         self.receipts: deque[tuple[Receipt, bytes]] = deque(maxlen=MOST_RECEIPTS)
         self.unconfirmed = 0
+        self.repairs = settings.hops > 1  # whether the latest payload is repeated if it is lost
         self._sequences, self._numbers = itertools.count(), itertools.count(secrets.randbits(39))
         self._latest: dict[Hashable, Flight] = {}  # of each order
         self._orders: dict[Flight, Hashable] = {}
@@ -118,7 +119,8 @@ class Sender:
         if self.repair.due:
             return self.repair.due.popitem(last=False)[0]
         while len(self.repair.flights) < MOST_OPEN and (waiting := self.queue.take(now)):
-            if waiting.ticket is None and not (waiting.to or waiting.flood or self._cipher):
+            self.repairs = bool(waiting.ticket is not None or waiting.to or waiting.flood)
+            if not (self.repairs or self._cipher):
                 return waiting
             if flight := self._launch(waiting, now):
                 self.repair.open(

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.fading import TARGET_LOSS
 from rodd.modems.wide.frame import capacity
 from rodd.modems.wide.masks import MaskChooser, heard_lanes, outranked
 from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.peers import Peer
+
+REPAIRED_LOSS = 0.04  # The target while the link repeats what is lost. More would add to the delay.
 
 _REQUEST_LIFE = 96  # superframes; a neighbour that has asked for nothing in this time does not hear us
 
@@ -19,30 +24,40 @@ class RatePolicy:
 
     listeners: frozenset[int] | None = None  # None is every neighbour
     least_bytes: float = 0  # in a frame; it does not go under this for a listener's sake
+    target_loss: float = TARGET_LOSS
 
     def rate(self, peers: list[Peer], lanes: int, now: int) -> int:
-        """The lowest rate that a listener who matters has asked for."""
-        wishes = [wish for peer in peers if self._matters(peer) and (wish := request(peer, now)) != NO_MCS]
-        floor = next(
-            (n for n in range(len(MCS_TABLE)) if capacity(lanes, n) >= self.least_bytes), len(MCS_TABLE) - 1
-        )
-        # If nobody can keep up with the floor, to hold it would reach nobody.
-        return min([wish for wish in wishes if wish >= floor], default=max(wishes, default=floor))
+        """The highest MCS at which at most `target_loss` of the frames are lost, over all listeners."""
+        if not (served := self._served(peers, lanes, now)):
+            return self._floor(lanes)
+        losses = np.mean([peer.fading.losses_back(wish) for peer, wish in served], axis=0)
+        return max(int(np.count_nonzero(losses <= self.target_loss)) - 1, min(w for _, w in served))
 
-    def left_out(self, peers: list[Peer], rate: int, now: int) -> list[int]:
-        """The listeners who matter and cannot decode this rate."""
+    def left_out(self, peers: list[Peer], lanes: int, now: int) -> list[int]:
+        """The listeners who matter, and for whom the MCS is not chosen."""
+        served = {peer.address for peer, _ in self._served(peers, lanes, now)}
         overdue = [peer for peer in peers if now > peer.since + _REQUEST_LIFE and self._matters(peer)]
-        wishes = {peer.address: request(peer, now) for peer in overdue}
-        return [address for address, wish in wishes.items() if wish == NO_MCS or wish < rate]
+        return [peer.address for peer in overdue if peer.address not in served]
+
+    def _served(self, peers: list[Peer], lanes: int, now: int) -> list[tuple[Peer, int]]:
+        wishes = [(p, wish) for p in peers if self._matters(p) and (wish := request(p, now)) != NO_MCS]
+        # If nobody can keep up with the floor, to hold it would reach nobody.
+        least = min(self._floor(lanes), max((wish for _, wish in wishes), default=0))
+        return [(peer, wish) for peer, wish in wishes if wish >= least]
+
+    def _floor(self, lanes: int) -> int:
+        fast_enough = (n for n in range(len(MCS_TABLE)) if capacity(lanes, n) >= self.least_bytes)
+        return next(fast_enough, len(MCS_TABLE) - 1)
 
     def _matters(self, peer: Peer) -> bool:
         return self.listeners is None or peer.address in self.listeners
 
 
 def request(peer: Peer, now: int) -> int:
+    """Reports go round one at a time, so until its first a neighbour is taken to hear as it is heard."""
     if now > max(peer.since, peer.asked_at) + _REQUEST_LIFE:
         return NO_MCS
-    return peer.wanted_rate or 0
+    return peer.fading.wanted if peer.wanted_rate is None else peer.wanted_rate
 
 
 @dataclass(frozen=True)
@@ -67,7 +82,7 @@ def advise(masks: MaskChooser, policy: RatePolicy, peers: list[Peer], now: int) 
     for peer in peers:
         if peer.control:
             barred = outranked(peer.address, peer.control.home, peers)
-            reports.append(Report(peer.address, peer.margins.rate, barred, bool(barred & peer.claims)))
+            reports.append(Report(peer.address, peer.fading.wanted, barred, bool(barred & peer.claims)))
     rate = policy.rate(peers, masks.lanes.bit_count(), now)
     header = Header(masks.lanes, heard_lanes(peers), top_rate=rate, share=masks.share, starved=masks.starved)
     return Advice(masks.home, header, tuple(reports))

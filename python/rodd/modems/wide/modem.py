@@ -33,7 +33,7 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
     def __init__(self, settings: Settings, outflow: Outflow | None) -> None:
         if outflow is None:
             raise InputError(BARE_ON_WIDE)
-        self._settings, self._layout = settings, layout_of(settings.profile)
+        self._settings, self._layout, self._outflow = settings, layout_of(settings.profile), outflow
         real_number("sample_rate", settings.sample_rate, *SAMPLE_RATES)
         real_number("min_rate", settings.min_rate, 0, round(self._bit_rate(LANES, len(MCS_TABLE) - 1)))
         if not isinstance(settings.listeners, tuple | None):
@@ -70,7 +70,7 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
         pairs = zip(decoded.controls, decoded.receptions, strict=True)
         heard = dict(zip(decoded.addresses.tolist(), pairs, strict=True))
         around.update(heard, self.content.busy, round(decoded.start / self._layout.samples))
-        self.content.advice, self.is_ready = around.advice(), around.is_answered
+        self.content.advice, self.is_ready = around.advice(self._outflow.link.repairs), around.is_answered
         return decoded
 
     def unpack(self, decoded: WideDecoded) -> list[Incoming]:
@@ -95,11 +95,11 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
             f"radio {address} is heard, but too weakly for the slowest wide rate: raise its transmit gain, "
             "or use the bench profile"
             for address, peer in peers.items()
-            if peer.margins.rate == NO_MCS and address not in masked
+            if peer.fading.wanted == NO_MCS and address not in masked
         ]
         warnings += [
             f"radio {address} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
-            for address in (self._neighborhood.left_out(advice.header.top_rate) if advice else ())
+            for address in (self._neighborhood.left_out(advice.header) if advice else ())
             if address not in masked
         ]
         neighbors = tuple(

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from rodd.modems.wide.advice import Advice, RatePolicy, advise
+from rodd.modems.wide.advice import REPAIRED_LOSS, Advice, RatePolicy, advise
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
 from rodd.modems.wide.lanes import ALL_LANES, LANE_SLOTS, LANES, lanes_in
@@ -54,16 +55,17 @@ class Neighborhood:
         self.is_answered = answered or (self._was_answered and any(p.wanted_rate is not None for p in peers))
         self._was_answered = self.is_answered
 
-    def advice(self) -> Advice:
-        return advise(self._masks, self.policy, list(self.peers.values()), self._now)
+    def advice(self, is_repaired: bool = False) -> Advice:
+        policy = replace(self.policy, target_loss=REPAIRED_LOSS) if is_repaired else self.policy
+        return advise(self._masks, policy, list(self.peers.values()), self._now)
 
     def lone_advice(self) -> Advice:
         """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""
         header = Header(ALL_LANES, top_rate=self.policy.rate([], LANES, 0))
         return Advice(self._masks.home, header)
 
-    def left_out(self, rate: int) -> list[int]:
-        return self.policy.left_out(list(self.peers.values()), rate, self._now)
+    def left_out(self, header: Header) -> list[int]:
+        return self.policy.left_out(list(self.peers.values()), header.lanes.bit_count(), self._now)
 
     def _measure(self, peer: Peer, reception: Demodulated) -> None:
         header, home = reception.header, reception.frame.home
@@ -80,8 +82,6 @@ class Neighborhood:
         for lanes in self._own_lanes:
             contested |= lanes
         newcomers = [one for one in self.peers.values() if self._now < one.since + SILENT_AFTER]
-        if newcomers:
-            peer.margins.forget_outages()
         if not all(one.header for one in newcomers):
             contested = ALL_LANES  # It may be anywhere.
         used = header.lanes if header and header.rate != NO_MCS else 0
@@ -89,4 +89,4 @@ class Neighborhood:
             [not contested >> n & 1 for n in (home, *lanes_in(used & ~(1 << home)))], LANE_SLOTS
         )
         lasting = spare - excess if clear.all() else headroom(snrs[clear]) if clear.any() else None
-        peer.margins.note(spare - excess, lasting)
+        peer.fading.note(spare - excess, lasting)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from rodd.modems.wide.control import Control, Header
-from rodd.modems.wide.margins import Margins
+from rodd.modems.wide.fading import Fading
 
 SILENT_AFTER = 32  # Outlasts a fade or a radio's underrun; after it, a radio's lanes are free.
 
@@ -20,7 +20,7 @@ class Peer:
     header_at: int = 0
     wanted_rate: int | None = None  # what it last asked of this radio
     asked_at: int = 0
-    margins: Margins = field(default_factory=Margins)
+    fading: Fading = field(default_factory=Fading)
 
     @property
     def busy(self) -> bool:
