@@ -31,7 +31,6 @@ from emulation import RODD, Emulation
 from namespaces import FORWARD, MovedHost, Namespace, lock
 from real_time import WORST_LAG_MS, cpu_seconds
 from rodd.node import warm_up
-from rodd.radio.pluto.device import PlutoSettings
 from rodd.study.statistics import wilson_interval
 
 IDLE_PING_SECONDS, LOADED_PING_SECONDS = 0.6, 1.5  # for the slowest reply
@@ -69,7 +68,8 @@ def chain_file(folder, count, snr_db):
 def network(count, options, results, is_chain=False):
     air = ("--radios", count, "--ppm", ",".join(["20", "-20", "5"][:count]), "--snr", options.snr)
     pace = () if options.patient else ("--real-time",)
-    radio = ("--rate", options.rate, "--tx-latency", options.tx_latency, *["--confirm"] * options.confirm)
+    radio = ("--rate", options.rate, *["--confirm"] * options.confirm)
+    radio += ("--tx-latency", options.tx_latency) if options.tx_latency else ()
     with contextlib.ExitStack() as stack:
         if is_chain:
             air = (
@@ -206,7 +206,7 @@ def main():
     parser.add_argument("--seconds", type=int, default=30, help="of TCP, and of multicast (default: 30)")
     parser.add_argument("--snr", default="25", help="of every link, in dB (default: 25)")
     parser.add_argument("--seed", default="9001")
-    parser.add_argument("--tx-latency", default=PlutoSettings.transmit_latency, help="as for rodd node")
+    parser.add_argument("--tx-latency", help="as for rodd node")
     parser.add_argument("--stall", type=float, default=0, help="seconds: freeze one of three nodes every 5 s")
     parser.add_argument("--rate", default="1M", help="samples a second (default: 1M)")
     parser.add_argument("--congestion", default="cubic", help="TCP's algorithm (default: cubic)")

@@ -28,7 +28,7 @@ from rodd.node import Node, warm_up, wiring_of
 from rodd.profile import Profile
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto import facts
-from rodd.radio.pluto.device import PlutoSettings
+from rodd.radio.pluto.device import LONGEST_ADAPTED_LATENCY, PlutoSettings
 from rodd_cli.kiss_options import kiss_options
 from rodd_cli.link_options import link_options
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
@@ -61,8 +61,7 @@ def _addresses(text: str) -> list[int]:
 @click.option(
     "--tx-latency",
     type=NUMBER,
-    default=PlutoSettings.transmit_latency,
-    help="Seconds of samples made ahead. Less answers sooner, but a busy computer then loses samples.",
+    help="Seconds of samples made ahead. By default, as few as this computer's stalls allow.",
 )
 @click.option("--rate", type=NUMBER, default="1M", help="Samples a second, the same on every node.")
 @click.option(
@@ -103,7 +102,7 @@ def command(
     listen: bool,
     tx_gain: float,
     rx_gain: float,
-    tx_latency: float,
+    tx_latency: float | None,
     rate: float,
     profile: Profile,
     access: str,
@@ -136,7 +135,10 @@ def command(
     if freq < CARRIERS[0]:
         raise InputError(f"--freq is in hertz, so {freq:g} is too low; write it like 915M or 2.4G")
     seconds = math.inf if duration is None else real_number("--duration", duration, 0.1, _LONGEST_DURATION)
-    settings = PlutoSettings(uri, freq, rate, None if listen else tx_gain, rx_gain, tx_latency)
+    latency = LONGEST_ADAPTED_LATENCY if tx_latency is None else tx_latency
+    settings = PlutoSettings(
+        uri, freq, rate, None if listen else tx_gain, rx_gain, latency, adapts_latency=tx_latency is None
+    )
     new_node = functools.partial(
         Node,
         address,
@@ -181,7 +183,7 @@ def command(
             stack.enter_context(recorder)
             if parse_access(access, profile):
                 front.notice("rodd decode reads only access rodd, so this recording is for other tools")
-        if tx_latency > _LONGEST_SAFE_LATENCY and not listen:
+        if latency > _LONGEST_SAFE_LATENCY and not listen:
             front.notice(f"with --tx-latency over {_LONGEST_SAFE_LATENCY} the node may not keep in step")
         if device:
             tunnel = stack.enter_context(Tunnel(device, link, front.notice, confirm))
@@ -209,6 +211,7 @@ def command(
         if tunnel:
             front.notice(tunnel.summary())
         losses = ", ".join(f"{name}s {count}" for name, count in live.health.counts.items())
+        losses += f"; transmit latency {live.pacer.lead:.2f} s" if live.pacer else ""
         front.notice(f"stopped after {live.air_time:.1f} s of air; {losses}")
     if log and log.broken.is_set():
         raise RoddError(f"the log {log_path} is incomplete: it could not be written to the end")

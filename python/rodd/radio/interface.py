@@ -68,6 +68,10 @@ class RadioSettings(Protocol):
     def transmit_latency(self) -> float:
         """The most seconds between a sample being made and its leaving the antenna."""
 
+    @property
+    def adapts_latency(self) -> bool:
+        """Whether to make them later than that, while the computer is prompt."""
+
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to work."""
 

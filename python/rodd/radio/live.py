@@ -14,6 +14,7 @@ from rodd.errors import InputError
 from rodd.node import BaseNode, Node, wiring_of
 from rodd.radio.health import Health
 from rodd.radio.interface import Block, Device, RadioError, RadioSettings, Streamer
+from rodd.radio.pacing import Pacer
 from rodd.radio.priority import run_behind_others
 from rodd.radio.pump import Pump
 from rodd.receive.status import Status
@@ -47,6 +48,7 @@ class LiveNode(Generic[_Node]):
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._pump: Pump | None = None
+        self.pacer: Pacer | None = None
         self._decoding_thread: threading.Thread | None = None
 
     def __enter__(self) -> LiveNode[_Node]:
@@ -139,7 +141,13 @@ class LiveNode(Generic[_Node]):
     def _stream(self) -> None:
         """Until stopped, or until the radio is lost."""
         source = functools.partial(self.node.transmit, self.settings.block_size)
-        self._pump = Pump(self.radio, self.settings, source if self._transmits else None, self._note_flags)
+        settings, node = self.settings, self.node
+        if settings.adapts_latency and self._transmits and isinstance(node, BaseNode):
+            receiver = wiring_of(node).reception.receiver
+            self.pacer = Pacer(settings.sample_rate, settings.transmit_latency, lambda: receiver.echo_offset)
+        self._pump = Pump(
+            self.radio, settings, source if self._transmits else None, self._note_flags, self.pacer
+        )
         try:
             run_behind_others(functools.partial(self._decode_all, self._pump.blocks()))
         except RadioError as error:
@@ -189,4 +197,6 @@ class LiveNode(Generic[_Node]):
         return len(self.node.status().neighbors) if isinstance(self.node, BaseNode) else 0
 
     def _note_flags(self, underrun: bool, overflow: bool) -> None:
+        if underrun and self.pacer:
+            self.pacer.note_underrun()
         self.health.note_flags(underrun, overflow, self.air_time)

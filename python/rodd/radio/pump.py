@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 from rodd.radio.interface import Block, Device, RadioError, RadioSettings
+from rodd.radio.pacing import Pacer
 
 # A longer backlog stays in the radio's own buffers, which say so when they overflow.
 _QUEUED_SECONDS = 0.064
@@ -15,7 +16,10 @@ _POLL_SECONDS = 0.1
 
 
 class Pump:
-    """`source` makes each transmit block, or is None to listen. `on_flags` gets (underrun, overflow)."""
+    """`source` makes each transmit block, or is None to listen. `on_flags` gets (underrun, overflow).
+
+    Without a `pacer`, a block is made as soon as the radio has room for it.
+    """
 
     def __init__(
         self,
@@ -23,11 +27,12 @@ class Pump:
         settings: RadioSettings,
         source: Callable[[], Block] | None,
         on_flags: Callable[[bool, bool], None],
+        pacer: Pacer | None = None,
     ) -> None:
         blocks_a_second = settings.sample_rate / settings.block_size
         self._blocks_between_checks = math.ceil(_SECONDS_BETWEEN_CHECKS * blocks_a_second)
         self._radio = radio
-        self._source = source
+        self._source, self._pacer = source, pacer
         self._on_flags = on_flags
         self._received: queue.Queue[Block] = queue.Queue(max(round(_QUEUED_SECONDS * blocks_a_second), 1))
         self._ended = threading.Event()
@@ -73,12 +78,20 @@ class Pump:
     def _transmit_blocks(self) -> None:
         assert self._source is not None
         while not self._ended.is_set():
-            self._radio.transmit(self._source())
+            if self._pacer and (seconds := self._pacer.wait()) > 0:
+                self._ended.wait(seconds)
+                continue
+            self._radio.transmit(block := self._source())
+            if self._pacer:
+                self._pacer.note_written(len(block))
 
     def _collect(self) -> None:
         count = 0
         while not self._ended.is_set():
-            self._hand_over(self._radio.receive())
+            block = self._radio.receive()
+            if self._pacer:
+                self._pacer.note_received(len(block))
+            self._hand_over(block)
             count += 1
             if count % self._blocks_between_checks == 0:
                 flags = self._radio.take_flags()

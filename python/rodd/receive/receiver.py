@@ -134,6 +134,10 @@ class Receiver:
     def locked(self) -> bool:
         return self.plan.mode == Mode.DATA if self._timekeeper.transmits else self._company().recent
 
+    @property
+    def echo_offset(self) -> float | None:
+        return echo.offset if (echo := self._timekeeper.echo) else None
+
     def status(self) -> Status:
         keeper, tracks, clipping = self._timekeeper, self.neighbors(), self._stream.clipping
         network = keeper.clock.frequency if keeper.clock else 0.0

@@ -22,11 +22,13 @@ from rodd.radio.pluto.chip import Chip
 from rodd.radio.pluto.connect import check_uri, claim, connect, describe, load_libraries
 
 SLOWEST_RATE = 521e3
+LONGEST_ADAPTED_LATENCY = 0.3  # seconds
 
 # USB 2 carries about 5 MS/s in all, so half of that each way.
 _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
 _BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
+_PACED_BLOCKS = 24  # More are shorter, which cuts the delay and takes more CPU.
 _BLOCK_GRAIN = 1024
 _SHORTEST_BLOCK = 0.005  # seconds
 # The synthesisers land within a few hertz of what is asked.
@@ -50,6 +52,7 @@ class PlutoSettings:
     transmit_latency: float = 0.15  # seconds; a stall of the computer for 4/5 of it can cause an underrun
     # Seconds that a reader may fall behind. A node then steers that much later, which it bears for a while.
     receive_slack: float = 0.75
+    adapts_latency: bool = False  # Then `transmit_latency` is only the most.
 
     def __post_init__(self) -> None:
         check_uri(self.uri)
@@ -60,7 +63,14 @@ class PlutoSettings:
 
     @property
     def block_size(self) -> int:
-        return int(self.sample_rate * self.transmit_latency / _BLOCKS_AHEAD / _BLOCK_GRAIN) * _BLOCK_GRAIN
+        return (
+            int(self.sample_rate * self.transmit_latency / self.transmit_buffers / _BLOCK_GRAIN)
+            * _BLOCK_GRAIN
+        )
+
+    @property
+    def transmit_buffers(self) -> int:
+        return _PACED_BLOCKS if self.adapts_latency else _BLOCKS_AHEAD
 
     @property
     def receive_buffers(self) -> int:
@@ -126,6 +136,7 @@ class Pluto:
         self._chip = Chip(self._phy, uri)
         self._keying = threading.RLock()
         self._block_size, self._receive_blocks = _BLOCK_GRAIN, facts.KERNEL_BUFFERS
+        self._transmit_blocks = _BLOCKS_AHEAD
         self._has_transmit_buffer = self._streamed = False
         self._receive_buffer: Any = None
         self._transmit_gain: float | None = None
@@ -184,6 +195,7 @@ class Pluto:
         self._set("rx_hardwaregain_chan0", "the receive gain", round(settings.receive_gain), "dB", 0.5, gains)
         self._power_up("altvoltage0")
         self._block_size, self._receive_blocks = settings.block_size, settings.receive_buffers
+        self._transmit_blocks = settings.transmit_buffers
         self._reset_buffer_counts()
         if settings.transmit_gain is not None:
             self._power_up("altvoltage1")
@@ -234,7 +246,7 @@ class Pluto:
                 self.set_transmit_gain(self._transmit_gain)
         if not self._has_transmit_buffer:
             self._has_transmit_buffer = self._streamed = True
-            self._transmitter.set_kernel_buffers_count(_BLOCKS_AHEAD)
+            self._transmitter.set_kernel_buffers_count(self._transmit_blocks)
         self._sdr.tx(to_transmit_words(samples))
 
     @_uses_radio
