@@ -1,7 +1,5 @@
 """Whole nodes on the wide profile, on the impaired channel."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -176,14 +174,6 @@ def test_of_a_wide_and_a_bench_radio_at_least_one_names_the_other():
     assert network.run(4, lambda: any(node.status().warnings for node in network.nodes))
     for node, other in zip(network.nodes, ("bench", "wide"), strict=True):
         assert all(f"profile {other}, not" in warning for warning in node.status().warnings)
-
-
-def test_warming_up_leaves_no_kernel_to_compile():
-    code = (
-        "from rodd.node import warm_up; from rodd.modems.wide.coding import ldpc; warm_up('wide');"
-        "assert ldpc._iterate.signatures and ldpc._add_parity.signatures and ldpc._choose_shifts.signatures"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from rodd.wiring import Message, Settings, Wiring
 
 Item = TypeVar("Item")
 
+_WARM_UP_SUPERFRAMES = 7
 _WARM_UP_SAMPLES = 4096
 
 
@@ -214,13 +215,15 @@ def warm_up(
     listener = Node(None, profile=profile, algorithm=algorithm, access=access, codebook=codebook)
     decoded: list[Decoded] = []
     wiring_of(listener).on_decoded.append(decoded.append)
-    node.send(b"warm")
+    for _ in range(200):
+        node.send(b"warm" * 4)
     warm_up_repairs()
     rng = np.random.default_rng(0)
     for _ in range(1000):
         samples = node.transmit(_WARM_UP_SAMPLES) * np.float32(0.5)
         node.receive(samples)
-        # Noise leaves doubtful messages, which take paths of their own through the decoder.
-        listener.receive(samples + rng.normal(0, 0.4, 2 * len(samples)).view(complex))
-        if decoded:
+        # Rising noise leaves doubtful messages, which take paths of their own through the decoder.
+        noise = 0.1 * 1.7 ** len(decoded)
+        listener.receive(samples + rng.normal(0, noise, 2 * len(samples)).view(complex))
+        if len(decoded) >= _WARM_UP_SUPERFRAMES:
             break

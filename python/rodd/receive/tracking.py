@@ -108,10 +108,11 @@ class SuperframeDecoder:
             decode_again(*decoder.code, frames, again, tracker.afresh())
         for name in ("messages", "confidence", "gains"):
             getattr(decoded, name)[:] = gathered(frames, name).T
-        weigh_activity(decoded.confidence, gathered(frames, "sent_log_odds").T)
+        # Copies, or a second neighbour would change their layout, and the kernels be compiled again.
+        weigh_activity(decoded.confidence, gathered(frames, "sent_log_odds").T.copy())
         check_short_runs(
             decoded.confidence, decoded.messages, *decoder.code,
-            gathered(frames, "residual"), gathered(frames, "removed_gains").T, superframe.erased,
+            gathered(frames, "residual"), gathered(frames, "removed_gains").T.copy(), superframe.erased,
         )  # fmt: skip
 
     def _learn_distortion(self, doubts: Reals, residuals: NDArray[np.complex128], variances: Reals) -> None:
