@@ -160,3 +160,10 @@ def test_the_frozen_scenario_of_version_3_opens_with_its_table():
     assert scenario.addresses == [1, 2, 3] and str(scenario.profile) == "crowd"
     assert sorted(link.snr_db for link in scenario.links) == [10, 25]
     assert scenario.radios[0].overload_recovery == 3e-6
+
+
+def test_a_radios_number_may_be_written_as_a_spreadsheet_does_but_not_left_out():
+    assert read_links("src,dst,snr\n1,2.00E+00,9\n2.0,7,9", 0, 0)[0] == [1, 2, 7]
+    for missing in ("", "NaN", "#REF!"):
+        with pytest.raises(InputError, match=r"line 3: .* names no radio"):
+            read_links(f"src,dst,snr\n1,2,9\n{missing},3,9", 0, 0)

@@ -24,7 +24,7 @@ _LEVELS = {
     **dict.fromkeys(("pathloss", "loss", "attenuation"), "loss"),
 }
 _PADDING = r"dbm?$|mean|avg|average|median|node|radio|address|addr|mac|id$"
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "-", "-inf")
+_MISSING = re.compile(r"(?i)|#?n/?a|nan|null|none|-|-inf|#[a-z/0]+[!?]")
 
 
 def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int], tuple[Link, ...]]:
@@ -35,12 +35,12 @@ def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int]
     rows = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
     try:
         for row in rows:
-            if not "".join(row).strip() or row[0].startswith("#"):
+            if not "".join(row).strip() or (row[0].startswith("#") and not _is_missing(row[0])):
                 continue
             if len(row) <= max(sender, receiver, level):
                 raise InputError(f"it has only {len(row)} columns")
-            pair = tuple(sorted(re.sub(r"\.0+$", "", row[column].strip()) for column in (sender, receiver)))
-            if pair[0] != pair[1] and row[level].strip().lower() not in _MISSING:
+            pair = tuple(sorted(_name(row[column]) for column in (sender, receiver)))
+            if pair[0] != pair[1] and not _is_missing(row[level]):
                 value = _number(row[level], kind)
                 levels[pair].append(
                     {"snr": value, "power": value - noise_dbm, "loss": power_dbm - value - noise_dbm}[kind]
@@ -68,6 +68,18 @@ def _find_header(lines: list[str]) -> tuple[int, str, tuple[int, ...], str]:
             if all(found):
                 return number, delimiter, tuple(map(names.index, found)), _LEVELS[found[2]]
     raise InputError("it needs a line of headings such as src,dst,rssi, or snr or path_loss in place of rssi")
+
+
+def _is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell.strip()))
+
+
+def _name(cell: str) -> str:
+    """A spreadsheet may write radio 2 as 2.0 or 2.00E+00."""
+    if _is_missing(cell):
+        raise InputError(f"{cell[:40]!r} names no radio")
+    is_number = re.fullmatch(r"\d{1,5}|\d{1,5}\.0+|\d(\.\d+)?[eE]\+?0*[0-4]", name := cell.strip())
+    return f"{float(name):g}" if is_number else name
 
 
 def _number(cell: str, kind: str) -> float:
