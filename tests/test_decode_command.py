@@ -24,6 +24,7 @@ from rodd.capture.reader import Capture
 from rodd.capture.recording import Recorder
 from rodd.capture.search import search
 from rodd.capture.tuner import Tuning
+from rodd.profile import named_profiles
 from rodd.sim.network import Network
 from rodd.sim.scenario import Link, Radio, Scenario
 from rodd_cli.decode import command
@@ -381,6 +382,27 @@ def test_noise_gives_no_packets_and_says_what_to_check(tmp_path):
 
 def test_version_1_stays_readable():
     assert decoded(DATA / "recording-v1.sigmf.xz") == [(2, b"version 1 from 2")]
+
+
+def test_version_1_2_stays_readable():
+    assert decoded(DATA / "recording-v1.2.sigmf.xz") == [(2, b"on crowd, from 2")]
+
+
+@pytest.mark.parametrize("profile", named_profiles(), ids=str)
+def test_a_recording_keeps_its_profile(profile, tmp_path):
+    with Recorder(tmp_path / "x", sample_rate=1e6, carrier=CARRIER, profile=profile, address=1) as recorder:
+        recorder.write(np.zeros(1000, np.complex64))
+    assert f"profile {profile}." in run(tmp_path / "x").output
+
+
+def test_a_crowd_decodes_from_its_own_recording_and_is_found_in_raw_samples(tmp_path):
+    samples, packets = air(50, "crowd", 2.2)
+    with Recorder(
+        tmp_path / "x", sample_rate=1e6, carrier=CARRIER, profile="crowd", address=1, wait=True
+    ) as file:
+        file.write(samples)
+    samples.tofile(raw := tmp_path / "x.cfile")
+    assert decoded(tmp_path / "x") == decoded(raw, "--rate", "1M", "--address", 1) == packets
 
 
 def test_version_1_1_stays_readable():

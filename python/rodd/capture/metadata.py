@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rodd.air.layout import CARRIERS, SAMPLE_RATES
-from rodd.capture.recording_format import EXTENSION, VERSION, WIDE_PROFILE
+from rodd.capture.recording_format import EXTENSION, OWN_FORMATS, VERSION
 from rodd.capture.samples import SampleType
 from rodd.codebook import MAX_ADDRESS
 from rodd.errors import InputError, real_number, whole_number
@@ -145,8 +145,8 @@ def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, .
 
 def _network(fields: dict[str, Any]) -> NetworkSettings:
     profile, address = fields.get("rodd:profile"), fields.get("rodd:address")
-    if profile == WIDE_PROFILE:
-        profile = Profile.parse("wide")
+    if names := [name for name, form in OWN_FORMATS.items() if form == profile]:
+        profile = Profile.parse(names[0])
     elif isinstance(profile, dict) and "air_version" in profile:
         raise InputError("rodd:profile names a version of the air format that this gr-rodd lacks; upgrade it")
     elif profile is not None:

@@ -24,6 +24,7 @@ from rodd.profile import Profile
 from rodd.receive.neighbors import Track
 
 _RIVAL_SHARE = 0.2  # Of the echo's amplitude. Weaker neighbours cannot disguise what the node sent.
+_ROUNDS = 4  # Only the echo's codeword is wanted. With more, a crowd's weak neighbours take the time.
 _FREQUENCY_SPREAD = 2e-4  # cycles a slot
 _PROBE_PULSES = 7  # In a row. Neighbours' codewords all but never line up like this.
 _ECHO_DELAYS = (0.0, -4.0, -8.0, 4.0)  # A listener's clock is the neighbours', which their paths make late.
@@ -46,7 +47,7 @@ class RecordedEcho:
 
         # A phantom or a twin may bear the node's address.
         rivals = {track.address for track in neighbors if track.power > (_RIVAL_SHARE * level) ** 2}
-        decoder = Decoder(map(self._book, [self.address, *sorted(rivals - {self.address})]))
+        decoder = Decoder(map(self._book, [self.address, *sorted(rivals - {self.address})]), rounds=_ROUNDS)
         for first in range(layout.data_start, layout.beacon_start, layout.profile.slots):
             frame = slice(first, first + layout.profile.slots)
             result = decoder.decode(values[frame], own[frame], frequency_spread=_FREQUENCY_SPREAD)

@@ -13,8 +13,13 @@ from rodd.profile import Profile
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 EXTENSION = "rodd"
 VERSION = 1  # The extension's major version. Fields that an older reader may ignore do not raise it.
-MINOR_VERSION = 1
-WIDE_PROFILE = {"air_version": keys.VERSION}
+MINOR_VERSION = 2
+# By family, for profiles with a format of their own. An older reader refuses these, and does not find the
+# file empty.
+OWN_FORMATS: dict[str, dict[str, Any]] = {
+    "wide": {"air_version": keys.VERSION},
+    "crowd": {"air_version": 1, "format": "crowd"},
+}
 
 
 def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
@@ -45,7 +50,6 @@ def global_fields(
 
 def _profile_fields(profile: Profile) -> dict[str, Any]:
     """In full, not by name, so that a file says what it holds."""
-    if profile.is_wide:
-        # With none of the others, so that an older reader refuses the file and does not find it empty.
-        return dict(WIDE_PROFILE)
+    if profile.family != Profile.family:
+        return dict(OWN_FORMATS[profile.family])
     return {"bits": profile.bits, "slots": profile.slots, "duty": profile.duty, "codebook": profile.codebook}
