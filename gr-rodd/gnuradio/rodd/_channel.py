@@ -89,7 +89,7 @@ class channel(Block):
         self._real_time = real_time
         self._wall_start = -math.inf
         self._steps = 0
-        self._unread = [np.zeros(0, np.complex64)] * count
+        self._unread: list[NDArray[np.complex64]] = [np.zeros(0, np.complex64)] * count
         self._needs = [0] * count
 
         Block.__init__(self, "channel", count, count)

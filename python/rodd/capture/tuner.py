@@ -51,7 +51,8 @@ def _shifted(chunks: Chunks, cycles: float) -> Iterator[NDArray[np.complex64]]:
     if not cycles:
         yield from chunks
         return
-    phase, ramp = 0.0, np.zeros(0, np.complex64)
+    ramp: NDArray[np.complex64] = np.zeros(0, np.complex64)
+    phase = 0.0
     for chunk in chunks:
         if len(chunk) > len(ramp):
             ramp = np.exp(-2j * np.pi * cycles * np.arange(len(chunk))).astype(np.complex64)

@@ -106,7 +106,7 @@ class BeaconFit:
         return slots - self._least_squares(slots) @ self._waveforms
 
     def _least_squares(self, slots: Slots) -> Slots:
-        return np.linalg.solve(self._gram, self._weighted @ slots)
+        return np.asarray(np.linalg.solve(self._gram, self._weighted @ slots), np.complex128)
 
     def discover(self, cfo_variance: float) -> dict[int, float]:
         """Search all addresses for what the known ones leave, strongest first. Returns address: score."""

@@ -58,7 +58,7 @@ def decode_again(
     tracker: GainTracker,
 ) -> None:
     """Bring each frame's result up to date, for the neighbours in `again[frame]`. The frames are in order."""
-    needed = again.any(axis=1).tolist()
+    needed = np.asarray(again.any(axis=1))
     for frame, chosen, is_needed in zip(
         frames[: np.flatnonzero(needed)[-1] + 1], again, needed, strict=False
     ):

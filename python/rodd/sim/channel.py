@@ -48,18 +48,20 @@ class Channel:
         ]
         self.step_duration = step_samples / scenario.sample_rate
         self._steps = 0
-        self._air = np.zeros(0, np.float32)  # kept between steps, since mapping fresh memory is slow
+        self._air: NDArray[np.float32] = np.zeros(
+            0, np.float32
+        )  # kept between steps, since mapping fresh memory is slow
         self._index_of = {address: index for index, address in enumerate(scenario.addresses)}
 
         # The truth about the links, [receiver, sender], with each radio's echo on the diagonal.
         self.snr_db = np.full((count, count), -np.inf)
-        self._delays = np.zeros((count, count))
+        self._delays: NDArray[np.float64] = np.zeros((count, count))
         np.fill_diagonal(self.snr_db, [radio.echo_db for radio in self.radios])
         for link in scenario.links:
             one, other = (self._index_of[address] for address in link.between)
             self.snr_db[one, other] = self.snr_db[other, one] = pick(link.snr_db, rng)
             self._delays[one, other] = self._delays[other, one] = pick(link.delay, rng) * (not scenario.ideal)
-        self._growth_db = np.zeros((count, count))  # of each link during the next step
+        self._growth_db: NDArray[np.float64] = np.zeros((count, count))  # of each link during the next step
         self._open = np.isfinite(self.snr_db)  # not cut by an event
         self._motion = Motion(scenario) if scenario.placed else None
         # Unless radios move, they are in range exactly when their link is open.

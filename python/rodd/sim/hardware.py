@@ -76,8 +76,9 @@ class Hardware:
         # Its own generator, so that a radio sends the same whether or not its receiver is simulated.
         self._receive_rng = np.random.default_rng(rng.integers(2**63))
         self._converted = np.zeros((2, HISTORY + LOOKAHEAD), np.float32)  # [real or imaginary, sample]
-        self.antenna = np.zeros((2, 0, 0), np.float32)
-        self._heard = np.zeros((2, AIR_PHASES, SPAN - 1), np.float32)  # what the receive filter still holds
+        self.antenna: NDArray[np.float32] = np.zeros((2, 0, 0), np.float32)
+        # What the receive filter still holds.
+        self._heard: NDArray[np.float32] = np.zeros((2, AIR_PHASES, SPAN - 1), np.float32)
         self._next_tick = LOOKAHEAD
 
     @property

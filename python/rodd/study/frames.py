@@ -52,7 +52,7 @@ def draw_runs(
     gains = network.draw_gains(rng, receivers)
     neighbors = network.are_neighbors(np.abs(gains) ** 2)
     messages = rng.integers(profile.messages, size=(frames, gains.shape[1]))
-    books, words = _draw_words(profile, codebook, messages, neighbors.any(axis=0), rng)
+    books, words = _draw_words(profile, codebook, messages, np.asarray(neighbors.any(axis=0)), rng)
     received = complex_noise(rng, (frames, len(gains), profile.slots))
     for heard, sent in zip(received, words, strict=True):
         # A sparse product, unlike BLAS, adds in the same order on every machine and thread count.
@@ -89,7 +89,7 @@ def _draw_words(
 ) -> tuple[dict[int, Codebook], NDArray[np.int8]]:
     """The nodes' codebooks, and the codewords that they send, as [frame, node, slot]."""
     words = np.zeros((*messages.shape, profile.slots), np.int8)
-    owners = np.arange(len(decoded))
+    owners: NDArray[np.intp] = np.arange(len(decoded))
     if profile.codebook == "independent":
         # Its codewords are independent, so a node that nobody here decodes needs only those it sends.
         owners = np.flatnonzero(decoded)

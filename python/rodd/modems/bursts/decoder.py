@@ -1,6 +1,7 @@
 """A superframe of bursts, decoded backwards from the beacons, with RODD's own tracking of the gains."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.codebook import Codebook
@@ -30,7 +31,8 @@ class BurstDecoder(SuperframeDecoder):
         listed = superframe.of(rows)
         tracker = self.links.tracker(listed)
 
-        log_odds, sending = np.zeros(decoded.confidence.shape), np.zeros(len(rows))
+        log_odds = np.zeros(decoded.confidence.shape)
+        sending: NDArray[np.float64] = np.zeros(len(rows))
         step = (self.layout.beacon.slots + bursts.profile.slots) / 2
         for frame in reversed(range(bursts.frames)):
             messages, confidence, gains, variances, odds = decode_frame(

@@ -29,7 +29,8 @@ class Deframer:
     def _restart(self, frame: int) -> None:
         self._first = self._scanned = frame
         self._explained = frame  # Frames before this belong to a packet, or have been given up.
-        self._messages, self._confidence = np.zeros(0, np.int64), np.zeros(0)
+        self._messages: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._confidence: NDArray[np.float64] = np.zeros(0)
         self._announced: list[Place] = []  # by headers, and not yet read
 
     @property

@@ -103,10 +103,12 @@ class Canceller:
         sent = ofdm.reduce_papr(reception.frame.cells(header, reception.data or b""), back_off.level_db)
         sent *= np.float32(np.sqrt(len(ofdm.SUBCARRIERS) / 10 ** (back_off.power_db / 10)))
         cells = grid[reception.slots]
-        link = self._from_all.estimate(link.gains + (cells - link.gains * sent) * sent.conj())
+        link = self._from_all.estimate(
+            np.asarray(link.gains + (cells - link.gains * sent) * sent.conj(), np.complex64)
+        )
         grid[reception.slots] = left = cells - link.gains * sent
         noise = _power(left) @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
-        return replace(link, noise=noise)
+        return replace(link, noise=np.asarray(noise, np.float32))
 
     def _learn_spurs(self, grid: ofdm.Grid) -> None:
         powers = _power(grid).astype(float)

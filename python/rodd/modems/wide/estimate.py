@@ -53,7 +53,7 @@ class Estimator:
         values = observed * (centring[columns] * self._scales)
         weights = values @ basis
         outside = _distances(values, weights @ basis.T)
-        noise = _pooled(outside / (len(columns) - _SHAPES), len(columns) - _SHAPES)
+        noise = _pooled(np.asarray(outside / (len(columns) - _SHAPES), np.float32), len(columns) - _SHAPES)
 
         strengths, mixtures = np.linalg.eigh(((weights.conj().T / noise) @ weights).astype(complex))
         edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2

@@ -37,7 +37,8 @@ class EmulatedPluto:
         self._idle_rate = hardware.sample_rate
         self._sent_samples = False  # from the buffer that is open
         self._stepping = self._calibration_due = self._calibrating = False
-        self._last_sent = self._last_received = np.zeros(0, np.complex64)
+        self._last_sent: NDArray[np.complex64] = np.zeros(0, np.complex64)
+        self._last_received: NDArray[np.complex64] = self._last_sent
         self.emissions = Emissions(self._steady_emissions())
 
         receive = self._stream_channels(self.receiver, "le:S12/16>>0")
@@ -125,7 +126,7 @@ class EmulatedPluto:
             self._sent_samples = False
             return self._tones.generate(count, self.hardware.sample_rate)
         is_sample = self.transmitter.framing(count)
-        words = np.zeros((count if is_sample is None else len(is_sample), 2), np.int16)
+        words: NDArray[np.int16] = np.zeros((count if is_sample is None else len(is_sample), 2), np.int16)
         if count:
             self.transmitter.note(lost=not await buffer.drain(words, patience))
         words = words if is_sample is None else words[is_sample]

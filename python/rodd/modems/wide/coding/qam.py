@@ -43,12 +43,12 @@ def beliefs(
 
 def information(bits_per_symbol: int, snr_db: NDArray | float) -> NDArray[np.float64]:
     """The bits that a point carries to a decoder that treats its bits apart, at this SNR."""
-    return np.interp(snr_db, *_information_curve(bits_per_symbol))
+    return np.asarray(np.interp(snr_db, *_information_curve(bits_per_symbol)))
 
 
 @functools.cache
 def _information_curve(bits_per_symbol: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    snr_db = np.arange(-30, 35.0, 0.5)
+    snr_db = np.arange(-30, 35, 0.5, np.float64)
     labels = (np.arange(2 ** (bits_per_symbol // 2)) >> np.arange(bits_per_symbol // 2)[:, None] & 1).astype(
         np.uint8
     )
