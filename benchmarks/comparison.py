@@ -2,7 +2,7 @@
 
     python benchmarks/comparison.py
 
-It takes about half an hour on two cores. If it is interrupted, the same command resumes it.
+It takes about an hour of one core. If it is interrupted, the same command resumes it.
 """
 
 import os
@@ -25,7 +25,7 @@ RADIOS = {
     ("rodd", "bench"): (2, 8, 16, 24, 32, 48, 64),
     ("aloha", "bench"): (2, 8, 16, 24, 32, 48),
     ("tdma", "bench"): (2, 8, 16, 24),  # A frame holds no more turns.
-    ("rodd", "wide"): (2, 8, 12, 16, 24),
+    ("rodd", "wide"): (2, 8, 12, 16, 24, 32),
 }
 HEADLINES = {("rodd", "bench", 32), ("rodd", "crowd", 48), ("rodd", "crowd", 64)}
 DECODING = 6  # The other radios only keep their clocks and send, which is all that these hear of them.
