@@ -4,12 +4,21 @@
 #   examples/group_call.sh 1 "2 3"                     member 1 talks with 2 and 3, by microphone and speaker
 #   examples/group_call.sh 1 "2 3" say.wav heard.wav   the same with sound files
 #
-# Ctrl-C hangs up. It needs gstreamer1.0-tools, gstreamer1.0-plugins-base and gstreamer1.0-plugins-good.
+# Ctrl-C hangs up.
 set -euo pipefail
 if [[ ($# != 2 && $# != 4) || ! "$1 $2" =~ ^[0-9]{1,3}( [0-9]{1,3})+$ ]]; then
     echo "usage: $0 OWN_NUMBER 'OTHERS NUMBERS' [SAY.wav HEARD.wav], with numbers under 1000" >&2
     exit 2
 fi
+# The first on PATH may lack the plugins, as conda's does.
+while IFS= read -r launch; do
+    if "${launch%launch-1.0}inspect-1.0" --exists rtpopuspay; then break; fi
+done < <(type -aP gst-launch-1.0)
+if [[ -z $launch ]]; then
+    echo "$0 needs gstreamer1.0-tools, gstreamer1.0-plugins-base and gstreamer1.0-plugins-good" >&2
+    exit 1
+fi
+
 group=(address=239.77.0.1 "multicast-iface=${INTERFACE:-rodd0}")
 microphone=(autoaudiosrc) speaker=(autoaudiosink)
 if (($# == 4)); then
@@ -32,4 +41,4 @@ for member in $2; do
         ! audioconvert ! audioresample ! mix.
     )
 done
-exec gst-launch-1.0 --quiet --eos-on-shutdown "${pipeline[@]}"
+exec "$launch" --quiet --eos-on-shutdown "${pipeline[@]}"

@@ -74,6 +74,8 @@ def send_batch(sender, listener, count):
         if len(sender.sent) == first + count and not sender.live.unsent:
             break
     batch = set(sender.sent[first:])
+    # The listener's decoder may be behind.
+    wait(group, 1, lambda: batch <= {packet.payload for packet in listener.heard_from(sender)})
     return [packet for packet in listener.heard_from(sender) if packet.payload in batch]
 
 

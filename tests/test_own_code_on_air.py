@@ -138,6 +138,6 @@ def test_companion_takes_them_from_a_python_module_block(tmp_path):
     compiled = run(*RODD, "grc", tmp_path / "own.grc", "--compile", tmp_path, env=home)
     assert compiled.returncode == 0, compiled.stdout + compiled.stderr
     result = run(sys.executable, tmp_path / "blocks_v1.py", env=home)
-    ours, _, own = result.stdout.partition("; ")
+    ours, _, own = result.stdout.splitlines()[-1].partition("; ")  # GNU Radio may log to stdout.
     # Judging each frame alone, it also takes about one idle frame in a thousand for a message.
     assert ours == "radio 1 heard {(2, 513)}" and "(1, 6)" in own and "(1, 7)" not in own, result.stderr

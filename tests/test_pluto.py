@@ -240,6 +240,16 @@ def test_an_error_while_making_samples_reaches_the_decoder_and_ends_in_silence(u
         assert adi.Pluto(settings.uri).tx_hardwaregain_chan0 == facts.QUIETEST_TRANSMIT_GAIN
 
 
+def test_what_left_just_before_the_radio_vanished_is_sent_again_and_older_packets_are_not():
+    node = Node(1, send_alone=True)
+    for payload, steps in ((b"old", 300), (b"recent", 0)):
+        node.send(payload)
+        while wiring_of(node).unsent or (steps := steps - 1) > 0:
+            node.receive(0.5 * node.transmit(4096))
+    wiring_of(new := Node(1)).take_over(wiring_of(node))
+    assert new.status().queued == 1 and wiring_of(new).link.pull(0).data.endswith(b"recent")
+
+
 def test_a_full_queue_and_the_packets_in_doubt_all_move_to_a_new_node():
     node = Node(1, send_alone=True)
     node.send(bytes(100))

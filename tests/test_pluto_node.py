@@ -55,7 +55,7 @@ def test_two_nodes_chat_across_40_ppm_and_a_listener_hears_both():
 
         assert (one.stop(signal.SIGINT), two.stop(signal.SIGTERM), listener.stop(signal.SIGHUP)) == (0, 0, 0)
         assert all(is_silent(uri) for uri in emulator.uris)
-        assert one.lines[-1].endswith("underruns 0, overflows 0")
+        assert "underruns 0, overflows 0; transmit latency 0." in one.lines[-1]
         radios = [Inspector(uri) for uri in emulator.uris]
         sender = dict.fromkeys([("calibration", 915), ("leakage", 915), ("samples", 915)], 1)
         assert [radio.emissions() for radio in radios] == [sender, sender, {}]

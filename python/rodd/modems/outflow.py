@@ -6,15 +6,17 @@ from rodd.link.link import Link
 from rodd.link.medium import Outgoing
 
 _LONGEST_DOUBT = 1 << 23  # Samples. Had the echo moved, the receiver would have noticed long before.
+_LATELY = 1 << 20  # samples; outlasts what a neighbour's radio may hold undecoded
 
 
 class Outflow:
-    """It tells the link of each packet once. Times are transmit indices, and one thread calls it."""
+    """It tells the link of each packet once, but for `close`. Times are transmit indices; one thread."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
         self.under_way: deque[Outgoing] = deque()
         self._finished: deque[tuple[float, Outgoing]] = deque()
+        self._lately: deque[tuple[float, Outgoing]] = deque()  # These left in step.
 
     def __len__(self) -> int:
         """Packets that may not have left the antenna yet."""
@@ -34,7 +36,10 @@ class Outflow:
         """The superframes that started before this time left in step."""
         packets = []
         while self._finished and self._finished[0][0] < time:
-            packets.append(self._finished.popleft()[1])
+            self._lately.append(self._finished.popleft())
+            packets.append(self._lately[-1][1])
+        while self._lately and self._lately[0][0] < time - _LATELY:
+            self._lately.popleft()
         if packets:
             self.link.settle(packets, in_step=True)
 
@@ -44,3 +49,9 @@ class Outflow:
             self._finished.clear()
             self.under_way.clear()
             self.link.settle(packets, in_step=False)
+
+    def close(self) -> None:
+        """The radio has vanished. Others on its hub or supply may have too, with its last packets unread."""
+        self._finished.extendleft(reversed(self._lately))
+        self._lately.clear()
+        self.abandon()

@@ -73,7 +73,7 @@ class Wiring:
     def take_over(self, earlier: Wiring) -> None:
         """Carry on the link of one that has stopped. What that may not have sent is sent again."""
         if self._outflow is not None and earlier._outflow is not None:
-            earlier._outflow.abandon()
+            earlier._outflow.close()
             self._outflow.link, earlier.link.medium = earlier.link, self.modem
 
     def transmit(self, count: int) -> NDArray[np.complex64]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import logging
 from collections import defaultdict
 from typing import Any
 
@@ -86,7 +85,7 @@ class _Run:
         }
         for index, node in self._nodes.items():
             wiring_of(node).decodes = index in self._listeners
-        logging.getLogger("rodd").setLevel(logging.ERROR)  # A crowd's warnings would bury the results.
+            wiring_of(node).reception.logs = False  # A crowd's warnings would bury the results.
 
         self.offered = np.zeros(count, np.int64)
         self._ledger = Ledger()
