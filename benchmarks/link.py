@@ -1,6 +1,6 @@
 """The link layer on the simulated air: the figures in docs/link.md.
 
-    python benchmarks/link.py confirm cost flood
+    python benchmarks/link.py confirm receipts cost flood
 
 The default seeds start at 9000; development and the tests use lower ones.
 """
@@ -12,12 +12,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 import itertools
 import logging
+import sys
 from collections import Counter, defaultdict
+from pathlib import Path
 
 import numpy as np
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
 import wide
 from building import RADIOS, building
+from link_air import Air, room
 from rodd import Node
 from rodd.link.header import REPEAT, Body
 from rodd.node import warm_up, wiring_of
@@ -87,6 +92,37 @@ def confirm(options):
         yield f"{profile}: {np.mean([run['lost'] for run in runs]):.1%} lost on the air; {total}"
 
 
+def receipts(options):
+    """Far more than the waveform has time for: links that lose a tenth, an underrun and a restart."""
+    counts, numbers = Counter(), itertools.count()
+    for seed in options.seeds:
+        air, payloads = Air(room(4), 0.1, seed=seed), []
+        air.run(1)
+        for second in range(60):
+            for link in air.links.values() if second < 45 else ():
+                for _ in range(300):
+                    link.send(next(numbers).to_bytes(4, "big"), confirm=True)
+            air.run(1)
+            payloads += [(address, *one) for address, link in air.links.items() for one in link.receipts()]
+            if second == 15:
+                assert air.underrun(1)
+            if second == 30:
+                before_restart = len(air.packets[2])
+                air.start(2, silence=1)
+                air.run(0.1)
+        has = {address: set(air.payloads(address)) for address in air.links}
+        lives = [
+            *map(air.payloads, (1, 3, 4)),
+            air.payloads(2)[:before_restart],
+            air.payloads(2)[before_restart:],
+        ]
+        counts["twice"] += sum(len(life) - len(set(life)) for life in lives)
+        for sender, receipt, payload in payloads:
+            truth = tuple(address for address in sorted(has) if address != sender and payload in has[address])
+            counts.update(receipts=1, undelivered=3 - len(truth), false=receipt.delivered != truth)
+    yield f"without a waveform: {dict(counts)}"
+
+
 def goodput(scenario, seed, seconds, confirm):
     network = Network(scenario, seed, keep_frames=False)
 
@@ -106,7 +142,7 @@ def cost(options):
             np.mean([goodput(wide.AIR[name], seed, options.seconds or 5, confirm) for seed in options.seeds])
             for confirm in (False, True)
         )
-        yield f"{name} on wide: {plain / 1e3:.0f} kbit/s, and {1 - repaired / plain:.1%} less with confirm"
+        yield f"{name} on wide: {plain / 1e3:.0f} kbit/s, and {repaired / plain - 1:+.1%} with confirm"
 
 
 def flooded(profile, seed, seconds, rate, settling=9.0):
@@ -151,7 +187,7 @@ def flood(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (confirm, cost, flood)}
+    parts = {part.__name__: part for part in (confirm, receipts, cost, flood)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--profile", choices=LOSSY, action="append")
