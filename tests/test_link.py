@@ -295,6 +295,16 @@ def test_a_radio_whose_neighbours_all_have_it_stays_quiet(settling):
     assert sum(len(data_sent(air, address)) for address in air.links) == 1
 
 
+def test_acknowledgements_keep_up_with_many_small_packets():
+    air = Air(room(4), 0.1)
+    air.run(1)
+    for payload, link in itertools.product(numbered(1000), air.links.values()):
+        link.send(payload, confirm=True)
+    air.run(8)
+    assert all(len(receipts_of(link)) == 1000 for link in air.links.values())
+    assert len(data_sent(air, 1)) < 1600  # Three listeners that each lose a tenth need 1,300.
+
+
 def test_a_newcomer_gets_a_flood_whose_sender_has_not_heard_of_it():
     air = Air(chain(3), hops=2)
     del air.links[3]

@@ -33,8 +33,8 @@ class Inbox:
         self._last_acked: list[Name] = []
 
     @property
-    def owes_acks(self) -> bool:
-        return bool(self._owed)
+    def owed_acks(self) -> int:
+        return len(self._owed)
 
     def has(self, name: Name) -> bool:
         return bool(self._delivered.get(_block(name), 0) >> name[1] % BLOCK & 1)

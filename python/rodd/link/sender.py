@@ -68,7 +68,9 @@ class Sender:
             self._call_sign_at = now + _CALL_SIGN_SECONDS
             return Outgoing(next(self._sequences), self._settings.identification, False)
         item = self._next(medium, now)
-        body, acks_are_due = Body(), self._inbox.owes_acks and now >= self._acks_at
+        # Half a packet's worth cannot wait, since the other half repeats the last ones.
+        least_owed = 1 if now >= self._acks_at else _MOST_ACKS // 2
+        body, acks_are_due = Body(), self._inbox.owed_acks >= least_owed
         if isinstance(item, Waiting):
             if not acks_are_due:
                 data = item.repeat.to_bytes() if item.repeat else item.payload
