@@ -77,13 +77,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=parse_number, default=300.0, help="seconds (default: 300)")
     parser.add_argument("--rate", default="1M", help="samples a second (default: 1M)")
+    parser.add_argument("--profile", default="bench")
+    parser.add_argument("--busy", action="store_true", help="beside a process that keeps one core busy")
     parser.add_argument("--seed", default="7001")
     options = parser.parse_args()
 
     warm_up()
     with contextlib.ExitStack() as stack:
         emulator = stack.enter_context(Emulation("--real-time", "--ppm", "20,-20", "--seed", options.seed))
-        radio = ("--freq", "915M", "--rate", options.rate)
+        radio = ("--freq", "915M", "--rate", options.rate, "--profile", options.profile)
+        if options.busy:
+            stack.enter_context(Command(sys.executable, "-c", "while True: pass"))
         one, two = (
             stack.enter_context(Command(*RODD, "node", "--uri", uri, "--address", address, *radio))
             for address, uri in enumerate(emulator.uris, 1)
