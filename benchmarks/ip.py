@@ -13,9 +13,11 @@ import argparse
 import contextlib
 import itertools
 import json
+import math
 import re
 import select
 import signal
+import socket
 import statistics
 import struct
 import sys
@@ -27,7 +29,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from emulation import RODD, Emulation
+from emulation import RODD, TIMEOUT, Emulation
 from namespaces import FORWARD, MovedHost, Namespace, lock
 from real_time import WORST_LAG_MS, cpu_seconds
 from rodd.node import warm_up
@@ -180,6 +182,27 @@ def measure_three(options, results):
             print(f"     and {len(every) - len(arrived)} of the {SETTLING} before those")
 
 
+def download(near, far, options):
+    """Bit/s from the first byte on. One way, iperf3 3.12 spins, and takes the core that a relay needs."""
+    listener, source = far.socket(kind=socket.SOCK_STREAM), near.socket(kind=socket.SOCK_STREAM)
+    listener.bind((far.ipv4, 0))
+    listener.listen()
+    source.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, options.congestion.encode())
+    source.connect(listener.getsockname())
+    source.setblocking(False)
+    with listener.accept()[0] as sink:
+        received, end = 0, math.inf
+        while time.monotonic() < end:
+            readable, writable, _ = select.select([sink], [source], [], TIMEOUT)
+            assert readable or writable, "TCP has stalled"
+            if writable:
+                source.send(bytes(1 << 14))
+            if readable:
+                received += len(sink.recv(1 << 16))
+                end = min(end, time.monotonic() + options.seconds)
+    return 8 * received / options.seconds
+
+
 def measure_hops(options, results):
     for hops in options.hops:
         with network(hops + 1, options, results, is_chain=True) as hosts:
@@ -189,11 +212,8 @@ def measure_hops(options, results):
             for line in (hosts, hosts[::-1]):
                 for host, following in itertools.pairwise(line[:-1]):
                     host.ip(f"route add {line[-1].ipv4} via {following.ipv4}")
-            far.start("iperf3", "--server", "--one-off", "--forceflush").expect("listening")
-            tcp = ("--time", options.seconds, "--congestion", options.congestion)
-            totals = json.loads(near.run("iperf3", "--client", far.ipv4, "--json", *tcp))["end"]
-            rate, repeats = totals["sum_received"]["bits_per_second"], totals["sum_sent"]["retransmits"]
-            text = f"TCP over {hops} hops: {rate / 1e3:.0f} kbit/s received, {repeats} segments repeated"
+            rate = download(near, far, options)
+            text = f"TCP over {hops} hops: {rate / 1e3:.0f} kbit/s received"
             results.append(verdict(text, rate >= (RELAYED_RATE if hops <= 2 else TCP_RATE)))
 
 
