@@ -1,4 +1,4 @@
-"""One run of radios on the wide profile, all sending without pause, and what each link delivered."""
+"""One run of radios on the wide profile, sending without pause or at intervals, and what each link delivered."""
 
 import hashlib
 import itertools
@@ -17,7 +17,7 @@ from rodd.sim.channel import Channel
 
 SETTLING = 2.0  # seconds from lock to the start of the measurement
 _GIVE_UP = 8.0  # seconds without lock
-_DRAIN = 0.8  # seconds for the last packets to arrive
+DEADLINE = 1.0  # seconds
 _BACKLOG = 16_000  # bytes kept in each queue
 
 
@@ -58,8 +58,11 @@ def readdressed(scenario, seed):
     return replace(scenario, radios=radios, links=links)
 
 
-def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None):
-    """A packet counts if it left its queue between SETTLING and SETTLING + `seconds` after all had locked."""
+def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None, interval=None):
+    """A packet counts if it left its queue between SETTLING and SETTLING + `seconds` after all had locked.
+
+    With an `interval`, it counts from when it was offered, and only if it arrives within DEADLINE.
+    """
     scenario = readdressed(scenario, seed)
     channel, result = Channel(scenario, seed), Run()
     settings = (None, scenario.sample_rate, scenario.carrier, scenario.profile)
@@ -76,11 +79,13 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None):
     for node in nodes:
         wiring_of(node).on_decoded.append(lambda one, node=node: decodings.append((node.address, one)))
 
-    while channel.time < (_GIVE_UP if start is None else start + seconds + _DRAIN):
+    while channel.time < (_GIVE_UP if start is None else start + seconds + DEADLINE):
         for index, node in enumerate(nodes):
             wiring = wiring_of(node)
             left_at[index] += [channel.time] * (offered[index] - wiring.queued - len(left_at[index]))
-            while wiring.queued * size < _BACKLOG:
+            due = channel.time / (interval or 1) + index / len(nodes)
+            while offered[index] < due if interval else wiring.queued * size < _BACKLOG:
+                left_at[index] += [channel.time] * bool(interval)
                 node.send(payload_of(node.address, offered[index], size))
                 offered[index] += 1
         began = time.process_time()
@@ -110,7 +115,7 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None):
             if len(locked) == len(nodes):
                 result.locked_at, start = channel.time, channel.time + SETTLING
 
-    result.cpu = cpu / len(nodes) / (seconds + _DRAIN)
+    result.cpu = cpu / len(nodes) / (seconds + DEADLINE)
     pairs = [pair for link in scenario.links for pair in itertools.permutations(link.between)]
     scheduled = perfect_schedule(scenario, pairs, spare, allowed_loss)
     for sender, receiver in pairs:

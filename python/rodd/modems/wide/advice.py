@@ -12,10 +12,11 @@ from rodd.modems.wide.frame import capacity
 from rodd.modems.wide.masks import MaskChooser, heard_lanes, outranked
 from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.peers import Peer
+from rodd.modems.wide.scattered import ScatteredHeader
 
 REPAIRED_LOSS = 0.04  # The target while the link repeats what is lost. More would add to the delay.
 
-_REQUEST_LIFE = 96  # superframes; a neighbour that has asked for nothing in this time does not hear us
+IDLE_PERIOD = 4  # Superframes between the frames of a radio that scatters and has nothing to send.
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,12 @@ class RatePolicy:
     def left_out(self, peers: list[Peer], lanes: int, now: int) -> list[int]:
         """The listeners who matter, and for whom the MCS is not chosen."""
         served = {peer.address for peer, _ in self._served(peers, lanes, now)}
-        overdue = [peer for peer in peers if now > peer.since + _REQUEST_LIFE and self._matters(peer)]
+        overdue = [peer for peer in peers if now > peer.since + _request_life(peers) and self._matters(peer)]
         return [peer.address for peer in overdue if peer.address not in served]
 
     def _served(self, peers: list[Peer], lanes: int, now: int) -> list[tuple[Peer, int]]:
-        wishes = [(p, wish) for p in peers if self._matters(p) and (wish := request(p, now)) != NO_MCS]
+        since = now - _request_life(peers)
+        wishes = [(p, wish) for p in peers if self._matters(p) and (wish := _request(p, since)) != NO_MCS]
         # If nobody can keep up with the floor, to hold it would reach nobody.
         least = min(self._floor(lanes), max((wish for _, wish in wishes), default=0))
         return [(peer, wish) for peer, wish in wishes if wish >= least]
@@ -53,9 +55,14 @@ class RatePolicy:
         return self.listeners is None or peer.address in self.listeners
 
 
-def request(peer: Peer, now: int) -> int:
+def _request_life(peers: list[Peer]) -> int:
+    """A neighbour that has asked for nothing in so many superframes, three rounds at least, does not hear us."""
+    return 3 * IDLE_PERIOD * max(len(peers), 8)
+
+
+def _request(peer: Peer, since: int) -> int:
     """Reports go round one at a time, so until its first a neighbour is taken to hear as it is heard."""
-    if now > max(peer.since, peer.asked_at) + _REQUEST_LIFE:
+    if max(peer.since, peer.asked_at) < since:
         return NO_MCS
     return peer.fading.wanted if peer.wanted_rate is None else peer.wanted_rate
 
@@ -72,7 +79,7 @@ class Report:
 class Advice:
     """Only the newest counts."""
 
-    home: int
+    home: int | None  # None to scatter
     header: Header  # but for its rate and its report
     reports: tuple[Report, ...] = ()
 
@@ -81,9 +88,11 @@ def advise(masks: MaskChooser, policy: RatePolicy, peers: list[Peer], now: int) 
     reports = []
     for peer in peers:
         if peer.control:
-            barred = outranked(peer.address, peer.control.home, peers)
+            barred = outranked(peer.address, peer.home, peers) if masks.lanes and peer.claims else 0
             reports.append(Report(peer.address, peer.fading.wanted, barred, bool(barred & peer.claims)))
     rate = policy.rate(peers, masks.lanes.bit_count(), now)
+    if not masks.lanes:
+        return Advice(None, ScatteredHeader(0, top_rate=rate, crowded=masks.crowded), tuple(reports))
     header = Header(masks.lanes, heard_lanes(peers), top_rate=rate, share=masks.share, starved=masks.starved)
     return Advice(masks.home, header, tuple(reports))
 

@@ -1,20 +1,25 @@
 """Successive interference cancellation: each frame that decodes is subtracted, and the rest try again.
 
+A frame's gains are first fitted with weaker frames still under it, which limits how deeply it cancels. So
+before a frame is given up, those over it are fitted again to what is left.
+
 The radio's own slots need no mask: its echo shows as noise in them, and they count for nothing.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.control import NO_MCS, Header
 from rodd.modems.wide.estimate import Estimate, Estimator, Reals
 from rodd.modems.wide.frame import Frame, back_off_of
+from rodd.modems.wide.scattered import ScatteredFrame
 
 _EVERY_SUBCARRIER = np.arange(len(ofdm.SUBCARRIERS))
 _SPUR_MEMORY = 0.6
@@ -24,7 +29,7 @@ _NO_POINTS = np.zeros(0, np.complex64)
 
 @dataclass
 class Demodulated:
-    frame: Frame
+    frame: Frame | ScatteredFrame
     last_header: Header | None = None  # of an earlier superframe: its lanes are probably still in use
     header: Header | None = None
     data: bytes | None = None  # None if it failed, and empty if there was none
@@ -32,6 +37,21 @@ class Demodulated:
     # [row, subcarrier]: what a cell would have had at full scale, undistorted; empty if it was not measured
     snrs: Reals = field(default_factory=lambda: np.zeros((0, 0), np.float32))
     points: NDArray[np.complex64] = field(default_factory=lambda: _NO_POINTS)  # equalised data cells
+
+    @property
+    def rate(self) -> int:
+        """As far as it is known."""
+        if isinstance(self.frame, ScatteredFrame):
+            return self.frame.rate
+        header = self.header or self.last_header
+        return header.rate if header else NO_MCS
+
+
+@dataclass
+class _Subtracted:
+    slots: NDArray[np.int64]
+    sent: ofdm.Grid  # of unit power, distortion included
+    gains: ofdm.Grid
 
 
 class Canceller:
@@ -43,16 +63,20 @@ class Canceller:
 
     def decode(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> None:
         """Fill in the receptions, best given strongest first, and take what decodes out of the grid."""
-        waiting = list(receptions)
-        failed: list[Demodulated] = []
+        waiting, subtracted = receptions, list[_Subtracted]()
         while waiting:
-            reception = waiting.pop(0)
-            if not self._attempt(grid, reception):
-                failed.append(reception)
-                continue
-            cleared = set(reception.slots.tolist())
-            waiting += [other for other in failed if not cleared.isdisjoint(other.slots.tolist())]
-            failed = [other for other in failed if cleared.isdisjoint(other.slots.tolist())]
+            known, failed = len(subtracted), []
+            for reception in waiting:
+                if frame := self._attempt(grid, reception):
+                    subtracted.append(frame)
+                else:
+                    failed.append(reception)
+            cleared = _slots_of(subtracted[known:])
+            waiting = [one for one in failed if cleared[one.slots].any()]
+            wanted = _slots_of(waiting)
+            for frame in subtracted:
+                if wanted[frame.slots].any():
+                    self._refit(grid, frame)
         self._learn_spurs(grid)
 
     def skim(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> bool:
@@ -64,20 +88,31 @@ class Canceller:
                 return False
         return True
 
-    def _attempt(self, grid: ofdm.Grid, reception: Demodulated) -> bool:
-        link = self._read(grid, reception)
-        header = reception.header
+    def _attempt(self, grid: ofdm.Grid, reception: Demodulated) -> _Subtracted | None:
+        link, subtracted = self._read(grid, reception), None
+        gains, noise, header = link.gains, link.noise, reception.header
+        back_off = back_off_of(reception.rate)
+        power = np.float32(10 ** (back_off.power_db / 10))
         if header and reception.data is not None:
-            link = self._subtract(grid, reception, header, link)
-        sent = header or reception.last_header
-        power = np.float32(10 ** (back_off_of(sent.rate if sent else NO_MCS).power_db / 10))
-        reception.snrs = _snrs(link.gains, link.noise * power, self._spurs)
-        return reception.data is not None
+            # With every cell known, distortion included, the gains and the noise are measured far better.
+            sent = ofdm.reduce_papr(reception.frame.cells(header, reception.data), back_off.level_db)
+            sent *= np.sqrt(len(ofdm.SUBCARRIERS) / power)
+            subtracted = _Subtracted(reception.slots, sent, gains)
+            _add(grid, reception.slots, -gains, sent)
+            self._refit(grid, subtracted)
+            gains, left = subtracted.gains, _power(grid[reception.slots])
+            noise = left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
+        reception.snrs = _snrs(gains, noise * power, self._spurs)
+        return subtracted
 
     def _read(self, grid: ofdm.Grid, reception: Demodulated) -> Estimate:
         """Fill in as much of the header and data as decodes; returns the link as its pilots show it."""
         frame = reception.frame
         link, snrs = self._equalise(grid, reception, reception.header or reception.last_header)
+        if isinstance(frame, ScatteredFrame):
+            if reception.data is None:
+                reception.header, reception.data = frame.read(reception.points, snrs)
+            return link
         reception.header = header = reception.header or frame.read_header(
             reception.points, snrs, reception.last_header
         )
@@ -97,18 +132,11 @@ class Canceller:
         reception.points, snrs = _data_cells(cells, link.gains, link.noise * (1 + link.doubt), self._spurs)
         return link, snrs
 
-    def _subtract(self, grid: ofdm.Grid, reception: Demodulated, header: Header, link: Estimate) -> Estimate:
-        """With every cell known, distortion included, the gains and the noise can be measured far better."""
-        back_off = back_off_of(header.rate)
-        sent = ofdm.reduce_papr(reception.frame.cells(header, reception.data or b""), back_off.level_db)
-        sent *= np.float32(np.sqrt(len(ofdm.SUBCARRIERS) / 10 ** (back_off.power_db / 10)))
-        cells = grid[reception.slots]
-        link = self._from_all.estimate(
-            np.asarray(link.gains + (cells - link.gains * sent) * sent.conj(), np.complex64)
-        )
-        grid[reception.slots] = left = cells - link.gains * sent
-        noise = _power(left) @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
-        return replace(link, noise=np.asarray(noise, np.float32))
+    def _refit(self, grid: ofdm.Grid, frame: _Subtracted) -> None:
+        """Move into its gains what the grid still holds of it."""
+        gains = self._from_all.estimate(_seen_gains(grid, frame.slots, frame.gains, frame.sent)).gains
+        _add(grid, frame.slots, frame.gains - gains, frame.sent)
+        frame.gains = gains
 
     def _learn_spurs(self, grid: ofdm.Grid) -> None:
         powers = _power(grid).astype(float)
@@ -128,6 +156,31 @@ class Canceller:
 
 def _power(grid: ofdm.Grid) -> Reals:
     return grid.real**2 + grid.imag**2
+
+
+def _slots_of(frames: Sequence[_Subtracted | Demodulated]) -> NDArray[np.bool_]:
+    used = np.zeros(ofdm.SLOTS, bool)
+    for frame in frames:
+        used[frame.slots] = True
+    return used
+
+
+@loop_kernel
+def _add(grid: ofdm.Grid, slots: NDArray[np.int64], gains: ofdm.Grid, sent: ofdm.Grid) -> None:
+    for row in range(len(slots)):
+        cells = grid[slots[row]]
+        for column in range(len(cells)):
+            cells[column] += gains[row, column] * sent[row, column]
+
+
+@kernel
+def _seen_gains(grid: ofdm.Grid, slots: NDArray[np.int64], gains: ofdm.Grid, sent: ofdm.Grid) -> ofdm.Grid:
+    seen = np.empty_like(gains)
+    for row in range(len(slots)):
+        left = grid[slots[row]]
+        for column in range(len(left)):
+            seen[row, column] = gains[row, column] + left[column] * sent[row, column].conjugate()
+    return seen
 
 
 @kernel

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rodd.air.layout import COUNTER_MODULUS
 from rodd.modems.wide.lanes import LANES
+from rodd.modems.wide.mcs import MCS_TABLE
 
 NO_MCS = 15  # In a header, there is no data; in a report, no rate gets through.
 HEADER_BITS = 100
@@ -22,21 +23,24 @@ _FIELD_BITS = HEADER_BITS - 16
 class Control:
     """Sent in the superframe's one narrow frame."""
 
-    home: int  # the lane that holds the header
-    busy: bool  # it has more to send than its lanes carry
+    home: int | None  # the lane that holds the header, or None if the frame is scattered
+    busy: bool = False  # it has more to send than one lane carries
+    rate: int = NO_MCS  # of a scattered frame, or NO_MCS if it sends none
 
     @property
     def message(self) -> int:
-        return self.home + LANES * self.busy
+        return 2 * LANES + self.rate if self.home is None else self.home + LANES * self.busy
 
     @classmethod
     def parse(cls, message: int) -> Control | None:
-        return cls(message % LANES, message >= LANES) if 0 <= message < 2 * LANES else None
+        if 0 <= message < 2 * LANES:
+            return cls(message % LANES, message >= LANES)
+        return cls(None, rate=rate) if is_rate(rate := message - 2 * LANES) else None
 
 
 @dataclass(frozen=True)
 class Header:
-    lanes: int  # the sender's mask
+    lanes: int  # the sender's mask; none if it scatters
     heard: int = 0  # other lanes that its neighbours claim
     barred: int = 0  # those of `heard` to which another radio has a higher priority than `about`
     rate: int = NO_MCS  # of this frame
@@ -68,6 +72,10 @@ class Header:
         return cls(
             marked & ~heard, heard, marked & heard, rate, top_rate, share, bool(starved), about, wanted
         )
+
+
+def is_rate(rate: int) -> bool:
+    return 0 <= rate < len(MCS_TABLE) or rate == NO_MCS
 
 
 def check(address: int, counter: int, content: bytes) -> bytes:

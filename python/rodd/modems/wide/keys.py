@@ -18,6 +18,7 @@ class Use(enum.IntEnum):
     HEADER = 4
     DATA = 5
     PRIORITY = 6
+    SCATTER = 7
 
 
 @functools.lru_cache(maxsize=256)

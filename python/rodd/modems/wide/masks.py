@@ -1,7 +1,7 @@
-"""Choosing the own mask: a fair share of the lanes, overlapping no radio within two hops if it can.
+"""Choosing the own mask: a fair share of the lanes while that is at least three, or else scattered slots.
 
 Nobody assigns lanes and nobody waits for an answer. Each radio gives up what is over its share or has a
-better claimant, takes what is free, and says what it holds. Overlap meanwhile is the decoder's to undo.
+better claimant, takes what is free, and says what it holds. Overlap is the decoder's to undo.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from collections import Counter
 from rodd.modems.wide.lanes import ALL_LANES, LANES, lanes_in, priorities
 from rodd.modems.wide.peers import Peer
 
+_LEAST_LANES = 3  # For a busy radio. On fewer, the header takes more than overlap does.
 _IDLE_LANES = 6  # Kept among a neighbourhood's idle radios, for replies that cannot wait for more.
 # In superframes. They trade the time to reach a fair share against two radios taking the same lane.
 _INTRODUCTION = 4
@@ -22,14 +23,30 @@ class MaskChooser:
     def __init__(self, address: int) -> None:
         self._address = address
         self._preference = sorted(range(LANES), key=priorities(address).__getitem__, reverse=True)
-        self.home = (address - 1) % LANES  # so that radios numbered in a row start apart
-        self.lanes = 1 << self.home
+        self.crowded = False
+        self._start()
+
+    def _start(self) -> None:
+        self.home = (self._address - 1) % LANES  # so that radios numbered in a row start apart
+        self.lanes = 1 << self.home  # none while it scatters
         self.share = LANES
         self.starved = False
         self._taken_at = [0] * LANES
         self._content_at = self._crowded_at = 0
 
     def update(self, peers: list[Peer], busy: bool, now: int) -> None:
+        wants = [busy, *(peer.busy for peer in peers)]
+        self.crowded = sum(_LEAST_LANES if want else 1 for want in wants) > LANES
+        # Beside a crowd, lanes would be scattered over all the same.
+        scatters = self.crowded or any(peer.crowded for peer in peers)
+        if scatters or not self.lanes:
+            self._start()
+        if scatters:
+            self.lanes = 0
+        else:
+            self._share_lanes(peers, busy, now)
+
+    def _share_lanes(self, peers: list[Peer], busy: bool, now: int) -> None:
         headers = [peer.header for peer in peers if peer.header]
         taken = heard_lanes(peers)
         for header in headers:
@@ -69,7 +86,7 @@ class MaskChooser:
             if peer.header and peer.header.about == self._address and peer.header_at == peer.heard_at:
                 lost |= peer.header.barred
         if lost >> self.home & 1:
-            homes = sum({1 << peer.control.home for peer in peers if peer.control})
+            homes = sum({1 << peer.home for peer in peers if peer.home is not None})
             choices = self.lanes & ~lost or ALL_LANES & ~taken & ~lost or ALL_LANES & ~homes or ALL_LANES
             self.home = next(lane for lane in self._preference if choices >> lane & 1)
         self.lanes = self.lanes & ~lost | 1 << self.home
@@ -116,5 +133,5 @@ def outranked(address: int, home: int | None, peers: list[Peer]) -> int:
         if peer.address != address and peer.control:
             theirs = priorities(peer.address)
             for lane in lanes_in(peer.claims):
-                lanes |= ((lane == peer.control.home, theirs[lane]) > (lane == home, own[lane])) << lane
+                lanes |= ((lane == peer.home, theirs[lane]) > (lane == home, own[lane])) << lane
     return lanes

@@ -51,13 +51,14 @@ _LEVELS_DB = np.arange(-20, 51)
 _SHORTFALLS_DB = np.arange(60, -16, -1)
 
 
-def headroom(snrs: NDArray[np.float32]) -> NDArray[np.float32]:
+def headroom(snrs: NDArray[np.float32], load: float = 1.0) -> NDArray[np.float32]:
     """For each rate, the dB that these cells could lose and still carry it; negative if they cannot.
 
-    `snrs` are what the cells would have if they were sent at full scale, undistorted.
+    `snrs` are what the cells would have if they were sent at full scale, undistorted. They carry `load`
+    times the usual bits.
     """
     shares = _shares(10 * np.log10(snrs.ravel() + np.float32(1e-9)))
-    return _crossings((_surplus() @ shares).reshape(len(MCS_TABLE), -1))
+    return _crossings((_surplus(load) @ shares).reshape(len(MCS_TABLE), -1))
 
 
 @kernel
@@ -83,7 +84,7 @@ def _crossings(surplus: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 @functools.cache
-def _surplus() -> NDArray[np.float32]:
+def _surplus(load: float) -> NDArray[np.float32]:
     """[rate and dB lost, a cell's SNR]: the information that the cell carries, over what the rate needs."""
     tables = []
     for rate in MCS_TABLE:
@@ -91,6 +92,6 @@ def _surplus() -> NDArray[np.float32]:
         clean_db = -10 * np.log10(10 ** (-snr_db / 10) + 10 ** (rate.back_off.distortion_db / 10))
         tables.append(
             qam.information(rate.bits_per_symbol, clean_db)
-            - qam.information(rate.bits_per_symbol, rate.needed_db)
+            - load * qam.information(rate.bits_per_symbol, rate.needed_db)
         )
     return np.concatenate(tables).astype(np.float32)

@@ -12,7 +12,7 @@ from rodd.link.medium import Incoming
 from rodd.modems.modem import BARE_ON_WIDE, Modem, Settings
 from rodd.modems.outflow import Outflow
 from rodd.modems.wide.advice import RatePolicy
-from rodd.modems.wide.control import NO_MCS, Header
+from rodd.modems.wide.control import Header
 from rodd.modems.wide.frame import capacity
 from rodd.modems.wide.lanes import LANES
 from rodd.modems.wide.mcs import MCS_TABLE
@@ -91,17 +91,7 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
         """The same status with every link's rate, and a warning for each that cannot carry data."""
         peers, advice = self._neighborhood.peers, self.content.followed
         masked = {one.address for one in status.neighbors if one.masked_by}
-        warnings = [
-            f"radio {address} is heard, but too weakly for the slowest wide rate: raise its transmit gain, "
-            "or use the bench profile"
-            for address, peer in peers.items()
-            if peer.fading.wanted == NO_MCS and address not in masked
-        ]
-        warnings += [
-            f"radio {address} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
-            for address in (self._neighborhood.left_out(advice.header) if advice else ())
-            if address not in masked
-        ]
+        warnings = self._neighborhood.warnings(advice.header if advice else None, masked)
         neighbors = tuple(
             replace(one, rate=self._rate(peers[one.address].header)) if one.address in peers else one
             for one in status.neighbors

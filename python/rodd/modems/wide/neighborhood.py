@@ -10,10 +10,13 @@ import numpy as np
 from rodd.modems.wide.advice import REPAIRED_LOSS, Advice, RatePolicy, advise
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
+from rodd.modems.wide.fading import Levels
+from rodd.modems.wide.frame import SCATTERED_LOAD
 from rodd.modems.wide.lanes import ALL_LANES, LANE_SLOTS, LANES, lanes_in
 from rodd.modems.wide.masks import MaskChooser, heard_lanes
 from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.peers import SILENT_AFTER, Peer
+from rodd.modems.wide.scattered import ScatteredFrame
 
 Heard = dict[int, tuple[Control | None, Demodulated | None]]  # by address
 
@@ -46,12 +49,18 @@ class Neighborhood:
             if address in known and reception and reception.snrs.size and (control or reception.header):
                 self._measure(known[address], reception)
 
+        scattered = not self._masks.lanes
         if peers:
             self._masks.update(peers, busy, now)
         else:
             self._masks = MaskChooser(self._address)
+        if scattered != (not self._masks.lanes):
+            for peer in peers:
+                peer.start_afresh()
         self._own_lanes.append(self._masks.lanes)
-        answered = all(peer.wanted_rate is not None or now > peer.since + _ANSWER_WAIT for peer in peers)
+        answered = not self._masks.lanes or all(
+            peer.wanted_rate is not None or now > peer.since + _ANSWER_WAIT for peer in peers
+        )
         self.is_answered = answered or (self._was_answered and any(p.wanted_rate is not None for p in peers))
         self._was_answered = self.is_answered
 
@@ -64,18 +73,35 @@ class Neighborhood:
         header = Header(ALL_LANES, top_rate=self.policy.rate([], LANES, 0))
         return Advice(self._masks.home, header)
 
-    def left_out(self, header: Header) -> list[int]:
-        return self.policy.left_out(list(self.peers.values()), header.lanes.bit_count(), self._now)
+    def warnings(self, own: Header | None, masked: set[int]) -> list[str]:
+        """Of each link that cannot carry data, but for neighbours whose trouble has been named already."""
+        peers, lanes = list(self.peers.values()), own.lanes.bit_count() if own else 0
+        left_out = self.policy.left_out(peers, lanes, self._now) if own else []
+        lost = "use the bench profile" if self._masks.lanes else "in such a crowd, use the crowd profile"
+        warnings = []
+        for peer in (peer for peer in peers if peer.address not in masked):
+            radio = f"radio {peer.address}"
+            if peer.fading.wanted == NO_MCS:
+                warnings.append(
+                    f"{radio} is heard, but too weakly for the slowest wide rate: raise its transmit gain, or {lost}"
+                )
+            if peer.address in left_out and self._masks.crowded and not peer.scatters:
+                warnings.append(f"{radio} keeps to lanes in a crowd, and cannot decode this radio: upgrade it")
+            elif peer.address in left_out:
+                warnings.append(
+                    f"{radio} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
+                )
+        return warnings
 
     def _measure(self, peer: Peer, reception: Demodulated) -> None:
-        header, home = reception.header, reception.frame.home
+        frame, header = reception.frame, reception.header
+        if isinstance(frame, ScatteredFrame):
+            spare = _borne_out(headroom(reception.snrs, SCATTERED_LOAD), frame.rate, reception)
+            peer.fading.note(spare, spare)
+            return
         # Without its header, only the home lane is known to have been sent.
         snrs = reception.snrs if header else reception.snrs[:LANE_SLOTS]
-        spare = headroom(snrs)
-        excess = 0.0
-        if reception.data is None:
-            # Whatever the pilots say, this rate has just failed.
-            excess = max(spare[header.rate if header else 0] + 1, 0.0)
+        spare = _borne_out(headroom(snrs), header.rate if header else 0, reception)
 
         others = [other for other in self.peers.values() if other is not peer]
         contested = heard_lanes(others)
@@ -86,7 +112,12 @@ class Neighborhood:
             contested = ALL_LANES  # It may be anywhere.
         used = header.lanes if header and header.rate != NO_MCS else 0
         clear = np.repeat(
-            [not contested >> n & 1 for n in (home, *lanes_in(used & ~(1 << home)))], LANE_SLOTS
+            [not contested >> n & 1 for n in (frame.home, *lanes_in(used & ~(1 << frame.home)))], LANE_SLOTS
         )
-        lasting = spare - excess if clear.all() else headroom(snrs[clear]) if clear.any() else None
-        peer.fading.note(spare - excess, lasting)
+        lasting = spare if clear.all() else headroom(snrs[clear]) if clear.any() else None
+        peer.fading.note(spare, lasting)
+
+
+def _borne_out(spare: Levels, rate: int, reception: Demodulated) -> Levels:
+    """If this rate has just failed, it had nothing to spare, whatever the pilots say."""
+    return spare if reception.data is not None else spare - max(spare[rate] + 1, 0.0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from rodd.modems.wide.control import Control, Header
 from rodd.modems.wide.fading import Fading
+from rodd.modems.wide.scattered import ScatteredHeader
 
 SILENT_AFTER = 32  # Outlasts a fade or a radio's underrun; after it, a radio's lanes are free.
 
@@ -23,15 +24,36 @@ class Peer:
     fading: Fading = field(default_factory=Fading)
 
     @property
+    def home(self) -> int | None:
+        return self.control.home if self.control else None
+
+    @property
+    def scatters(self) -> bool:
+        return self.control is not None and self.control.home is None
+
+    @property
     def busy(self) -> bool:
-        return self.control is not None and self.control.busy
+        if self.scatters and isinstance(self.header, ScatteredHeader):
+            return self.header.busy
+        # One that scatters is in a crowd, and is taken to be part of it until its header says otherwise.
+        return self.scatters or (self.control is not None and self.control.busy)
+
+    @property
+    def crowded(self) -> bool:
+        return self.scatters and isinstance(self.header, ScatteredHeader) and self.header.crowded
 
     @property
     def claims(self) -> int:
-        return (self.header.lanes if self.header else 0) | (1 << self.control.home if self.control else 0)
+        return 0 if self.home is None else 1 << self.home | (self.header.lanes if self.header else 0)
+
+    def start_afresh(self) -> None:
+        """A link on lanes and the same link under overlap say little of each other."""
+        self.fading, self.wanted_rate = Fading(), None
 
     def note(self, control: Control | None, header: Header | None, own_address: int | None, now: int) -> None:
         """One superframe has gone by, in which these were decoded."""
+        if control and self.control and self.scatters != (control.home is None):
+            self.start_afresh()
         if control or header:
             self.control, self.heard_at = control or self.control, now
         if header:

@@ -11,8 +11,9 @@ from rodd.air.layout import Layout
 from rodd.decode.decoder import Algorithm
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.cancellation import Canceller, Demodulated
-from rodd.modems.wide.control import Control, Header
+from rodd.modems.wide.control import NO_MCS, Control
 from rodd.modems.wide.frame import Frame
+from rodd.modems.wide.scattered import ScatteredFrame
 from rodd.profile import Profile
 from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
@@ -68,21 +69,26 @@ class WideDecoder:
         ):
             guess, last = Control.parse(message), self._last.get(address)
             controls.append(guess if confidence >= _SURE else None)
-            where = controls[-1] or (last.frame if last else guess)
-            frame = Frame(address, superframe.counter, where.home) if where else None
-            receptions.append(Demodulated(frame, _header_of(last)) if frame else None)
+            # A home lane lasts, but a scattered frame's MCS may change from one superframe to the next.
+            usual = Control(last.frame.home) if last and isinstance(last.frame, Frame) else guess
+            where = controls[-1] or usual
+            frame = _frame_at(where, address, superframe.counter) if where else None
+            receptions.append(Demodulated(frame, last.header if last else None) if frame else None)
 
-        strongest_first = [one for index in np.argsort(-decoded.snr_db) if (one := receptions[index])]
-        busy = any(control and control.busy for control in controls)
-        measures = busy or superframe.counter % _IDLE_MEASURE_PERIOD == 0
+        order = np.argsort(-np.abs(decoded.gains[:, 0]))
+        strongest_first = [one for index in order if (one := receptions[index])]
+        is_quiet = all(not control or (control.home is not None and not control.busy) for control in controls)
+        measures = not is_quiet or superframe.counter % _IDLE_MEASURE_PERIOD == 0
         if measures or not self._canceller.skim(superframe.grid, strongest_first):
             self._canceller.decode(superframe.grid.copy(), strongest_first)
         self._last.update((one.frame.address, one) for one in receptions if one and one.header)
         return WideDecoded(**vars(decoded), controls=controls, receptions=receptions)
 
 
-def _header_of(reception: Demodulated | None) -> Header | None:
-    return reception.header if reception else None
+def _frame_at(control: Control, address: int, counter: int) -> Frame | ScatteredFrame | None:
+    if control.home is not None:
+        return Frame(address, counter, control.home)
+    return None if control.rate == NO_MCS else ScatteredFrame(address, counter, control.rate)
 
 
 def _joined(parts: list[Decoded]) -> Decoded:

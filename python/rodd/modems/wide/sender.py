@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 from rodd.air.clock import Clock
 from rodd.air.content import Content, Wave
@@ -11,10 +12,11 @@ from rodd.air.layout import layout_of
 from rodd.codebook import Codebook
 from rodd.modems.outflow import Outflow
 from rodd.modems.wide import ofdm
-from rodd.modems.wide.advice import Advice, Reporter
+from rodd.modems.wide.advice import IDLE_PERIOD, Advice, Reporter
 from rodd.modems.wide.control import NO_MCS, Control
 from rodd.modems.wide.frame import Frame, back_off_of, capacity
 from rodd.modems.wide.packets import Fragmenter
+from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
 
 _BUSY_HOLD = 48  # superframes; longer wastes lanes, and shorter makes a halting flow fight for them again
 
@@ -44,24 +46,40 @@ class WideSender(Content):
     def message(self, plan: Plan, clock: Clock, frame: int) -> int:
         return self._control.message
 
-    def wave(self, plan: Plan, clock: Clock, phase: float) -> Wave:
+    def wave(self, plan: Plan, clock: Clock, phase: float) -> Wave | None:
         advice = self.lone_advice if plan.mode == Mode.DATA and not plan.neighbors else self.advice
-        top, lanes = advice.header.top_rate, advice.header.lanes.bit_count()
-        is_behind = self._outflow.link.backlog + self._packets.backlog > capacity(1, top)
+        # In a crowd any data counts, or a load that needs overlap would seem light enough for one lane.
+        light = 0 if advice.home is None else capacity(1, advice.header.top_rate)
+        is_behind = self._outflow.link.backlog + self._packets.backlog > light
         self._busy_for = _BUSY_HOLD if is_behind else self._busy_for - self.busy
-        self._control = Control(advice.home, self.busy)
+        rate, data = self._take(advice, clock) if plan.mode == Mode.DATA else (NO_MCS, b"")
 
-        rate, data = NO_MCS, b""
-        if plan.mode == Mode.DATA:
-            self.followed, superframe = advice, layout_of(self.profile).first_frame(clock.counter)
-            if backlog := self._packets.gather(capacity(lanes, top), superframe):
-                # The slowest rate that empties the queue costs nothing, and survives more.
-                rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
-                data = self._packets.take(capacity(lanes, rate), clock.start)
+        header = advice.header
+        frame: Frame | ScatteredFrame
+        if advice.home is None:
+            if not data and (clock.counter + self.address) % IDLE_PERIOD == 0:
+                rate, data = 0, bytes(capacity(0, 0))
+            self._control = Control(None, rate=rate)
+            if not data:
+                return None
+            frame = ScatteredFrame(self.address, clock.counter, rate)
+            header = replace(cast(ScatteredHeader, header), busy=self.busy)
+        else:
+            self._control = Control(advice.home, self.busy)
+            frame = Frame(self.address, clock.counter, advice.home)
         report = self._reporter.next(advice.reports)
         header = replace(
-            advice.header, rate=rate, about=report.about, wanted_rate=report.wanted_rate, barred=report.barred
+            header, rate=rate, about=report.about, wanted_rate=report.wanted_rate, barred=report.barred
         )
-        frame = Frame(self.address, clock.counter, advice.home)
         grid = ofdm.reduce_papr(frame.cells(header, data), back_off_of(rate).level_db)
         return Wave(*ofdm.modulate(grid, frame.slots(header), clock, phase))
+
+    def _take(self, advice: Advice, clock: Clock) -> tuple[int, bytes]:
+        """The MCS and the data of this superframe's frame."""
+        top, lanes = advice.header.top_rate, advice.header.lanes.bit_count()
+        self.followed, superframe = advice, layout_of(self.profile).first_frame(clock.counter)
+        if not (backlog := self._packets.gather(capacity(lanes, top), superframe)):
+            return NO_MCS, b""
+        # The slowest rate that empties the queue costs nothing, and survives more.
+        rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
+        return rate, self._packets.take(capacity(lanes, rate), clock.start)

@@ -56,6 +56,8 @@ class BlockCode:
         self, points: NDArray[np.complex64], snrs: NDArray[np.float32], key: int
     ) -> NDArray[np.uint8] | None:
         """The message from equalised points and the SNR of each, or None as soon as a block fails."""
+        if np.log2(1 + snrs).sum() < self.bits:  # Past Shannon's limit; to fail costs the most iterations.
+            return None
         share, lift = self.cells // self.blocks, self.lift
         places = _places(self.cells)[: share * self.blocks]
         beliefs = qam.beliefs(points.take(places), snrs.take(places), self.bits_per_symbol)

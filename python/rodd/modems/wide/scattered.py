@@ -1,0 +1,58 @@
+"""The frame of a radio in a crowd: a sixth of the slots, drawn afresh each superframe, with no agreement.
+
+Any of its slots may be lost under a listener's own, so its header shares the one code with its data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.hashing import draws
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.control import Header, is_rate
+from rodd.modems.wide.frame import SCATTERED_HEADER_BYTES, SCATTERED_SLOTS, FrameOf, data_code
+from rodd.modems.wide.keys import Use
+from rodd.modems.wide.mcs import MCS_TABLE
+
+_RUN = ofdm.SLOTS // SCATTERED_SLOTS
+
+
+@dataclass(frozen=True)
+class ScatteredHeader(Header):
+    busy: bool = False  # it has sent data lately
+    crowded: bool = False  # It scatters for its own neighbours' sake, and not just beside a radio that does.
+
+
+@dataclass(frozen=True)
+class ScatteredFrame(FrameOf):
+    rate: int
+
+    def slots(self, header: Header | None = None) -> NDArray[np.int64]:
+        """One in each run of six."""
+        choices = draws(self.key(Use.SCATTER), SCATTERED_SLOTS) % np.uint64(_RUN)
+        return _RUN * np.arange(SCATTERED_SLOTS) + choices.astype(np.int64)
+
+    def cells(self, header: Header, data: bytes) -> ofdm.Grid:
+        assert isinstance(header, ScatteredHeader)
+        fields = header.wanted_rate << 4 | header.top_rate, header.busy << 7 | header.crowded << 6
+        content = header.about.to_bytes(2, "big") + bytes(fields) + data
+        return self.with_pilots(self.slots(), self.encode(data_code(0, self.rate), content))
+
+    def read(
+        self, points: NDArray[np.complex64], snrs: NDArray[np.float32]
+    ) -> tuple[ScatteredHeader, bytes] | tuple[None, None]:
+        content = self.decode(data_code(0, self.rate), points, snrs)
+        if content is None:
+            return None, None
+        (wanted, top), flags = divmod(content[2], 16), content[3]
+        # Anything in the spare bits would be lost when the frame is rebuilt, and spoil its subtraction.
+        if not is_rate(wanted) or top >= len(MCS_TABLE) or flags & 0x3F:
+            return None, None
+        header = ScatteredHeader(
+            0, rate=self.rate, top_rate=top, about=int.from_bytes(content[:2], "big"), wanted_rate=wanted,
+            busy=bool(flags & 0x80), crowded=bool(flags & 0x40),
+        )  # fmt: skip
+        return header, content[SCATTERED_HEADER_BYTES:]
