@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -61,13 +61,13 @@ def readdressed(scenario, seed):
 def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None, interval=None):
     """A packet counts if it left its queue between SETTLING and SETTLING + `seconds` after all had locked.
 
-    With an `interval`, it counts from when it was offered, and only if it arrives within DEADLINE.
+    With an `interval`, it counts from when it was offered. Either way it must arrive within DEADLINE.
     """
     scenario = readdressed(scenario, seed)
     channel, result = Channel(scenario, seed), Run()
     settings = (None, scenario.sample_rate, scenario.carrier, scenario.profile)
     nodes = [Node(address, *settings) for address in scenario.addresses]
-    offered, left_at, arrived = [0] * len(nodes), [[] for _ in nodes], defaultdict(set)
+    offered, left_at, arrived = [0] * len(nodes), [[] for _ in nodes], defaultdict(dict)
     spare, locked, start, cpu = defaultdict(list), set(), None, 0.0
 
     def note_headroom(receiver, decoded):
@@ -82,9 +82,13 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None, interv
     while channel.time < (_GIVE_UP if start is None else start + seconds + DEADLINE):
         for index, node in enumerate(nodes):
             wiring = wiring_of(node)
-            left_at[index] += [channel.time] * (offered[index] - wiring.queued - len(left_at[index]))
-            due = channel.time / (interval or 1) + index / len(nodes)
-            while offered[index] < due if interval else wiring.queued * size < _BACKLOG:
+            if not interval:
+                left_at[index] += [channel.time] * (offered[index] - wiring.queued - len(left_at[index]))
+            while (
+                offered[index] < channel.time / interval + index / len(nodes)
+                if interval
+                else wiring.queued * size < _BACKLOG
+            ):
                 left_at[index] += [channel.time] * bool(interval)
                 node.send(payload_of(node.address, offered[index], size))
                 offered[index] += 1
@@ -104,7 +108,7 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None, interv
                 numbers = arrived[packet.source, node.address]
                 result.receptions += 1
                 result.wrong += packet.payload != payload_of(packet.source, number, size) or number in numbers
-                numbers.add(number)
+                numbers[number] = channel.time
         for receiver, decoded in decodings:
             note_headroom(receiver, decoded)
         if watch:
@@ -117,32 +121,34 @@ def run(scenario, seed, seconds, size=500, allowed_loss=0.01, watch=None, interv
 
     result.cpu = cpu / len(nodes) / (seconds + DEADLINE)
     pairs = [pair for link in scenario.links for pair in itertools.permutations(link.between)]
-    scheduled = perfect_schedule(scenario, pairs, spare, allowed_loss)
+    scheduled = {
+        sender: rate_of_turns(scenario, min(best_rate(spare[pair], allowed_loss) for pair in its))
+        for sender, its in itertools.groupby(sorted(pairs), lambda pair: pair[0])
+    }
     for sender, receiver in pairs:
         times = np.array(left_at[scenario.addresses.index(sender)]) - (start or np.inf)
         counted = np.flatnonzero((times >= 0) & (times < seconds))
-        got = counted[np.isin(counted, list(arrived[sender, receiver]))]
+        ended = np.array([arrived[sender, receiver].get(number, np.inf) for number in counted.tolist()])
+        got = counted[ended - (start or 0) <= times[counted] + DEADLINE]
         rate, first = 8 * size * len(got) / seconds, 8 * size * np.count_nonzero(times[got] < 1)
         result.links[sender, receiver] = LinkResult(len(counted), len(got), rate, first, scheduled[sender])
     return result
 
 
-def perfect_schedule(scenario, pairs, spare, allowed_loss):
-    """Bit/s for each sender if turns were handed out for free, and its rate chosen with hindsight.
+def best_rate(headrooms, allowed_loss):
+    """The highest MCS that would have carried these frames, chosen with hindsight."""
+    losses = np.mean(np.array(headrooms).reshape(-1, len(MCS_TABLE)) < 0, axis=0) if len(headrooms) else 1
+    return max(np.flatnonzero(losses <= allowed_loss), default=0)
 
-    The modem, sync burst and beacons are the same. Radios within two hops share the time equally, with no
-    control frame, header or packet overhead. Each uses the highest fixed rate that its listeners' measured
-    SNRs would have carried with the allowed loss.
+
+def rate_of_turns(scenario, mcs):
+    """Bit/s for a sender in a perfect schedule, whose turns are handed out for free.
+
+    The modem, sync burst and beacons are the same. The radios around the busiest one share the time equally,
+    with no control frame, header or packet overhead.
     """
     layout = layout_of(scenario.profile)
     slots = ofdm.SLOTS + layout.profile.slots * SLOT_SAMPLES / ofdm.SLOT_LENGTH
-    crowd = 1 + max(sum(sender == address for sender, _ in pairs) for address in scenario.addresses)
+    crowd = 1 + max(Counter(address for link in scenario.links for address in link.between).values())
     cells = slots * len(ofdm.DATA) * layout.frame_rate(scenario.sample_rate) / crowd
-    rates = {}
-    for address in scenario.addresses:
-        losses = [
-            np.mean(np.array(spare[pair]) < 0, axis=0) for pair in pairs if pair[0] == address and spare[pair]
-        ]
-        usable = np.flatnonzero(np.max(losses, axis=0) <= allowed_loss) if losses else []
-        rates[address] = cells * MCS_TABLE[max(usable, default=0)].efficiency_x12 / 12
-    return rates
+    return cells * MCS_TABLE[mcs].efficiency_x12 / 12
