@@ -18,6 +18,7 @@ from rodd.modems.wide.control import Control, Header
 from rodd.modems.wide.frame import Frame, back_off_of, capacity
 from rodd.modems.wide.lanes import priorities
 from rodd.modems.wide.mcs import MCS_TABLE
+from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
 from test_wide_packets import frames_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "wide-format.md"
@@ -80,9 +81,20 @@ def vectors():
     }
 
 
+def scattered_vectors():
+    frame = ScatteredFrame(FRAME.address, FRAME.counter, 8)
+    header = ScatteredHeader(0, top_rate=9, about=513, wanted_rate=11, busy=True)
+    cells = frame.cells(header, frames_of([b"RODD"], [capacity(0, 8)], 4660)[0])[:, ofdm.DATA]
+    return {
+        "scattered: bytes, by rate": numbers(capacity(0, rate) for rate in range(len(MCS_TABLE))),
+        "scattered: slots": numbers(frame.slots()),
+        "scattered: b_0 + 2 b_1, checksum": checksum((cells.real < 0) + 2 * (cells.imag < 0)),
+    }
+
+
 def test_the_code_gives_the_documented_vectors():
     lines = PAGE.read_text().split("```vectors\n")[1].split("```")[0].splitlines()
-    assert dict(line.split(" = ") for line in lines) == vectors()
+    assert dict(line.split(" = ") for line in lines) == vectors() | scattered_vectors()
 
 
 def test_the_documented_rates_are_those_of_the_code():
