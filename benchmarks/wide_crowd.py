@@ -50,7 +50,8 @@ def scheduled(scenario, allowed_loss, rng):
     fades = abs(np.sqrt(scenario.rice_factor) + scattered) ** 2 / (1 + scenario.rice_factor)
     cells = (fades * ofdm.POINTS / len(ofdm.SUBCARRIERS)).astype(np.float32)[:, None]
     spare = {
-        link: np.array([headroom(cell * 10 ** (link.snr_db / 10)) for cell in cells]) for link in scenario.links
+        link: np.array([headroom(cell * 10 ** (link.snr_db / 10)) for cell in cells])
+        for link in scenario.links
     }
     for address in scenario.addresses:
         own = [levels for link, levels in spare.items() if address in link.between]

@@ -1,4 +1,4 @@
-"""One run of radios on the wide profile, sending without pause or at intervals, and what each link delivered."""
+"""One run of radios on the wide profile, busy or sending at intervals, and what each link delivered."""
 
 import hashlib
 import itertools

@@ -7,7 +7,7 @@ import pytest
 
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.advice import RatePolicy
-from rodd.modems.wide.cancellation import Canceller, Demodulated
+from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
 from rodd.modems.wide.frame import Frame, back_off_of, capacity
 from rodd.modems.wide.neighborhood import Neighborhood
@@ -18,7 +18,10 @@ HEADER = ScatteredHeader(0, top_rate=5, about=9, wanted_rate=3, busy=True)
 
 
 def sent(address, rate):
-    frame, data = ScatteredFrame(address, CLOCK.counter, rate), np.random.default_rng(address).bytes(capacity(0, rate))
+    frame, data = (
+        ScatteredFrame(address, CLOCK.counter, rate),
+        np.random.default_rng(address).bytes(capacity(0, rate)),
+    )
     grid = ofdm.reduce_papr(frame.cells(HEADER, data), back_off_of(rate).level_db)
     first, wave = ofdm.modulate(grid, frame.slots(), CLOCK.delayed(address % 5), address / 7)
     return frame, data, np.pad(wave, (first, SAMPLES - first - len(wave)))
@@ -84,4 +87,6 @@ def test_an_older_radio_that_cannot_follow_a_crowd_is_named():
         scattering = (control_of(n, Control(None, rate=0), replace(HEADER, about=1)) for n in range(3, 12))
         others = {address: pair for one in scattering for address, pair in one.items()}
         own.update(others | control_of(2, Control(5), Header(1 << 5, wanted_rate=NO_MCS)), True, now)
-    assert [one[:30] for one in own.warnings(own.advice().header, set())] == ["radio 2 keeps to lanes in a cr"]
+    assert [one[:30] for one in own.warnings(own.advice().header, set())] == [
+        "radio 2 keeps to lanes in a cr"
+    ]

@@ -56,7 +56,7 @@ class RatePolicy:
 
 
 def _request_life(peers: list[Peer]) -> int:
-    """A neighbour that has asked for nothing in so many superframes, three rounds at least, does not hear us."""
+    """A neighbour that has asked for nothing in so many superframes, or three rounds, does not hear us."""
     return 3 * IDLE_PERIOD * max(len(peers), 8)
 
 

@@ -8,7 +8,6 @@ The radio's own slots need no mask: its echo shows as noise in them, and they co
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +18,7 @@ from rodd.modems.wide import ofdm
 from rodd.modems.wide.control import NO_MCS, Header
 from rodd.modems.wide.estimate import Estimate, Estimator, Reals
 from rodd.modems.wide.frame import Frame, back_off_of
+from rodd.modems.wide.peeling import burdens
 from rodd.modems.wide.scattered import ScatteredFrame
 
 _EVERY_SUBCARRIER = np.arange(len(ofdm.SUBCARRIERS))
@@ -49,7 +49,7 @@ class Demodulated:
 
 @dataclass
 class _Subtracted:
-    slots: NDArray[np.int64]
+    reception: Demodulated
     sent: ofdm.Grid  # of unit power, distortion included
     gains: ofdm.Grid
 
@@ -71,13 +71,15 @@ class Canceller:
                     subtracted.append(frame)
                 else:
                     failed.append(reception)
-            cleared = _slots_of(subtracted[known:])
+            cleared = _slots_of([frame.reception for frame in subtracted[known:]])
             waiting = [one for one in failed if cleared[one.slots].any()]
             wanted = _slots_of(waiting)
             for frame in subtracted:
-                if wanted[frame.slots].any():
+                if wanted[frame.reception.slots].any():
                     self._refit(grid, frame)
-        self._learn_spurs(grid)
+        left = _power(grid)
+        self._measure(subtracted, left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20))
+        self._learn_spurs(left)
 
     def skim(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> bool:
         """Read the frames as they lie and measure nothing, for half the work; returns whether all decoded."""
@@ -89,21 +91,25 @@ class Canceller:
         return True
 
     def _attempt(self, grid: ofdm.Grid, reception: Demodulated) -> _Subtracted | None:
-        link, subtracted = self._read(grid, reception), None
-        gains, noise, header = link.gains, link.noise, reception.header
-        back_off = back_off_of(reception.rate)
-        power = np.float32(10 ** (back_off.power_db / 10))
-        if header and reception.data is not None:
-            # With every cell known, distortion included, the gains and the noise are measured far better.
-            sent = ofdm.reduce_papr(reception.frame.cells(header, reception.data), back_off.level_db)
-            sent *= np.sqrt(len(ofdm.SUBCARRIERS) / power)
-            subtracted = _Subtracted(reception.slots, sent, gains)
-            _add(grid, reception.slots, -gains, sent)
-            self._refit(grid, subtracted)
-            gains, left = subtracted.gains, _power(grid[reception.slots])
-            noise = left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
-        reception.snrs = _snrs(gains, noise * power, self._spurs)
-        return subtracted
+        link, back_off = self._read(grid, reception), back_off_of(reception.rate)
+        if not reception.header or reception.data is None:
+            reception.snrs = _snrs(link.gains, link.noise * back_off.power, self._spurs)
+            return None
+        # With every cell known, distortion included, the gains and the noise are measured far better.
+        sent = ofdm.reduce_papr(reception.frame.cells(reception.header, reception.data), back_off.level_db)
+        sent *= np.sqrt(len(ofdm.SUBCARRIERS) / back_off.power)
+        frame = _Subtracted(reception, sent, link.gains)
+        _add(grid, reception.slots, -link.gains, sent)
+        self._refit(grid, frame)
+        return frame
+
+    def _measure(self, frames: list[_Subtracted], noise: Reals) -> None:
+        powers = np.zeros((len(frames), ofdm.SLOTS), np.float32)
+        for row, frame in zip(powers, frames, strict=True):
+            row[frame.reception.slots] = _power(frame.gains).mean(axis=1)
+        for borne, frame in zip(burdens(powers, noise), frames, strict=True):
+            one = frame.reception
+            one.snrs = _snrs(frame.gains, borne[one.slots] * back_off_of(one.rate).power, self._spurs)
 
     def _read(self, grid: ofdm.Grid, reception: Demodulated) -> Estimate:
         """Fill in as much of the header and data as decodes; returns the link as its pilots show it."""
@@ -134,12 +140,13 @@ class Canceller:
 
     def _refit(self, grid: ofdm.Grid, frame: _Subtracted) -> None:
         """Move into its gains what the grid still holds of it."""
-        gains = self._from_all.estimate(_seen_gains(grid, frame.slots, frame.gains, frame.sent)).gains
-        _add(grid, frame.slots, frame.gains - gains, frame.sent)
+        slots = frame.reception.slots
+        gains = self._from_all.estimate(_seen_gains(grid, slots, frame.gains, frame.sent)).gains
+        _add(grid, slots, frame.gains - gains, frame.sent)
         frame.gains = gains
 
-    def _learn_spurs(self, grid: ofdm.Grid) -> None:
-        powers = _power(grid).astype(float)
+    def _learn_spurs(self, left: Reals) -> None:
+        powers = left.astype(float)
         weights = 1 / (powers.mean(axis=1) + 1e-20) ** 2
         shape = weights @ powers + 1e-30
         self._noise_shape += (1 - _SPUR_MEMORY) * (
@@ -158,7 +165,7 @@ def _power(grid: ofdm.Grid) -> Reals:
     return grid.real**2 + grid.imag**2
 
 
-def _slots_of(frames: Sequence[_Subtracted | Demodulated]) -> NDArray[np.bool_]:
+def _slots_of(frames: list[Demodulated]) -> NDArray[np.bool_]:
     used = np.zeros(ofdm.SLOTS, bool)
     for frame in frames:
         used[frame.slots] = True

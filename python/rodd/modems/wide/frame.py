@@ -69,7 +69,9 @@ class FrameOf:
         content = np.frombuffer(data + check(self.address, self.counter, data), np.uint8)
         return code.encode(np.unpackbits(content, count=code.bits), self.key(Use.DATA))
 
-    def decode(self, code: BlockCode, points: NDArray[np.complex64], snrs: NDArray[np.float32]) -> bytes | None:
+    def decode(
+        self, code: BlockCode, points: NDArray[np.complex64], snrs: NDArray[np.float32]
+    ) -> bytes | None:
         bits = code.decode(points[-code.cells :], snrs[-code.cells :], self.key(Use.DATA))
         if bits is None:
             return None

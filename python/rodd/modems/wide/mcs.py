@@ -18,6 +18,10 @@ class BackOff:
     power_db: float  # of the cells after that
     distortion_db: float  # against the cells
 
+    @property
+    def power(self) -> np.float32:
+        return np.float32(10 ** (self.power_db / 10))
+
 
 @dataclass(frozen=True)
 class Mcs:

@@ -83,10 +83,13 @@ class Neighborhood:
             radio = f"radio {peer.address}"
             if peer.fading.wanted == NO_MCS:
                 warnings.append(
-                    f"{radio} is heard, but too weakly for the slowest wide rate: raise its transmit gain, or {lost}"
+                    f"{radio} is heard, but too weakly for the slowest wide rate: "
+                    f"raise its transmit gain, or {lost}"
                 )
             if peer.address in left_out and self._masks.crowded and not peer.scatters:
-                warnings.append(f"{radio} keeps to lanes in a crowd, and cannot decode this radio: upgrade it")
+                warnings.append(
+                    f"{radio} keeps to lanes in a crowd, and cannot decode this radio: upgrade it"
+                )
             elif peer.address in left_out:
                 warnings.append(
                     f"{radio} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
