@@ -18,7 +18,6 @@ from rodd.modems.wide import ofdm
 from rodd.modems.wide.control import NO_MCS, Header
 from rodd.modems.wide.estimate import Estimate, Estimator, Reals
 from rodd.modems.wide.frame import Frame, back_off_of
-from rodd.modems.wide.peeling import burdens
 from rodd.modems.wide.scattered import ScatteredFrame
 
 _EVERY_SUBCARRIER = np.arange(len(ofdm.SUBCARRIERS))
@@ -78,7 +77,10 @@ class Canceller:
                 if wanted[frame.reception.slots].any():
                     self._refit(grid, frame)
         left = _power(grid)
-        self._measure(subtracted, left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20))
+        noise = left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
+        for frame in subtracted:
+            one = frame.reception
+            one.snrs = _snrs(frame.gains, noise[one.slots] * back_off_of(one.rate).power, self._spurs)
         self._learn_spurs(left)
 
     def skim(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> bool:
@@ -102,14 +104,6 @@ class Canceller:
         _add(grid, reception.slots, -link.gains, sent)
         self._refit(grid, frame)
         return frame
-
-    def _measure(self, frames: list[_Subtracted], noise: Reals) -> None:
-        powers = np.zeros((len(frames), ofdm.SLOTS), np.float32)
-        for row, frame in zip(powers, frames, strict=True):
-            row[frame.reception.slots] = _power(frame.gains).mean(axis=1)
-        for borne, frame in zip(burdens(powers, noise), frames, strict=True):
-            one = frame.reception
-            one.snrs = _snrs(frame.gains, borne[one.slots] * back_off_of(one.rate).power, self._spurs)
 
     def _read(self, grid: ofdm.Grid, reception: Demodulated) -> Estimate:
         """Fill in as much of the header and data as decodes; returns the link as its pilots show it."""

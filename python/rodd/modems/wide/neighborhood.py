@@ -15,8 +15,9 @@ from rodd.modems.wide.frame import SCATTERED_LOAD
 from rodd.modems.wide.lanes import ALL_LANES, LANE_SLOTS, LANES, lanes_in
 from rodd.modems.wide.masks import MaskChooser, heard_lanes
 from rodd.modems.wide.mcs import headroom
+from rodd.modems.wide.overlap import Overlap
 from rodd.modems.wide.peers import SILENT_AFTER, Peer
-from rodd.modems.wide.scattered import ScatteredFrame
+from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
 
 Heard = dict[int, tuple[Control | None, Demodulated | None]]  # by address
 
@@ -30,6 +31,7 @@ class Neighborhood:
     def __init__(self, address: int, policy: RatePolicy) -> None:
         self._address, self.policy = address, policy
         self._masks = MaskChooser(address)
+        self._overlap = Overlap()
         self._own_lanes: deque[int] = deque(maxlen=_IN_FLIGHT)
         self.is_answered = True  # The neighbours decode its header, so its data will not be wasted.
         self._was_answered = False
@@ -45,9 +47,13 @@ class Neighborhood:
             if peer := known.get(address):
                 peer.note(control, reception.header if reception else None, self._address, now)
         self.peers, peers = known, list(known.values())  # A new dictionary, as other threads read it.
+        overlapping = []
         for address, (control, reception) in heard.items():
             if address in known and reception and reception.snrs.size and (control or reception.header):
-                self._measure(known[address], reception)
+                spare = self._measure(known[address], reception)
+                if isinstance(reception.header, ScatteredHeader):
+                    overlapping.append((reception, spare))
+        self._overlap.note(overlapping)
 
         scattered = not self._masks.lanes
         if peers:
@@ -66,7 +72,7 @@ class Neighborhood:
 
     def advice(self, is_repaired: bool = False) -> Advice:
         policy = replace(self.policy, target_loss=REPAIRED_LOSS) if is_repaired else self.policy
-        return advise(self._masks, policy, list(self.peers.values()), self._now)
+        return advise(self._masks, policy, list(self.peers.values()), self._now, self._overlap.losses)
 
     def lone_advice(self) -> Advice:
         """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""
@@ -96,12 +102,12 @@ class Neighborhood:
                 )
         return warnings
 
-    def _measure(self, peer: Peer, reception: Demodulated) -> None:
+    def _measure(self, peer: Peer, reception: Demodulated) -> Levels:
         frame, header = reception.frame, reception.header
         if isinstance(frame, ScatteredFrame):
             spare = _borne_out(headroom(reception.snrs, SCATTERED_LOAD), frame.rate, reception)
             peer.fading.note(spare, spare)
-            return
+            return spare
         # Without its header, only the home lane is known to have been sent.
         snrs = reception.snrs if header else reception.snrs[:LANE_SLOTS]
         spare = _borne_out(headroom(snrs), header.rate if header else 0, reception)
@@ -119,6 +125,7 @@ class Neighborhood:
         )
         lasting = spare if clear.all() else headroom(snrs[clear]) if clear.any() else None
         peer.fading.note(spare, lasting)
+        return spare
 
 
 def _borne_out(spare: Levels, rate: int, reception: Demodulated) -> Levels:

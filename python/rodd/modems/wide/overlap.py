@@ -1,0 +1,66 @@
+"""The share of frames that overlap would cost at each MCS, if every neighbour used it.
+
+Slow frames decode early, with others still over them, and that says little of how fast they could have gone.
+So the sum is taken apart again on paper, in the best order. Each superframe draws new overlaps for every
+neighbour, so counting is soon exact, unlike for fades.
+"""
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodd.jit import kernel
+from rodd.modems.wide import ofdm
+from rodd.modems.wide.cancellation import Demodulated
+from rodd.modems.wide.fading import Levels
+from rodd.modems.wide.frame import SCATTERED_LOAD, back_off_of
+from rodd.modems.wide.mcs import MCS_TABLE, headroom
+
+_WINDOW = 48  # superframes
+_ENOUGH = 8.0  # SNR beyond which a slot does not help a frame to go first
+
+
+class Overlap:
+    def __init__(self) -> None:
+        self._lost = deque([np.zeros(len(MCS_TABLE))], _WINDOW)
+        self._frames = deque([0], _WINDOW)
+
+    @property
+    def losses(self) -> NDArray[np.float64]:
+        return np.sum(self._lost, axis=0) / max(sum(self._frames), 1)
+
+    def note(self, decoded: list[tuple[Demodulated, Levels]]) -> None:
+        """One superframe's scattered frames, each with the dB that it would have had to spare alone."""
+        powers = np.zeros((len(decoded), ofdm.SLOTS), np.float32)
+        for row, (one, _) in zip(powers, decoded, strict=True):
+            row[one.slots] = one.snrs.mean(axis=1) * back_off_of(one.rate).power
+        lost, is_stuck = np.zeros(len(MCS_TABLE)), np.zeros(len(MCS_TABLE), bool)
+        for index, over in zip(*_best_order(powers), strict=True):
+            one, alone = decoded[index]
+            is_stuck |= headroom(one.snrs / over[one.slots, None], SCATTERED_LOAD) < 0
+            lost += is_stuck & (alone >= 0)
+        self._lost.append(lost)
+        self._frames.append(len(decoded))
+
+
+@kernel
+def _best_order(powers: NDArray[np.float32]) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+    """The rows of `powers[frame, slot]`, whichever carries most first, and at each step all else in each slot.
+
+    Powers are over the noise.
+    """
+    order, others = np.arange(len(powers)), np.empty_like(powers)
+    total = 1 + powers.astype(np.float64).sum(axis=0)
+    for step in range(len(order)):
+        most = 0.0
+        for place in range(step, len(order)):
+            carried = 1.0
+            for slot, power in enumerate(powers[order[place]]):
+                if power > 0:
+                    carried *= 1 + min(power / max(total[slot] - power, 1), _ENOUGH)
+            if carried > most:
+                most, order[step], order[place] = carried, order[place], order[step]
+        total -= powers[order[step]]
+        others[step] = np.maximum(total, 1)
+    return order, others
