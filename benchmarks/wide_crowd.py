@@ -85,7 +85,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--seconds", type=float, default=4.0, help="measured in each run")
-    parser.add_argument("--size", type=int, default=100, help="bytes in a busy radio's packet, from 4")
+    parser.add_argument("--size", type=int, default=500, help="bytes in a busy radio's packet, from 4")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"unknown row {min(unknown)!r}; use {', '.join(ROWS)}")

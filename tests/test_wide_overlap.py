@@ -9,9 +9,12 @@ from rodd.modems.wide import ofdm
 from rodd.modems.wide.advice import RatePolicy
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
-from rodd.modems.wide.frame import Frame, back_off_of, capacity
+from rodd.modems.wide.frame import SCATTERED_LOAD, Frame, back_off_of, capacity
+from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.neighborhood import Neighborhood
+from rodd.modems.wide.overlap import Overlap
 from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
+from test_wide_choices import asking
 from test_wide_modem import CLOCK, SAMPLES, gain, heard
 
 HEADER = ScatteredHeader(0, top_rate=5, about=9, wanted_rate=3, busy=True)
@@ -53,6 +56,20 @@ def test_a_10_db_link_survives_under_a_crowd_of_40_db_ones():
     weak = radios[-1]
     assert heard(samples, weak[0])[0].data is None
     assert [one.data for one in heard(samples, *(one[0] for one in radios))] == [one[1] for one in radios]
+
+
+@pytest.mark.parametrize(("radios", "fastest"), [(8, range(6, 10)), (30, range(2, 5))])
+def test_overlap_allows_the_mcs_at_which_the_sum_still_comes_apart(radios, fastest):
+    def decoded(rate):
+        frames, samples = crowd(np.linspace(35, 30, radios), rate)
+        return [one for one in heard(samples, *(frame for frame, _, _ in frames)) if one.data]
+
+    overlap = Overlap()
+    overlap.note([(one, headroom(one.snrs, SCATTERED_LOAD)) for one in decoded(0)])
+    allowed = int(np.argmax(overlap.losses > 0)) - 1
+    assert allowed in fastest
+    assert len(decoded(allowed - 1)) == radios > len(decoded(allowed + 3))
+    assert RatePolicy().rate(asking(12), 0, 0, overlap.losses) == allowed
 
 
 def control_of(address, control, header=None):

@@ -46,7 +46,7 @@ class Overlap:
 
 @kernel
 def _best_order(powers: NDArray[np.float32]) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """The rows of `powers[frame, slot]`, whichever carries most first, and at each step all else in each slot.
+    """The rows of `powers[frame, slot]`, whichever carries most first, and at each step what lies over it.
 
     Powers are over the noise.
     """

@@ -69,9 +69,7 @@ class WideDecoder:
         ):
             guess, last = Control.parse(message), self._last.get(address)
             controls.append(guess if confidence >= _SURE else None)
-            # A home lane lasts, but a scattered frame's MCS may change from one superframe to the next.
-            usual = Control(last.frame.home) if last and isinstance(last.frame, Frame) else guess
-            where = controls[-1] or usual
+            where = controls[-1] or (_control_of(last.frame) if last else guess)
             frame = _frame_at(where, address, superframe.counter) if where else None
             receptions.append(Demodulated(frame, last.header if last else None) if frame else None)
 
@@ -83,6 +81,10 @@ class WideDecoder:
             self._canceller.decode(superframe.grid.copy(), strongest_first)
         self._last.update((one.frame.address, one) for one in receptions if one and one.header)
         return WideDecoded(**vars(decoded), controls=controls, receptions=receptions)
+
+
+def _control_of(frame: Frame | ScatteredFrame) -> Control:
+    return Control(frame.home) if isinstance(frame, Frame) else Control(None, rate=frame.rate)
 
 
 def _frame_at(control: Control, address: int, counter: int) -> Frame | ScatteredFrame | None:
