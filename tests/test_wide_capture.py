@@ -63,8 +63,8 @@ def test_a_bare_capture_off_centre_is_found_either_way_round(air, tmp_path, swap
 def test_a_recording_of_a_later_format_is_refused_by_name(air, tmp_path):
     meta = record(tmp_path / "run", air[0][:1000])
     fields = json.loads(meta.read_text())
-    assert fields["global"]["rodd:profile"] == {"air_version": 2}
-    fields["global"]["rodd:profile"]["air_version"] = 3
+    assert fields["global"]["rodd:profile"] == {"air_version": 3}
+    fields["global"]["rodd:profile"]["air_version"] = 4
     meta.write_text(json.dumps(fields))
     with pytest.raises(rodd.InputError, match="version of the air format"):
         decoded(meta)

@@ -15,6 +15,7 @@ from rodd.modems.wide.masks import MaskChooser
 from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.neighborhood import Neighborhood
 from rodd.modems.wide.peers import Peer
+from rodd.modems.wide.scattered import Tolerance
 
 
 def room(radios):
@@ -31,7 +32,7 @@ def settle(links, superframes, seed, busy=lambda radio, now: True, addresses=Non
     peers, made, log = [{} for _ in radios], [[] for _ in radios], []
     for now in range(superframes):
         for n in radios:
-            advice = advise(masks[n], RatePolicy(), list(peers[n].values()), now)
+            advice = advise(masks[n], RatePolicy(), list(peers[n].values()), now, Tolerance())
             report = reporters[n].next(advice.reports)
             header = replace(advice.header, about=report.about, barred=report.barred)
             made[n].append((Control(advice.home, busy(n, now)), Header.from_bits(header.to_bits(1, 1), 1, 1)))

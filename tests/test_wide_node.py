@@ -190,3 +190,13 @@ def test_of_a_wide_and_a_bench_radio_at_least_one_names_the_other():
 def test_bad_settings_are_named(make, cause):
     with pytest.raises(rodd.InputError, match=cause):
         make()
+
+
+def test_nine_busy_radios_overlap_and_every_link_carries_data():
+    scatterers = set()
+
+    def watch(channel, nodes, decodings):
+        scatterers.update(n for n, one in decodings for c in one.controls if c and c.home is None)
+
+    run = wide_trials.run(wide.room(9, 20, 35), seed=1, seconds=0.3, size=100, watch=watch)
+    assert len(scatterers) == 9 and run.slowest.rate > 30e3 and run.wrong == 0

@@ -13,7 +13,7 @@ from rodd.modems.wide.frame import SCATTERED_LOAD, Frame, back_off_of, capacity
 from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.neighborhood import Neighborhood
 from rodd.modems.wide.overlap import Overlap
-from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
+from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader, Tolerance
 from test_wide_choices import asking
 from test_wide_modem import CLOCK, SAMPLES, gain, heard
 
@@ -58,7 +58,7 @@ def test_a_10_db_link_survives_under_a_crowd_of_40_db_ones():
     assert [one.data for one in heard(samples, *(one[0] for one in radios))] == [one[1] for one in radios]
 
 
-@pytest.mark.parametrize(("radios", "fastest"), [(8, range(6, 10)), (30, range(2, 5))])
+@pytest.mark.parametrize(("radios", "fastest"), [(14, range(4, 7)), (28, range(1, 4))])
 def test_overlap_allows_the_mcs_at_which_the_sum_still_comes_apart(radios, fastest):
     def decoded(rate):
         frames, samples = crowd(np.linspace(35, 30, radios), rate)
@@ -66,10 +66,35 @@ def test_overlap_allows_the_mcs_at_which_the_sum_still_comes_apart(radios, faste
 
     overlap = Overlap()
     overlap.note([(one, headroom(one.snrs, SCATTERED_LOAD)) for one in decoded(0)])
-    allowed = int(np.argmax(overlap.losses > 0)) - 1
+    allowed = overlap.tolerance.rate
     assert allowed in fastest
     assert len(decoded(allowed - 1)) == radios > len(decoded(allowed + 3))
-    assert RatePolicy().rate(asking(12), 0, 0, overlap.losses) == allowed
+
+
+def test_frames_that_fail_count_against_their_mcs():
+    overlap = Overlap()
+    overlap.note([(Demodulated(ScatteredFrame(address, 0, 4)), None) for address in (1, 2)])
+    assert overlap.tolerance == Tolerance(3, 3)
+
+
+def test_the_mcs_heeds_what_overlap_costs_the_listeners_together():
+    def rate(*tolerances):
+        peers = zip(asking(*[12] * len(tolerances)), tolerances, strict=True)
+        return RatePolicy().rate([replace(p, header=replace(HEADER, tolerance=t)) for p, t in peers], 0, 0)
+
+    assert rate(Tolerance(2, 1)) == 2
+    assert rate(Tolerance(2, 1), *[Tolerance(6)] * 9) == 3
+
+
+def test_dozens_of_frames_of_one_mean_power_come_apart():
+    """Pilots alone would not do: it takes the noise from whole slots, and gains smoothed over them."""
+    radios, rng, failed = [sent(address, 2) for address in range(1, 35)], np.random.default_rng(0), 0
+    for seed in range(6):
+        gains = gain(30) * rng.normal(size=(len(radios), 2)) @ [1, 1j] / np.sqrt(2)
+        order = np.argsort(-abs(gains))
+        samples = gains @ [samples for _, _, samples in radios]
+        failed += sum(not one.data for one in heard(samples, *(radios[n][0] for n in order), seed=seed))
+    assert failed < 6
 
 
 def control_of(address, control, header=None):

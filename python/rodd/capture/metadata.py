@@ -145,7 +145,7 @@ def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, .
 
 def _network(fields: dict[str, Any]) -> NetworkSettings:
     profile, address = fields.get("rodd:profile"), fields.get("rodd:address")
-    if names := [name for name, form in OWN_FORMATS.items() if form == profile]:
+    if names := [name for name, forms in OWN_FORMATS.items() if profile in forms]:
         profile = Profile.parse(names[0])
     elif isinstance(profile, dict) and "air_version" in profile:
         raise InputError("rodd:profile names a version of the air format that this gr-rodd lacks; upgrade it")

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import rodd
-from rodd.modems.wide import keys
 from rodd.profile import Profile
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
@@ -16,9 +15,9 @@ VERSION = 1  # The extension's major version. Fields that an older reader may ig
 MINOR_VERSION = 2
 # By family, for profiles with a format of their own. An older reader refuses these, and does not find the
 # file empty.
-OWN_FORMATS: dict[str, dict[str, Any]] = {
-    "wide": {"air_version": keys.VERSION},
-    "crowd": {"air_version": 1, "format": "crowd"},
+OWN_FORMATS: dict[str, list[dict[str, Any]]] = {  # oldest first
+    "wide": [{"air_version": 2}, {"air_version": 3}],
+    "crowd": [{"air_version": 1, "format": "crowd"}],
 }
 
 
@@ -51,5 +50,5 @@ def global_fields(
 def _profile_fields(profile: Profile) -> dict[str, Any]:
     """In full, not by name, so that a file says what it holds."""
     if profile.family != Profile.family:
-        return dict(OWN_FORMATS[profile.family])
+        return dict(OWN_FORMATS[profile.family][-1])
     return {"bits": profile.bits, "slots": profile.slots, "duty": profile.duty, "codebook": profile.codebook}

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rodd.modems.wide.control import NO_MCS, Header
 from rodd.modems.wide.fading import TARGET_LOSS
@@ -13,12 +12,9 @@ from rodd.modems.wide.frame import capacity
 from rodd.modems.wide.masks import MaskChooser, heard_lanes, outranked
 from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.peers import Peer
-from rodd.modems.wide.scattered import ScatteredHeader
+from rodd.modems.wide.scattered import ScatteredHeader, Tolerance
 
 REPAIRED_LOSS = 0.04  # The target while the link repeats what is lost. More would add to the delay.
-
-Losses = NDArray[np.float64]  # the share of frames, at each MCS
-_NONE = np.zeros(len(MCS_TABLE))
 
 IDLE_PERIOD = 4  # Superframes between the frames of a radio that scatters and has nothing to send.
 
@@ -31,17 +27,15 @@ class RatePolicy:
     least_bytes: float = 0  # in a frame; it does not go under this for a listener's sake
     target_loss: float = TARGET_LOSS
 
-    def rate(self, peers: list[Peer], lanes: int, now: int, overlap: Losses = _NONE) -> int:
-        """The highest MCS at which at most `target_loss` of the frames are lost, over all listeners.
-
-        `overlap` is what each MCS loses to other frames here; listeners are taken to be in the same crowd.
-        """
+    def rate(self, peers: list[Peer], lanes: int, now: int) -> int:
+        """The highest MCS at which fades and overlap cost at most `target_loss`, over all listeners."""
         if not (served := self._served(peers, lanes, now)):
             return self._floor(lanes)
         losses = np.mean([peer.fading.losses_back(wish) for peer, wish in served], axis=0)
-        fit = np.maximum.accumulate(losses + overlap - overlap[0]) <= self.target_loss
+        if not lanes:
+            losses += sum(peer.tolerance.losses for peer, _ in served if peer.tolerance) / len(served)
         granted = min(wish for _, wish in served) if lanes else 0
-        return max(int(np.count_nonzero(fit)) - 1, granted)
+        return max(int(np.count_nonzero(losses <= self.target_loss)) - 1, granted)
 
     def left_out(self, peers: list[Peer], lanes: int, now: int) -> list[int]:
         """The listeners who matter, and for whom the MCS is not chosen."""
@@ -94,16 +88,20 @@ class Advice:
 
 
 def advise(
-    masks: MaskChooser, policy: RatePolicy, peers: list[Peer], now: int, overlap: Losses = _NONE
+    masks: MaskChooser, policy: RatePolicy, peers: list[Peer], now: int, tolerance: Tolerance
 ) -> Advice:
     reports = []
     for peer in peers:
         if peer.control:
             barred = outranked(peer.address, peer.home, peers) if masks.lanes and peer.claims else 0
             reports.append(Report(peer.address, peer.fading.wanted, barred, bool(barred & peer.claims)))
-    rate = policy.rate(peers, masks.lanes.bit_count(), now, _NONE if masks.lanes else overlap)
+    rate = policy.rate(peers, masks.lanes.bit_count(), now)
     if not masks.lanes:
-        return Advice(None, ScatteredHeader(0, top_rate=rate, crowded=masks.crowded), tuple(reports))
+        return Advice(
+            None,
+            ScatteredHeader(0, top_rate=rate, crowded=masks.crowded, tolerance=tolerance),
+            tuple(reports),
+        )
     header = Header(masks.lanes, heard_lanes(peers), top_rate=rate, share=masks.share, starved=masks.starved)
     return Advice(masks.home, header, tuple(reports))
 

@@ -128,14 +128,16 @@ class Canceller:
         """The link on the slots of this header, and the SNR of each of its data cells."""
         reception.slots = slots = reception.frame.slots(header)
         cells = grid[slots]
-        link = self._from_pilots.estimate(cells.take(ofdm.PILOTS, 1) * reception.frame.pilots(slots).conj())
-        reception.points, snrs = _data_cells(cells, link.gains, link.noise * (1 + link.doubt), self._spurs)
+        link = self._from_pilots.estimate(
+            cells.take(ofdm.PILOTS, 1) * reception.frame.pilots(slots).conj(), slots
+        )
+        reception.points, snrs = _data_cells(cells, link.gains, link.noise, link.doubt, self._spurs)
         return link, snrs
 
     def _refit(self, grid: ofdm.Grid, frame: _Subtracted) -> None:
         """Move into its gains what the grid still holds of it."""
         slots = frame.reception.slots
-        gains = self._from_all.estimate(_seen_gains(grid, slots, frame.gains, frame.sent)).gains
+        gains = self._from_all.estimate(_seen_gains(grid, slots, frame.gains, frame.sent), slots).gains
         _add(grid, slots, frame.gains - gains, frame.sent)
         frame.gains = gains
 
@@ -195,17 +197,30 @@ def _snrs(gains: ofdm.Grid, noise: Reals, spurs: Reals) -> Reals:
 
 
 @kernel
+def _noise_of(cells: ofdm.Grid, gains: ofdm.Grid, from_pilots: np.float32, spurs: Reals) -> np.float32:
+    """In a slot where it outweighs the frame, the power of all cells tells it better than the few pilots."""
+    total = own = np.float32(0)
+    for column in range(len(cells)):
+        total += (cells[column].real ** 2 + cells[column].imag ** 2) / spurs[column]
+        own += (gains[column].real ** 2 + gains[column].imag ** 2) / spurs[column]
+    if own >= from_pilots * len(cells):
+        return from_pilots
+    return np.float32(max((total - own) / len(cells), from_pilots / 2))
+
+
+@kernel
 def _data_cells(
-    cells: ofdm.Grid, gains: ofdm.Grid, noise: Reals, spurs: Reals
+    cells: ofdm.Grid, gains: ofdm.Grid, noise: Reals, doubt: Reals, spurs: Reals
 ) -> tuple[NDArray[np.complex64], Reals]:
     """Row after row: each one equalised, and its SNR."""
     count = len(cells) * len(ofdm.DATA)
     points, snrs, place = np.empty(count, np.complex64), np.empty(count, np.float32), 0
     for row in range(len(cells)):
+        level = _noise_of(cells[row], gains[row], noise[row], spurs) * (np.float32(1) + doubt[row])
         for column in ofdm.DATA:
             gain = gains[row, column]
             power = gain.real**2 + gain.imag**2 + np.float32(1e-30)
             points[place] = cells[row, column] * gain.conjugate() * (np.float32(1) / power)
-            snrs[place] = power / (noise[row] * spurs[column])
+            snrs[place] = power / (level * spurs[column])
             place += 1
     return points, snrs

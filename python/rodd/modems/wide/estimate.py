@@ -2,7 +2,8 @@
 
 Paths arrive close together, so each slot's gains lie in a space of 16 smooth shapes. A real link uses
 only a few mixtures of those, which all its slots reveal together; each slot then needs only the weight of
-each mixture. Nothing is assumed from one slot to the next, so Doppler and phase noise cost nothing more.
+each mixture. That is drawn towards a smooth course only as far as the slots bear one out, so a slot under
+interference borrows from the rest, and fast fading loses nothing.
 """
 
 import cmath
@@ -25,6 +26,8 @@ _USUAL_DELAY = (
 _SHAPES = 16
 _RIDGE = 1e-4  # Keeps the shapes in bounds where interference hides some pilots.
 _SIGNIFICANT = 1.25  # Over the strongest mixture that noise alone would show.
+_TONE_STEP, _TONES = 0.0125, 24  # Radians a slot, and steps each way: to 166 Hz at 1 MS/s.
+_COURSE_PARAMETERS = 2.5  # complex ones
 _TINY = 1e-20
 
 
@@ -46,8 +49,8 @@ class Estimator:
         self._basis = (seen @ whitening).astype(np.complex64)
         self._curves = (_shapes() @ whitening).T.astype(np.complex64)  # the basis on every subcarrier
 
-    def estimate(self, observed: Grid) -> Estimate:
-        """`observed` is [slot, column]: received over sent."""
+    def estimate(self, observed: Grid, slots: NDArray[np.int64]) -> Estimate:
+        """`observed` is [row, column]: received over sent. `slots` places each row in time."""
         columns, basis = self._columns, self._basis
         centring = _centring(observed, self._scales, len(columns) // (len(PILOTS) - 1))
         values = observed * (centring[columns] * self._scales)
@@ -61,20 +64,21 @@ class Estimator:
         mixtures = mixtures[:, -rank:].astype(np.complex64)
         amounts = weights @ mixtures
         left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
-        noise, doubt = _shrink(amounts, strengths[-rank:] + _TINY, noise, left, len(columns))
+        noise, doubt = _noise(amounts, strengths[-rank:] + _TINY, noise, left, len(columns))
+        _smooth(amounts, slots, noise)
         return Estimate(amounts @ (shapes @ self._curves * centring.conj()), noise, doubt)
 
 
 @kernel
-def _shrink(
+def _noise(
     amounts: Grid, strengths: NDArray[np.float64], rough_noise: Reals, left: Reals, cells: int
 ) -> tuple[Reals, Reals]:
-    """Draw each `amounts[slot, mixture]` towards zero by its noise; returns each slot's noise and doubt.
+    """Each slot's noise and doubt, given `amounts[slot, mixture]`.
 
     `left` is the energy that the mixtures leave unexplained in a slot's cells.
     """
     slots, rank = amounts.shape
-    levels, doubt, precision = np.empty(slots, np.float32), np.empty(slots, np.float32), 0.0
+    levels, doubt = np.empty(slots, np.float32), np.empty(slots, np.float32)
     for slot in range(slots):
         # A mixture that rests on one slot has fitted that slot's noise.
         fitted = float(rank)
@@ -82,13 +86,31 @@ def _shrink(
             share = abs(amounts[slot, mixture]) ** 2 / (rough_noise[slot] * strengths[mixture])
             fitted += (_SHAPES - rank) * share
         levels[slot], doubt[slot] = left[slot] / (cells - fitted), fitted / cells
-        precision += 1 / rough_noise[slot]
-    noise = _pooled(levels, cells - rank)
-    for mixture in range(rank):
-        power = max(strengths[mixture] - slots - _SHAPES, 0.1 * strengths[mixture]) / precision
-        for slot in range(slots):
-            amounts[slot, mixture] *= power / (power + noise[slot])
-    return noise, doubt
+    return _pooled(levels, cells - rank), doubt
+
+
+@kernel
+def _smooth(amounts: Grid, slots: NDArray[np.int64], noise: Reals) -> None:
+    """Fit each mixture's course with a tone times a line; of the rest, keep what noise does not explain."""
+    weights = 1 / noise.astype(np.float64)
+    precision = weights.sum()
+    times = slots - (weights * slots).sum() / precision
+    spread = (weights * times**2).sum() + _TINY * precision
+    for course in amounts.T:
+        spectrum = np.zeros(2 * _TONES + 1, np.complex128)
+        for row, time in enumerate(times):
+            term = course[row] * cmath.rect(weights[row], _TONES * _TONE_STEP * time)
+            step = cmath.rect(1.0, -_TONE_STEP * time)
+            for index in range(len(spectrum)):
+                spectrum[index] += term
+                term *= step
+        best = np.argmax(spectrum.real**2 + spectrum.imag**2)
+        tone = np.exp(1j * _TONE_STEP * (best - _TONES) * times)
+        slope = (course * tone.conjugate() * weights * times).sum() / spread
+        smooth = tone * (spectrum[best] / precision + slope * times)
+        rest, freedom = course - smooth, len(slots) - _COURSE_PARAMETERS
+        roughness = max((weights * np.abs(rest) ** 2).sum() / freedom - 1, 0) * len(slots) / precision
+        course[:] = smooth + rest * roughness / (roughness + noise)
 
 
 @kernel

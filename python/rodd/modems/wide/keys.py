@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rodd.hashing import Purpose, draws, make_key
 
-VERSION = 2
+VERSION = 2  # Of the keys. Version 3 of the format only adds scattered frames, so it keeps them.
 
 
 class Use(enum.IntEnum):

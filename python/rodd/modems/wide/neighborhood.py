@@ -17,7 +17,7 @@ from rodd.modems.wide.masks import MaskChooser, heard_lanes
 from rodd.modems.wide.mcs import headroom
 from rodd.modems.wide.overlap import Overlap
 from rodd.modems.wide.peers import SILENT_AFTER, Peer
-from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
+from rodd.modems.wide.scattered import ScatteredFrame
 
 Heard = dict[int, tuple[Control | None, Demodulated | None]]  # by address
 
@@ -51,7 +51,7 @@ class Neighborhood:
         for address, (control, reception) in heard.items():
             if address in known and reception and reception.snrs.size and (control or reception.header):
                 spare = self._measure(known[address], reception)
-                if isinstance(reception.header, ScatteredHeader):
+                if isinstance(reception.frame, ScatteredFrame) and known[address].fading.wanted != NO_MCS:
                     overlapping.append((reception, spare))
         self._overlap.note(overlapping)
 
@@ -72,7 +72,7 @@ class Neighborhood:
 
     def advice(self, is_repaired: bool = False) -> Advice:
         policy = replace(self.policy, target_loss=REPAIRED_LOSS) if is_repaired else self.policy
-        return advise(self._masks, policy, list(self.peers.values()), self._now, self._overlap.losses)
+        return advise(self._masks, policy, list(self.peers.values()), self._now, self._overlap.tolerance)
 
     def lone_advice(self) -> Advice:
         """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from rodd.modems.wide.control import Control, Header
 from rodd.modems.wide.fading import Fading
-from rodd.modems.wide.scattered import ScatteredHeader
+from rodd.modems.wide.scattered import ScatteredHeader, Tolerance
 
 SILENT_AFTER = 32  # Outlasts a fade or a radio's underrun; after it, a radio's lanes are free.
 
@@ -41,6 +41,10 @@ class Peer:
     @property
     def crowded(self) -> bool:
         return self.scatters and isinstance(self.header, ScatteredHeader) and self.header.crowded
+
+    @property
+    def tolerance(self) -> Tolerance | None:
+        return self.header.tolerance if isinstance(self.header, ScatteredHeader) else None
 
     @property
     def claims(self) -> int:
