@@ -2,6 +2,7 @@
 
     python benchmarks/wide_crowd.py                 every row: about an hour
     python benchmarks/wide_crowd.py busy-16 --seeds 1 --seconds 3
+    python benchmarks/wide_crowd.py depth           how deeply a frame is cancelled
 
 The default seeds start at 9000; development and the tests use lower ones.
 """
@@ -18,6 +19,7 @@ import wide
 import wide_trials as trials
 from building import RADIOS, building
 from rodd.modems.wide import ofdm
+from rodd.modems.wide.frame import back_off_of
 from rodd.modems.wide.mcs import headroom
 from rodd.node import warm_up
 from rodd.sim.scenario import Link, Radio, Scenario
@@ -61,6 +63,25 @@ def scheduled(scenario, allowed_loss, rng):
             yield share * trials.rate_of_turns(scenario, mcs), share
 
 
+def depth(seed):
+    """What is left of a lone frame, on a link so strong that noise is next to nothing of it."""
+    airs = {
+        "ideal": {"ideal": True},
+        "Rayleigh at 5 Hz": {"doppler": 5, "rice_factor": 0},
+        "the same at 2.4 GHz": {"doppler": 5, "rice_factor": 0, "carrier": 2.4e9},
+        "Rayleigh at 80 Hz": {"doppler": 80, "rice_factor": 0},
+    }
+    for name, air in airs.items():
+        left = []
+
+        def watch(channel, nodes, decodings, left=left):
+            frames = [one for _, decoded in decodings for one in decoded.receptions if one and one.data]
+            left += [-10 * np.log10(one.snrs.mean() * back_off_of(one.rate).power) for one in frames]
+
+        trials.run(wide.room(2, 50, 50, **air), seed, 1, watch=watch)
+        yield f"{name}: median {np.median(left):.1f} dB of {len(left)} frames"
+
+
 def report(name, runs, schedules):
     links = [link for run in runs for link in run.links.values()]
     rates, shares = np.concatenate(schedules).T
@@ -87,10 +108,13 @@ def main():
     parser.add_argument("--seconds", type=float, default=4.0, help="measured in each run")
     parser.add_argument("--size", type=int, default=500, help="bytes in a busy radio's packet, from 4")
     options = parser.parse_args()
-    if unknown := set(options.rows) - set(ROWS):
+    if unknown := set(options.rows) - {*ROWS, "depth"}:
         parser.error(f"unknown row {min(unknown)!r}; use {', '.join(ROWS)}")
     warm_up("wide")
-    for name in options.rows or ROWS:
+    for name in options.rows or [*ROWS, "depth"]:
+        if name == "depth":
+            print(name, *depth(options.first_seed), sep="\n  ", flush=True)
+            continue
         size, interval = (options.size, None) if name in BUSY else (BEACON_BYTES, BEACON_INTERVAL)
         runs, schedules = [], []
         for seed in range(options.first_seed, options.first_seed + options.seeds):

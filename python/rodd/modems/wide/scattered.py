@@ -5,6 +5,7 @@ Any of its slots may be lost under a listener's own, so its header shares the on
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,10 @@ class ScatteredFrame(FrameOf):
     rate: int
 
     def slots(self, header: Header | None = None) -> NDArray[np.int64]:
+        return self._slots
+
+    @functools.cached_property
+    def _slots(self) -> NDArray[np.int64]:
         """One in each run of six."""
         choices = draws(self.key(Use.SCATTER), SCATTERED_SLOTS) % np.uint64(_RUN)
         return np.arange(0, ofdm.SLOTS, _RUN, np.int64) + choices.astype(np.int64)
