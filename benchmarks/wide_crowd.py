@@ -66,7 +66,7 @@ def scheduled(scenario, allowed_loss, rng):
 def depth(seed):
     """What is left of a lone frame, on a link so strong that noise is next to nothing of it."""
     airs = {
-        "ideal": {"ideal": True},
+        "steady": {"rice_factor": 1e9},
         "Rayleigh at 5 Hz": {"doppler": 5, "rice_factor": 0},
         "the same at 2.4 GHz": {"doppler": 5, "rice_factor": 0, "carrier": 2.4e9},
         "Rayleigh at 80 Hz": {"doppler": 80, "rice_factor": 0},
@@ -76,6 +76,7 @@ def depth(seed):
 
         def watch(channel, nodes, decodings, left=left):
             frames = [one for _, decoded in decodings for one in decoded.receptions if one and one.data]
+            frames = [one for one in frames if one.snrs.size]
             left += [-10 * np.log10(one.snrs.mean() * back_off_of(one.rate).power) for one in frames]
 
         trials.run(wide.room(2, 50, 50, **air), seed, 1, watch=watch)

@@ -62,7 +62,7 @@ class Canceller:
 
     def decode(self, grid: ofdm.Grid, receptions: list[Demodulated]) -> None:
         """Fill in the receptions, best given strongest first, and take what decodes out of the grid."""
-        waiting, subtracted = receptions, list[_Subtracted]()
+        waiting, subtracted, refitted = receptions, list[_Subtracted](), 0
         while waiting:
             known, failed = len(subtracted), []
             for reception in waiting:
@@ -70,12 +70,14 @@ class Canceller:
                     subtracted.append(frame)
                 else:
                     failed.append(reception)
-            cleared = _slots_of([frame.reception for frame in subtracted[known:]])
-            waiting = [one for one in failed if cleared[one.slots].any()]
-            wanted = _slots_of(waiting)
-            for frame in subtracted:
-                if wanted[frame.reception.slots].any():
-                    self._refit(grid, frame)
+            waiting, wanted = failed, _slots_of(failed)
+            over = [index for index, frame in enumerate(subtracted) if wanted[frame.reception.slots].any()]
+            if not over or over[-1] < refitted:
+                break
+            if over[-1] < known:
+                refitted = known
+                for index in over:
+                    self._refit(grid, subtracted[index])
         left = _power(grid)
         noise = left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
         for frame in subtracted:

@@ -28,6 +28,7 @@ _RIDGE = 1e-4  # Keeps the shapes in bounds where interference hides some pilots
 _SIGNIFICANT = 1.25  # Over the strongest mixture that noise alone would show.
 _TONE_STEP, _TONES = 0.0125, 24  # Radians a slot, and steps each way: to 166 Hz at 1 MS/s.
 _COURSE_PARAMETERS = 2.5  # complex ones
+_POWER_STEPS = 10
 _TINY = 1e-20
 
 
@@ -58,15 +59,61 @@ class Estimator:
         outside = _distances(values, weights @ basis.T)
         noise = _pooled(np.asarray(outside / (len(columns) - _SHAPES), np.float32), len(columns) - _SHAPES)
 
-        strengths, mixtures = np.linalg.eigh(((weights.conj().T / noise) @ weights).astype(complex))
         edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2
-        rank = max(np.count_nonzero(strengths > _SIGNIFICANT * edge), 1)
-        mixtures = mixtures[:, -rank:].astype(np.complex64)
+        strengths, mixtures = _strongest(weights, noise, _SIGNIFICANT * edge)
         amounts = weights @ mixtures
         left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
-        noise, doubt = _noise(amounts, strengths[-rank:] + _TINY, noise, left, len(columns))
+        noise, doubt = _noise(amounts, strengths + _TINY, noise, left, len(columns))
         _smooth(amounts, slots, noise)
         return Estimate(amounts @ (shapes @ self._curves * centring.conj()), noise, doubt)
+
+
+@kernel
+def _strongest(weights: Grid, noise: Reals, least: float) -> tuple[NDArray[np.float64], Grid]:
+    """The strengths and columns of the mixtures in `weights[slot, shape]` that pass `least`; one at least.
+
+    They are few, so power iteration finds them several times sooner than LAPACK finds all sixteen.
+    """
+    gram = np.zeros((_SHAPES, _SHAPES), np.complex128)
+    for slot, row in enumerate(weights):
+        for one in range(_SHAPES):
+            scaled = complex(row[one].conjugate()) / noise[slot]
+            for other in range(_SHAPES):
+                gram[one, other] += scaled * row[other]
+    strengths, mixtures = np.zeros(_SHAPES), np.zeros((_SHAPES, _SHAPES), np.complex64)
+    vector, image, rank = np.zeros(_SHAPES, np.complex128), np.zeros(_SHAPES, np.complex128), 0
+    while rank < min(_SHAPES, len(weights)):
+        vector[:], strength = 0, 0.0
+        vector[np.argmax(np.diag(gram).real)] = 1
+        for _ in range(_POWER_STEPS):
+            energy = 0.0
+            for one in range(_SHAPES):
+                total = 0j
+                for other in range(_SHAPES):
+                    total += gram[one, other] * vector[other]
+                image[one], energy = total, energy + total.real**2 + total.imag**2
+            strength = math.sqrt(energy)
+            for one in range(_SHAPES):
+                vector[one] = image[one] / (strength + _TINY)
+        if rank and strength <= least:
+            break
+        strengths[rank], mixtures[:, rank], rank = strength, vector, rank + 1
+        # Projecting, unlike subtracting, keeps the next one orthogonal even if this one has not settled.
+        _project_out(gram, vector)
+    return strengths[:rank].copy(), mixtures[:, :rank].copy()
+
+
+@kernel
+def _project_out(gram: NDArray[np.complex128], vector: NDArray[np.complex128]) -> None:
+    image, along = np.zeros(_SHAPES, np.complex128), 0.0
+    for one in range(_SHAPES):
+        for other in range(_SHAPES):
+            image[one] += gram[one, other] * vector[other]
+        along += (vector[one].conjugate() * image[one]).real
+    for one in range(_SHAPES):
+        for other in range(_SHAPES):
+            gram[one, other] -= (image[one] - along * vector[one]) * vector[other].conjugate()
+            gram[one, other] -= vector[one] * image[other].conjugate()
 
 
 @kernel

@@ -5,6 +5,7 @@ over the last seconds. Its power is taken to have Weibull's distribution, which 
 and within 0.5 dB of Rice's down to the deepest percent.
 """
 
+import functools
 import math
 from collections import deque
 
@@ -43,7 +44,7 @@ class Fading:
         levels = np.sort(self._history[:, : self._count] if self._count else recent)
         count = levels.shape[1]
         # From the second L-moment, which one freak frame moves far less than it would the variance.
-        scale = levels @ np.linspace(-1, 1, count) * (count > 1) / (count * math.log(2))
+        scale = levels @ _scale_weights(count)
         doubt = (1 - count / _WINDOW) ** 2 * np.maximum(_ASSUMED_SCALE**2 - scale**2, 0)
         self._scale, mean = np.sqrt(scale**2 + doubt) + 1e-3, levels.mean(axis=1)
         spare = mean + self._scale * (math.log(TARGET_LOSS) + np.euler_gamma)
@@ -60,3 +61,8 @@ class Fading:
         offset = 0.0 if wanted == self.wanted else self._spare[wanted : wanted + 2].mean()
         hazards = TARGET_LOSS * np.exp(np.minimum((offset - self._spare) / self._scale, 700))
         return -np.expm1(hazards[0] - np.maximum.accumulate(hazards))
+
+
+@functools.cache
+def _scale_weights(count: int) -> Levels:
+    return (np.linspace(-1, 1, count) * (count > 1) / (count * math.log(2))).astype(np.float32)

@@ -65,6 +65,12 @@ def headroom(snrs: NDArray[np.float32], load: float = 1.0) -> NDArray[np.float32
     return _crossings((_surplus(load) @ shares).reshape(len(MCS_TABLE), -1))
 
 
+def carries(snrs: NDArray[np.float32], load: float) -> NDArray[np.bool_]:
+    """Whether each rate's headroom is positive, for a fraction of the work."""
+    unreduced = _surplus(load)[_SHORTFALLS_DB[0] :: len(_SHORTFALLS_DB)]
+    return np.asarray(unreduced @ _shares(10 * np.log10(snrs.ravel() + np.float32(1e-9))) >= 0)
+
+
 @kernel
 def _shares(levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
     """Of the cells that are nearest to each of _LEVELS_DB."""

@@ -11,6 +11,8 @@ from rodd.modems.wide.coding import ldpc, qam
 from rodd.modems.wide.keys import random_bits
 
 _SENT_COLUMNS = ldpc.COLUMNS - ldpc.UNSENT_COLUMNS
+_LEAST_MARGIN = 1.15  # Over Shannon's limit. No block decodes nearer to it.
+_SAMPLING = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class BlockCode:
         self, points: NDArray[np.complex64], snrs: NDArray[np.float32], key: int
     ) -> NDArray[np.uint8] | None:
         """The message from equalised points and the SNR of each, or None as soon as a block fails."""
-        if np.log2(1 + snrs).sum() < self.bits:  # Past Shannon's limit; to fail costs the most iterations.
+        carried = np.minimum(np.log2(1 + snrs[::_SAMPLING]), self.bits_per_symbol).sum() * _SAMPLING
+        if carried < _LEAST_MARGIN * self.bits:  # A block that fails costs the most iterations.
             return None
         share, lift = self.cells // self.blocks, self.lift
         places = _places(self.cells)[: share * self.blocks]
