@@ -1,4 +1,8 @@
-"""Each radio on its own."""
+"""Each radio on its own.
+
+It passes if its settings read back, the node finds its echo within 10 s, the echo moves under one sample in
+--watch seconds, and no off-slot is 6 dB over the noise.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,8 @@
-"""The radios as a network."""
+"""The radios as a network.
+
+They pass if each hears all the others within 10 s, at most 10% of --packets are missed at full gain and none
+is wrong at any --attenuation-step, and 99% arrive on every link in --soak seconds.
+"""
 
 import itertools
 

@@ -19,6 +19,11 @@ class bp_decoder(Block):
     Port in: `slots` from an erasure_receiver. Out: `messages`, a PDU for each, and `superframes`,
     which carries a whole superframe's in one PDU for a small part of the cost.
 
+    A `slots` PDU of your own may leave out three of its fields for each neighbour. `powers` is the power of
+    its gain over its fades, and by default that of `gains`. `wanted` is 0 if it is listed only so that its
+    signal can be removed. `vouched` is 0 if lost samples may have moved its frames: their confidence then
+    stays under 0.9, which serves a packet's code but is not reported as a message. Both are 1 by default.
+
     Args:
         profile: A `Profile` or its text, the same on every radio.
         algorithm: "bp", "algorithm1" for the paper's, or your own decoder's class, as for `rodd.Decoder`.

@@ -2,6 +2,12 @@
 
 Real and imaginary parts are decoded apart, with a message on every edge and one variance (tau) a part.
 The paper's scaling by gamma_s cancels out, so pulses here are +-1 and the unit is the weakest gain.
+
+- The first tau is the frame's measured power. Fixed starts from 1e4 to 1e10 miss 3% to 5% at 5 bits, and
+  12% to 18% at 10 bits.
+- The paper suggests taking each codeword's number of heard pulses as the mean. That is done for the noise of
+  the tables, but messages are averaged over the codeword's own count, as in the printed algorithm. The mean
+  there would misjudge a strong gain by tens of percent.
 """
 
 from __future__ import annotations

@@ -1,4 +1,14 @@
-"""Which of a ledger's offers should have arrived, and the table of them. docs/blocks.md states the rule."""
+"""Which of a ledger's offers should have arrived, and the table of them.
+
+- A link counts while both its radios are on and in range, from the first moment at which every radio is
+  locked and knows all in its range. It stops counting once a packet could no longer arrive before the end
+  of the run or of the link, which is about half a second on `bench`.
+- If that moment does not come in time, a link counts from when its own receiver knew its sender. Failing
+  that too, everything offered on it counts. So a run that never locks scores 0 of many, not 0 of 0. Radios
+  that are in range for under 3 s are spared this, and the run does not fail if they exchange nothing.
+- Once it counts, nothing excuses a loss: not an underrun, nor lost lock.
+- `wrong` is anything reported, at any time, that its source did not send.
+"""
 
 from __future__ import annotations
 

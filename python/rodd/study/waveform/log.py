@@ -1,4 +1,17 @@
-"""One computer's log of an experiment on radios, and scoring several together (docs/measure.md)."""
+"""One computer's log of an experiment on radios, and scoring several together.
+
+A log is lines of JSON. The first has "format", "version", "software", the addresses in "radios", "gains" and
+"settings". Each other line is one "radio"'s step, written as it ends: its "number", the computer's "time",
+whether it was "settled", and
+
+- "sent": [first frame, marks] for each superframe, where a frame is 1 if it was sent and else 0;
+- "heard": [source, first frame, marks, delay of the first frame, SNR], where R is reported and right,
+  W reported and wrong, r right but unsure, and . missed.
+
+A step is S = ceil(settle / superframe) superframes, but at least 5, and then C = round(seconds / superframe)
+that count, but at least 2. Step n begins at counter n (S + C), and uses entry n of "gains", going round.
+In frame f, radio a sends the top `bits` bits of draw(key(17, 3, a), f), as in docs/air-format.md.
+"""
 
 from __future__ import annotations
 
