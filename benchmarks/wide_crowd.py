@@ -14,6 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 
 import numpy as np
+import scipy.stats
 
 import wide
 import wide_trials as trials
@@ -26,7 +27,7 @@ from rodd.sim.scenario import Link, Radio, Scenario
 
 ALLOWED_LOSS = 0.03
 BEACON_BYTES, BEACON_INTERVAL = 24, 0.1
-_FADES = 400
+_FADES = 1000
 
 
 def walking(radios, weakest_db, strongest_db):
@@ -43,13 +44,13 @@ BUSY = {"uneven-16": walking(16, 10, 40), "busy-16": walking(16, 20, 35), "busy-
 ROWS = BEACONS | BUSY
 
 
-def scheduled(scenario, allowed_loss, rng):
+def scheduled(scenario, allowed_loss):
     """For each link of a perfect schedule, the bit/s and the share of frames that it delivers.
 
-    Under overlap a receiver cannot measure a link alone, so its fades are drawn from the scenario.
+    Under overlap a receiver cannot measure a link alone, so its fades come from the scenario.
     """
-    scattered = rng.normal(size=(_FADES, 2)) @ [1, 1j] / np.sqrt(2)
-    fades = abs(np.sqrt(scenario.rice_factor) + scattered) ** 2 / (1 + scenario.rice_factor)
+    rice, shares = max(scenario.rice_factor, 1e-9), (np.arange(_FADES) + 0.5) / _FADES
+    fades = scipy.stats.ncx2.ppf(shares, 2, 2 * rice) / (2 + 2 * rice)
     cells = (fades * ofdm.POINTS / len(ofdm.SUBCARRIERS)).astype(np.float32)[:, None]
     spare = {
         link: np.array([headroom(cell * 10 ** (link.snr_db / 10)) for cell in cells])
@@ -123,7 +124,7 @@ def main():
             runs.append(trials.run(scenario, seed, options.seconds, size, interval=interval))
             # Beacons are light, so their schedule can take the MCS that loses least.
             allowed = ALLOWED_LOSS if name in BUSY else 0
-            schedules.append(np.array(list(scheduled(scenario, allowed, np.random.default_rng(seed)))))
+            schedules.append(np.array(list(scheduled(scenario, allowed))))
         print(name, *report(name, runs, schedules), sep="\n  ", flush=True)
 
 
