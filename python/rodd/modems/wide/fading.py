@@ -59,7 +59,7 @@ class Fading:
         A link fades alike both ways, but its two ends may differ in power and noise.
         """
         offset = 0.0 if wanted == self.wanted else self._spare[wanted : wanted + 2].mean()
-        hazards = TARGET_LOSS * np.exp(np.minimum((offset - self._spare) / self._scale, 700))
+        hazards = TARGET_LOSS * np.exp(np.minimum((offset - self._spare) / self._scale, 80))
         return -np.expm1(hazards[0] - np.maximum.accumulate(hazards))
 
 
