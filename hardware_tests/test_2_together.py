@@ -98,6 +98,9 @@ def test_soak(rig, section):
                 station.keep_sending()
         if len(group) > 1:
             wait(group, 5, lambda: not any(station.live.unsent for station in group))
+            # The listeners' decoders may be behind.
+            pairs = list(itertools.permutations(group, 2))
+            wait(group, 1, lambda: all(len(other.heard_from(one)) >= len(one.sent) for one, other in pairs))
 
     losses = 0
     for station in group:
