@@ -31,7 +31,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from emulation import RODD, TIMEOUT, Emulation
 from namespaces import FORWARD, MovedHost, Namespace, lock
-from real_time import WORST_LAG_MS, cpu_seconds
+from real_time import AHEAD, WORST_LAG_MS, cpu_seconds
 from rodd.node import warm_up
 from rodd.study.statistics import wilson_interval
 
@@ -80,7 +80,7 @@ def network(count, options, results, is_chain=False):
             )
         site = stack.enter_context(Namespace())
         emulator = stack.enter_context(
-            Emulation(*air, *pace, "--seed", options.seed, rodd=(*site.prefix, *RODD))
+            Emulation(*air, *pace, "--seed", options.seed, rodd=(*AHEAD, *site.prefix, *RODD))
         )
         hosts = [
             stack.enter_context(MovedHost(site, n, uri, *radio)) for n, uri in enumerate(emulator.uris, 1)

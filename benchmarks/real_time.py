@@ -23,6 +23,8 @@ PAYLOAD_BYTES = 48
 WINDOW = 16  # packets typed beyond the last one heard: more than the buffers hold, so the sender never idles
 STALL_SECONDS = 3.0
 WORST_LAG_MS = 1000
+# For the emulator, since a real radio does not wait for this computer's cores. It works only for root.
+AHEAD = ("nice", "-n", "-15")
 
 
 class Direction:
@@ -84,7 +86,8 @@ def main() -> None:
 
     warm_up()
     with contextlib.ExitStack() as stack:
-        emulator = stack.enter_context(Emulation("--real-time", "--ppm", "20,-20", "--seed", options.seed))
+        air = ("--real-time", "--ppm", "20,-20", "--seed", options.seed)
+        emulator = stack.enter_context(Emulation(*air, rodd=(*AHEAD, *RODD)))
         radio = ("--freq", "915M", "--rate", options.rate, "--profile", options.profile)
         if options.busy:
             stack.enter_context(Command(sys.executable, "-c", "while True: pass"))
