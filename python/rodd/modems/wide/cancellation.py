@@ -79,7 +79,7 @@ class Canceller:
                 for index in over:
                     self._refit(grid, subtracted[index])
         left = _power(grid)
-        noise = left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + np.float32(1e-20)
+        noise = (left @ (1 / self._spurs) / len(ofdm.SUBCARRIERS) + 1e-20).astype(np.float32)
         for frame in subtracted:
             one = frame.reception
             one.snrs = _snrs(frame.gains, noise[one.slots] * back_off_of(one.rate).power, self._spurs)
