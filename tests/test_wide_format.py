@@ -87,6 +87,9 @@ def scattered_vectors():
     cells = frame.cells(header, frames_of([b"RODD"], [capacity(0, 8)], 4660)[0])[:, ofdm.DATA]
     return {
         "scattered: bytes, by rate": numbers(capacity(0, rate) for rate in range(len(MCS_TABLE))),
+        "scattered: 'RODD' x 4 in frames of 8 bytes, from the seventh": b"".join(
+            frames_of([b"RODD" * 4], [8], 4660, with_parity=True)[6:]
+        ).hex(),
         "scattered: slots": numbers(frame.slots()),
         "scattered: b_0 + 2 b_1, checksum": checksum((cells.real < 0) + 2 * (cells.imag < 0)),
     }

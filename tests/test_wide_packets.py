@@ -1,5 +1,7 @@
 """Packets cut into frames of any size, and put together again."""
 
+import random
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,10 +21,10 @@ def sending(payloads, address=9):
     return Fragmenter(address, Outflow(wiring_of(node).link))
 
 
-def frames_of(payloads, sizes, address=9):
+def frames_of(payloads, sizes, address=9, with_parity=False):
     fragmenter, frames = sending(payloads, address), []
     while fragmenter.gather(size := sizes[len(frames) % len(sizes)], 0):
-        frames.append(fragmenter.take(size, 0))
+        frames.append(fragmenter.take(size, 0, with_parity))
     return frames
 
 
@@ -31,9 +33,23 @@ def packets_in(frames, address=9):
     return [packet[1:3] for number, data in enumerate(frames) for packet in reassembler.extend(number, data)]
 
 
-@given(PAYLOADS, st.lists(st.integers(13, 3000), min_size=1, max_size=5))
-def test_packets_come_back_whatever_the_frames(payloads, sizes):
-    assert packets_in(frames_of(payloads, sizes)) == list(enumerate(payloads))
+@given(PAYLOADS, st.lists(st.integers(13, 3000), min_size=1, max_size=5), st.booleans())
+def test_packets_come_back_whatever_the_frames(payloads, sizes, with_parity):
+    assert packets_in(frames_of(payloads, sizes, with_parity=with_parity)) == list(enumerate(payloads))
+
+
+@given(st.lists(st.integers(400, 700), min_size=1, max_size=3), st.integers(30, 64))
+def test_parity_makes_up_for_any_one_frame_of_a_long_packet(lengths, size):
+    payloads = [random.Random(length).randbytes(length) for length in lengths]
+    frames, bare = frames_of(payloads, [size], with_parity=True), frames_of(payloads, [size])
+    assert len(packets_in(bare[1:])) < len(payloads)
+    for lost in range(len(frames)):
+        assert packets_in(frames[:lost] + frames[lost + 1 :]) == list(enumerate(payloads))
+    assert packets_in(frames[:1] + frames[3:]) == list(enumerate(payloads))[1:]
+
+
+def test_a_packet_of_few_frames_has_no_parity():
+    assert frames_of([bytes(500)] * 3, [117], with_parity=True) == frames_of([bytes(500)] * 3, [117])
 
 
 def test_a_lost_frame_costs_only_the_packets_in_it():

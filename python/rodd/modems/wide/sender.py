@@ -82,4 +82,5 @@ class WideSender(Content):
             return NO_MCS, b""
         # The slowest rate that empties the queue costs nothing, and survives more.
         rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
-        return rate, self._packets.take(capacity(lanes, rate), clock.start)
+        # Version 0.2 reads frames on lanes, and would give one up at the first parity.
+        return rate, self._packets.take(capacity(lanes, rate), clock.start, with_parity=not lanes)
