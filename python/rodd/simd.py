@@ -112,6 +112,22 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv, operator.itruediv)
 
 
+def _choosing(comparison: str) -> Any:
+    def choose(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+    return _lane_by_lane(choose)
+
+
+def _copy_sign(builder: Any, size: Any, sign: Any) -> Any:
+    size = builder.and_(builder.bitcast(size, _INTEGERS), _INTEGERS([2**31 - 1] * LANES))
+    sign = builder.and_(builder.bitcast(sign, _INTEGERS), _INTEGERS([-(2**31)] * LANES))
+    return builder.bitcast(builder.or_(size, sign), _FLOATS)
+
+
+minimum, maximum, copysign = _choosing("<"), _choosing(">"), _lane_by_lane(_copy_sign)
+
+
 def _reinterpreting(source: Any, target: Any) -> Callable[..., Any]:
     @intrinsic
     def reinterpret(_: Any, value: Any) -> Any:

@@ -47,25 +47,83 @@ class Estimator:
         seen = _shapes()[columns] * self._scales[:, None]
         gram = seen.T @ seen + _RIDGE * len(columns) / len(SUBCARRIERS) * np.eye(_SHAPES)
         whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
-        self._basis = (seen @ whitening).astype(np.complex64)
-        self._curves = (_shapes() @ whitening).T.astype(np.complex64)  # the basis on every subcarrier
+        self._basis = np.ascontiguousarray((seen @ whitening).T, np.float32)  # [shape, column]
+        self._curves = np.ascontiguousarray((_shapes() @ whitening).T, np.float32)  # on every subcarrier
 
     def estimate(self, observed: Grid, slots: NDArray[np.int64]) -> Estimate:
         """`observed` is [row, column]: received over sent. `slots` places each row in time."""
-        columns, basis = self._columns, self._basis
+        columns, freedom = self._columns, len(self._columns) - _SHAPES
         centring = _centring(observed, self._scales, len(columns) // (len(PILOTS) - 1))
-        values = observed * (centring[columns] * self._scales)
-        weights = values @ basis
-        outside = _distances(values, weights @ basis.T)
-        noise = _pooled(np.asarray(outside / (len(columns) - _SHAPES), np.float32), len(columns) - _SHAPES)
+        weights, outside = _project(observed, centring[columns] * self._scales, self._basis)
+        noise = _pooled(outside / np.float32(freedom), freedom)
 
         edge = (math.sqrt(len(observed)) + math.sqrt(_SHAPES)) ** 2
         strengths, mixtures = _strongest(weights, noise, _SIGNIFICANT * edge)
-        amounts = weights @ mixtures
-        left = outside + _distances(weights, amounts @ (shapes := mixtures.conj().T))
-        noise, doubt = _noise(amounts, strengths + _TINY, noise, left, len(columns))
+        amounts, left = _unmix(weights, mixtures, outside)
+        noise, doubt = _noise(amounts, strengths, noise, left, len(columns))
         _smooth(amounts, slots, noise)
-        return Estimate(amounts @ (shapes @ self._curves * centring.conj()), noise, doubt)
+        return Estimate(_gains(amounts, mixtures, self._curves, centring), noise, doubt)
+
+
+@kernel
+def _project(observed: Grid, factors: NDArray[np.complex64], basis: Reals) -> tuple[Grid, Reals]:
+    """The weight of each shape in each row times `factors`, and the energy that the shapes leave."""
+    weights, outside = np.empty((len(observed), _SHAPES), np.complex64), np.empty(len(observed), np.float32)
+    real, imag = np.empty(len(factors), np.float32), np.empty(len(factors), np.float32)
+    for row in range(len(observed)):
+        for column in range(len(real)):
+            value = observed[row, column] * factors[column]
+            real[column], imag[column] = value.real, value.imag
+        for shape in range(_SHAPES):
+            along = across = np.float32(0)
+            for column in range(len(real)):
+                along += real[column] * basis[shape, column]
+                across += imag[column] * basis[shape, column]
+            weights[row, shape] = complex(along, across)
+        for shape in range(_SHAPES):
+            weight = weights[row, shape]
+            for column in range(len(real)):
+                real[column] -= weight.real * basis[shape, column]
+                imag[column] -= weight.imag * basis[shape, column]
+        energy = np.float32(0)
+        for column in range(len(real)):
+            energy += real[column] ** 2 + imag[column] ** 2
+        outside[row] = energy
+    return weights, outside
+
+
+@kernel
+def _unmix(weights: Grid, mixtures: Grid, outside: Reals) -> tuple[Grid, Reals]:
+    """The amount of each mixture in each row, and all the energy that they leave."""
+    amounts, left = np.zeros((len(weights), mixtures.shape[1]), np.complex64), outside.copy()
+    for row in range(len(weights)):
+        for mixture in range(mixtures.shape[1]):
+            for shape in range(_SHAPES):
+                amounts[row, mixture] += weights[row, shape] * mixtures[shape, mixture]
+        for shape in range(_SHAPES):
+            gap = weights[row, shape]
+            for mixture in range(mixtures.shape[1]):
+                gap -= amounts[row, mixture] * mixtures[shape, mixture].conjugate()
+            left[row] += gap.real**2 + gap.imag**2
+    return amounts, left
+
+
+@kernel
+def _gains(amounts: Grid, mixtures: Grid, curves: Reals, centring: NDArray[np.complex64]) -> Grid:
+    gains = np.zeros((len(amounts), len(centring)), np.complex64)
+    for mixture in range(mixtures.shape[1]):
+        curve = np.zeros(len(centring), np.complex64)
+        for shape in range(_SHAPES):
+            share = mixtures[shape, mixture].conjugate()
+            for column in range(len(curve)):
+                curve[column] += share * curves[shape, column]
+        for column in range(len(curve)):
+            curve[column] *= centring[column].conjugate()
+        for row in range(len(gains)):
+            amount = amounts[row, mixture]
+            for column in range(len(curve)):
+                gains[row, column] += amount * curve[column]
+    return gains
 
 
 @kernel
@@ -97,7 +155,7 @@ def _strongest(weights: Grid, noise: Reals, least: float) -> tuple[NDArray[np.fl
                 vector[one] = image[one] / (strength + _TINY)
         if rank and strength <= least:
             break
-        strengths[rank], mixtures[:, rank], rank = strength, vector, rank + 1
+        strengths[rank], mixtures[:, rank], rank = strength + _TINY, vector, rank + 1
         # Projecting, unlike subtracting, keeps the next one orthogonal even if this one has not settled.
         _project_out(gram, vector)
     return strengths[:rank].copy(), mixtures[:, :rank].copy()
@@ -161,19 +219,6 @@ def _smooth(amounts: Grid, slots: NDArray[np.int64], noise: Reals) -> None:
 
 
 @kernel
-def _distances(grid: Grid, other: Grid) -> Reals:
-    """The energy of each row's difference."""
-    energies = np.empty(len(grid), np.float32)
-    for row in range(len(grid)):
-        energy = np.float32(0)
-        for column in range(grid.shape[1]):
-            gap = grid[row, column] - other[row, column]
-            energy += gap.real**2 + gap.imag**2
-        energies[row] = energy
-    return energies
-
-
-@kernel
 def _pooled(levels: Reals, samples: int) -> Reals:
     """Each level comes from few samples, so those that could be the usual one are replaced by it."""
     spread, total, alike = 1 + 3 / math.sqrt(samples), 0.0, 0
@@ -203,8 +248,10 @@ def _centring(observed: Grid, scales: Reals, step: int) -> NDArray[np.complex64]
     turn = 2 * math.pi * (PILOTS[1] - PILOTS[0]) / POINTS
     delay = _USUAL_DELAY - cmath.phase(total * cmath.rect(1.0, turn * _USUAL_DELAY)) / turn
     centring = np.empty(len(SUBCARRIERS), np.complex64)
+    slope = 2 * math.pi * delay / POINTS
+    phasor, advance = cmath.rect(1.0, slope * SUBCARRIERS[0]), cmath.rect(1.0, slope)
     for index in range(len(centring)):
-        centring[index] = cmath.rect(1.0, 2 * math.pi * delay * SUBCARRIERS[index] / POINTS)
+        centring[index], phasor = phasor, phasor * advance
     return centring
 
 

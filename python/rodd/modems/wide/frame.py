@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.air.layout import COUNTER_MODULUS
+from rodd.jit import kernel
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.coding import qam
 from rodd.modems.wide.coding.blocks import BlockCode
@@ -30,6 +31,7 @@ def header_code(lanes: int, rate: int) -> BlockCode:
     return _LONG_HEADER if rate == NO_MCS or (rate < _SLOW_RATES and lanes > 1) else _SHORT_HEADER
 
 
+@functools.cache
 def data_code(lanes: int, rate: int) -> BlockCode:
     if lanes:
         cells = loaded = lanes * LANE_SLOTS * _SLOT_CELLS - header_code(lanes, rate).cells
@@ -49,6 +51,17 @@ def back_off_of(rate: int) -> BackOff:
     return MCS_TABLE[0 if rate == NO_MCS else rate].back_off
 
 
+@kernel
+def _interleaved(pilots: ofdm.Grid, data: ofdm.Grid) -> ofdm.Grid:
+    grid = np.empty((len(data), len(ofdm.SUBCARRIERS)), np.complex64)
+    for row in range(len(data)):
+        for index in range(len(ofdm.PILOTS)):
+            grid[row, np.uint64(ofdm.PILOTS[index])] = pilots[row, index]
+        for index in range(len(ofdm.DATA)):
+            grid[row, np.uint64(ofdm.DATA[index])] = data[row, index]
+    return grid
+
+
 @dataclass(frozen=True)
 class FrameOf:
     """What a frame of either kind takes from its sender and its superframe."""
@@ -60,10 +73,7 @@ class FrameOf:
         return self._every_pilot[slots]
 
     def with_pilots(self, slots: NDArray[np.int64], points: NDArray[np.complex64]) -> ofdm.Grid:
-        grid = np.empty((len(slots), len(ofdm.SUBCARRIERS)), np.complex64)
-        grid[:, ofdm.PILOTS] = self.pilots(slots)
-        grid[:, ofdm.DATA] = points.reshape(len(slots), -1)
-        return grid
+        return _interleaved(self.pilots(slots), points.reshape(len(slots), -1))
 
     def encode(self, code: BlockCode, data: bytes) -> NDArray[np.complex64]:
         content = np.frombuffer(data + check(self.address, self.counter, data), np.uint8)

@@ -1,12 +1,14 @@
 """The modulation and coding schemes (MCS) that a frame may have, and how much signal each needs."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd.decode import quick_math
+from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide.coding import qam
 
 
@@ -61,41 +63,47 @@ def headroom(snrs: NDArray[np.float32], load: float = 1.0) -> NDArray[np.float32
     `snrs` are what the cells would have if they were sent at full scale, undistorted. They carry `load`
     times the usual bits.
     """
-    shares = _shares(10 * np.log10(snrs.ravel() + np.float32(1e-9)))
-    return _crossings((_surplus(load) @ shares).reshape(len(MCS_TABLE), -1))
-
-
-def carries(snrs: NDArray[np.float32], load: float) -> NDArray[np.bool_]:
-    """Whether each rate's headroom is positive, for a fraction of the work."""
-    unreduced = _surplus(load)[_SHORTFALLS_DB[0] :: len(_SHORTFALLS_DB)]
-    return np.asarray(unreduced @ _shares(10 * np.log10(snrs.ravel() + np.float32(1e-9))) >= 0)
+    return _crossings(_surplus(load), _shares(snrs.ravel()))
 
 
 @kernel
-def _shares(levels_db: NDArray[np.float32]) -> NDArray[np.float32]:
+def _shares(snrs: NDArray[np.float32]) -> NDArray[np.float32]:
     """Of the cells that are nearest to each of _LEVELS_DB."""
-    shares = np.zeros(len(_LEVELS_DB), np.float32)
-    for level in levels_db:
-        place = min(level - _LEVELS_DB[0], len(shares) - 1)
-        shares[int(place + 0.5) if place > 0 else 0] += 1
-    return shares / np.float32(len(levels_db))
+    places, shares = np.empty(len(snrs), np.uint8), np.zeros(len(_LEVELS_DB), np.float32)
+    for index in range(len(snrs)):
+        level = np.float32(10 / math.log(10)) * quick_math.log(snrs[index] + np.float32(1e-9))
+        place = min(level + np.float32(0.5 - _LEVELS_DB[0]), np.float32(len(shares) - 1))
+        places[index] = np.int32(place) if place > 0 else 0
+    for place in places:
+        shares[place] += np.float32(1)
+    return shares / np.float32(len(snrs))
 
 
 @kernel
-def _crossings(surplus: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The loss in dB at which each row of `surplus[rate, dB lost]` passes zero."""
+def _crossings(surplus: NDArray[np.float32], shares: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The loss in dB at which each rate's surplus, over cells in these shares, passes zero."""
     losses = np.empty(len(surplus), np.float32)
-    for rate, row in enumerate(surplus):
-        last = 1
-        while last < len(row) - 1 and row[last] < 0:
-            last += 1
-        losses[rate] = _SHORTFALLS_DB[last] + min(max(row[last] / (row[last] - row[last - 1] + 1e-9), 0), 1)
+    for rate in range(len(surplus)):
+        short, enough = 0, len(_SHORTFALLS_DB) - 1
+        while enough - short > 1:
+            middle = (short + enough) // 2
+            short, enough = (middle, enough) if _dot(surplus[rate, middle], shares) < 0 else (short, middle)
+        under, over = _dot(surplus[rate, short], shares), _dot(surplus[rate, enough], shares)
+        losses[rate] = _SHORTFALLS_DB[enough] + min(max(over / (over - under + 1e-9), 0), 1)
     return losses
+
+
+@loop_kernel
+def _dot(one: NDArray[np.float32], other: NDArray[np.float32]) -> np.float32:
+    total = np.float32(0)
+    for index in range(len(one)):
+        total += one[index] * other[index]
+    return total
 
 
 @functools.cache
 def _surplus(load: float) -> NDArray[np.float32]:
-    """[rate and dB lost, a cell's SNR]: the information that the cell carries, over what the rate needs."""
+    """[rate, dB lost, a cell's SNR]: the information that the cell carries, over what the rate needs."""
     tables = []
     for rate in MCS_TABLE:
         snr_db = _LEVELS_DB - _SHORTFALLS_DB[:, None] + rate.back_off.power_db
@@ -104,4 +112,4 @@ def _surplus(load: float) -> NDArray[np.float32]:
             qam.information(rate.bits_per_symbol, clean_db)
             - load * qam.information(rate.bits_per_symbol, rate.needed_db)
         )
-    return np.concatenate(tables).astype(np.float32)
+    return np.array(tables, np.float32)

@@ -13,7 +13,7 @@ from rodd.modems.wide import ofdm
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.fading import Levels
 from rodd.modems.wide.frame import SCATTERED_LOAD, back_off_of
-from rodd.modems.wide.mcs import MCS_TABLE, carries
+from rodd.modems.wide.mcs import MCS_TABLE, headroom
 from rodd.modems.wide.scattered import LOSS_STEPS, Tolerance
 
 _WINDOW = 48  # superframes
@@ -43,7 +43,7 @@ class Overlap:
         lost, is_stuck = np.zeros(len(MCS_TABLE)), np.zeros(len(MCS_TABLE), bool)
         for index, over in zip(*_best_order(powers), strict=True):
             one, alone = decoded[index]
-            is_stuck |= ~carries(one.snrs[:, ::4] * (_GRACE / over[one.slots, None]), SCATTERED_LOAD)
+            is_stuck |= headroom(one.snrs[:, ::4] * (_GRACE / over[one.slots, None]), SCATTERED_LOAD) < 0
             lost += is_stuck & (alone >= 0)
         # What is left of a sum that did not come apart cannot be measured, so failures count as they are.
         for one, _ in frames:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 from rodd.modems.wide.coding import ldpc, qam
 from rodd.modems.wide.keys import random_bits
 
@@ -23,35 +24,24 @@ class BlockCode:
     cells: int
     bits_per_symbol: int
 
-    @property
+    @functools.cached_property
     def blocks(self) -> int:
         return -(-self.limit // (ldpc.MESSAGE_COLUMNS * ldpc.MAX_LIFT))
 
-    @property
+    @functools.cached_property
     def lift(self) -> int:
         return self.limit // (ldpc.MESSAGE_COLUMNS * self.blocks)
 
-    @property
+    @functools.cached_property
     def bits(self) -> int:
         return self.blocks * ldpc.MESSAGE_COLUMNS * self.lift
 
     def encode(self, message: NDArray[np.uint8], key: int) -> NDArray[np.complex64]:
         """`bits` bits to `cells` points. `key` names the scrambling."""
-        share = self.cells // self.blocks
-        words = ldpc.encode(message.reshape(self.blocks, -1))[:, ldpc.UNSENT_COLUMNS * self.lift :]
-        repeated = np.tile(words, -(-share * self.bits_per_symbol // words.shape[1]))[
-            :, : share * self.bits_per_symbol
-        ]
-        # A block's first bits, which are its message, go where the constellation is safest.
-        bits = (
-            repeated.reshape(self.blocks, self.bits_per_symbol, share)
-            .swapaxes(0, 1)
-            .reshape(self.bits_per_symbol, -1)
-        )
+        words, share = ldpc.encode(message.reshape(self.blocks, -1)), self.cells // self.blocks
+        bits = _spread(words, self._scrambling(key), share)
         points = np.zeros(self.cells, np.complex64)
-        points[_places(self.cells)[: bits.shape[1]]] = qam.modulate(
-            bits ^ random_bits(key, bits.size).reshape(bits.shape)
-        )
+        points[_places(self.cells)[: bits.shape[1]]] = qam.modulate(bits)
         return points
 
     def decode(
@@ -64,18 +54,57 @@ class BlockCode:
         share, lift = self.cells // self.blocks, self.lift
         places = _places(self.cells)[: share * self.blocks]
         beliefs = qam.beliefs(points.take(places), snrs.take(places), self.bits_per_symbol)
-        beliefs *= 1 - 2 * random_bits(key, beliefs.size).view(np.int8).reshape(beliefs.shape)
         rows = -(-share * self.bits_per_symbol // lift) + ldpc.UNSENT_COLUMNS - ldpc.MESSAGE_COLUMNS
         messages = []
-        for block in beliefs.reshape(self.bits_per_symbol, self.blocks, share).swapaxes(0, 1):
-            word, heard = np.zeros(ldpc.COLUMNS * lift, np.float32), block.ravel()
-            for first in range(0, len(heard), _SENT_COLUMNS * lift):
-                repeat = heard[first : first + _SENT_COLUMNS * lift]
-                word[ldpc.UNSENT_COLUMNS * lift :][: len(repeat)] += repeat
+        for word in _collect(beliefs, self._scrambling(key), share, lift):
             if (message := ldpc.decode(word, min(rows, ldpc.ROWS))) is None:
                 return None
             messages.append(message)
         return np.concatenate(messages)
+
+    def _scrambling(self, key: int) -> NDArray[np.uint8]:
+        count = self.cells // self.blocks * self.blocks * self.bits_per_symbol
+        return random_bits(key, count).reshape(self.bits_per_symbol, -1)
+
+
+@kernel
+def _runs(depth: int, share: int, lift: int) -> list[tuple[int, int, int, int]]:
+    """(row, first cell, first bit, count) of each run of a codeword's bits in its `share` of the cells.
+
+    Its first bits, which are its message, go in the rows where the constellation is safest. A slow rate
+    repeats it.
+    """
+    runs, done, sent = [], 0, _SENT_COLUMNS * lift
+    while done < depth * share:
+        count = min(share - done % share, sent - done % sent)
+        runs.append((done // share, done % share, ldpc.UNSENT_COLUMNS * lift + done % sent, count))
+        done += count
+    return runs
+
+
+@kernel
+def _spread(words: NDArray[np.uint8], scrambling: NDArray[np.uint8], share: int) -> NDArray[np.uint8]:
+    bits = scrambling.copy()
+    for row, cell, bit, count in _runs(len(bits), share, words.shape[1] // ldpc.COLUMNS):
+        for block in range(len(words)):
+            source, target = words[block, bit:], bits[row, block * share + cell :]
+            for index in range(count):
+                target[index] ^= source[index]
+    return bits
+
+
+@kernel
+def _collect(
+    beliefs: NDArray[np.float32], scrambling: NDArray[np.uint8], share: int, lift: int
+) -> NDArray[np.float32]:
+    words = np.zeros((beliefs.shape[1] // share, ldpc.COLUMNS * lift), np.float32)
+    for row, cell, bit, count in _runs(len(beliefs), share, lift):
+        for block in range(len(words)):
+            first = block * share + cell
+            source, flips, target = beliefs[row, first:], scrambling[row, first:], words[block, bit:]
+            for index in range(count):
+                target[index] += -source[index] if flips[index] else source[index]
+    return words
 
 
 @functools.lru_cache(maxsize=64)

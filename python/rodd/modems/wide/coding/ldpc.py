@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rodd.hashing import draws
 from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide.keys import Use, wide_key
+from rodd.simd import LANES, copysign, load, maximum, minimum, splat, store
 
 MESSAGE_COLUMNS, CORE_ROWS, UNSENT_COLUMNS = 10, 4, 2
 MAX_LIFT = 384
@@ -74,15 +75,8 @@ def decode(beliefs: NDArray[np.float32], rows: int) -> NDArray[np.uint8] | None:
 
     None unless the core checks hold.
     """
-    lift = len(beliefs) // COLUMNS
-    totals = np.minimum(np.maximum(beliefs, -_CERTAIN), _CERTAIN, dtype=np.float32).reshape(COLUMNS, lift)
-    replies = np.zeros((_ROW_STARTS[rows], lift), np.float32)
-    scratch = np.empty((3, lift), np.float32)
-    edge_shifts = shifts(lift)[_EDGE_ROWS, _EDGE_COLUMNS]
-    for _ in range(_ITERATIONS):
-        if _iterate(totals, replies, scratch, _ROW_STARTS[: rows + 1], _EDGE_COLUMNS, edge_shifts):
-            return (totals[:MESSAGE_COLUMNS] < 0).astype(np.uint8).ravel()
-    return None
+    message = _decode(np.asarray(beliefs, np.float32), rows, shifts(len(beliefs) // COLUMNS))
+    return message if len(message) else None
 
 
 @kernel
@@ -128,62 +122,99 @@ def _add_parity(words: NDArray[np.uint8], table: NDArray[np.int64]) -> None:
                     _add_shifted(word[own], word[column], table[row, column])
 
 
-@loop_kernel
-def _gather(totals: NDArray, replies: NDArray, least: NDArray, second: NDArray, signs: NDArray) -> None:
-    """Turn a check's old replies into the bits' messages to it, and note the two weakest and the parity."""
-    for index in range(len(totals)):
-        message = totals[index] - replies[index]
-        replies[index] = message
-        size = abs(message)
-        second[index] = min(second[index], max(least[index], size))
-        least[index] = min(least[index], size)
-        signs[index] = -signs[index] if message < 0 else signs[index]
+@kernel
+def _decode(beliefs: NDArray[np.float32], rows: int, table: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Layered min-sum, a whole row of checks at a time; returns nothing if it fails.
 
-
-@loop_kernel
-def _reply(totals: NDArray, replies: NDArray, least: NDArray, second: NDArray, signs: NDArray) -> None:
-    for index in range(len(totals)):
-        message, weakest, next_weakest = replies[index], least[index], second[index]
-        size = next_weakest if abs(message) == weakest else weakest
-        # The minimum overstates the exact reply: by a share when it is small, by a constant when large.
-        size = max(size * np.float32(0.6), size - np.float32(0.45))
-        reply = signs[index] * (-size if message < 0 else size)
-        replies[index] = reply
-        totals[index] = message + reply
-
-
-@loop_kernel
-def _multiply_signs(totals: NDArray, signs: NDArray) -> None:
-    for index in range(len(totals)):
-        signs[index] *= np.float32(totals[index] > 0) - np.float32(totals[index] < 0)
-
-
-@loop_kernel
-def _iterate(
-    totals: NDArray, replies: NDArray, scratch: NDArray, starts: NDArray, columns: NDArray, shifts: NDArray
-) -> bool:
-    """One pass of layered min-sum, a whole row of checks at a time. Returns whether the core checks hold."""
-    lift = totals.shape[1]
-    least, second, signs = scratch[0], scratch[1], scratch[2]
-    for row in range(len(starts) - 2, -1, -1):
+    A column is held twice over, so that any rotation of it is contiguous. It stays in the rotation of the
+    last row that wrote it, which `turns` holds.
+    """
+    lift = len(beliefs) // COLUMNS
+    width = -(-lift // LANES) * LANES
+    totals = np.empty((MESSAGE_COLUMNS + rows, lift + width), np.float32)
+    for column in range(len(totals)):
+        own, given = totals[column], beliefs[column * lift :]
         for index in range(lift):
-            least[index], second[index], signs[index] = 4 * _CERTAIN, 4 * _CERTAIN, 1
-        for edge in range(starts[row], starts[row + 1]):
-            bits, own, shift, cut = totals[columns[edge]], replies[edge], shifts[edge], lift - shifts[edge]
-            _gather(bits[shift:], own, least, second, signs)
-            _gather(bits[:shift], own[cut:], least[cut:], second[cut:], signs[cut:])
-        for edge in range(starts[row], starts[row + 1]):
-            bits, own, shift, cut = totals[columns[edge]], replies[edge], shifts[edge], lift - shifts[edge]
-            _reply(bits[shift:], own, least, second, signs)
-            _reply(bits[:shift], own[cut:], least[cut:], second[cut:], signs[cut:])
-    for row in range(CORE_ROWS):
-        for index in range(lift):
-            signs[index] = 1
-        for edge in range(starts[row], starts[row + 1]):
-            bits, shift = totals[columns[edge]], shifts[edge]
-            _multiply_signs(bits[shift:], signs)
-            _multiply_signs(bits[:shift], signs[lift - shift :])
-        for index in range(lift):
-            if signs[index] <= 0:
-                return False
-    return True
+            own[index] = min(max(given[index], -_CERTAIN), _CERTAIN)
+        for index in range(width):
+            own[lift + index] = own[index]
+    replies, checks = np.zeros((_ROW_STARTS[rows], width), np.float32), np.empty((3, width), np.float32)
+    turns, places = np.zeros(COLUMNS, np.int64), np.empty(_ROW_STARTS[rows], np.int64)
+    for _ in range(_ITERATIONS):
+        for row in range(rows - 1, -1, -1):
+            _locate(row, table, turns, lift, totals.shape[1], places)
+            _gather(row, totals, places, replies, checks)
+            _reply(row, totals, replies, checks, table, turns)
+        for row in range(CORE_ROWS):
+            _locate(row, table, turns, lift, totals.shape[1], places)
+            if not _holds(row, totals, places, checks):
+                break
+        else:
+            message = np.empty((MESSAGE_COLUMNS, lift), np.uint8)
+            for column in range(MESSAGE_COLUMNS):
+                own = totals[column, -turns[column] % lift :]
+                for index in range(lift):
+                    message[column, index] = own[index] < 0
+            return message.ravel()
+    return np.empty(0, np.uint8)
+
+
+@loop_kernel
+def _locate(row: int, table: NDArray, turns: NDArray, lift: int, stride: int, places: NDArray) -> None:
+    """Where in the totals each edge of this row finds the bit of its first check."""
+    for edge in range(_ROW_STARTS[row], _ROW_STARTS[row + 1]):
+        column = _EDGE_COLUMNS[edge]
+        turn = table[row, column] - turns[column]
+        places[edge] = column * stride + turn + lift * (turn < 0)
+
+
+@loop_kernel
+def _gather(row: int, totals: NDArray, places: NDArray, replies: NDArray, checks: NDArray) -> None:
+    """Turn a row's old replies into the bits' messages to it, and note the two weakest and the parity."""
+    width = replies.shape[1]
+    for index in range(0, width, LANES):
+        least, second, sign = splat(4 * _CERTAIN), splat(4 * _CERTAIN), splat(1)
+        for edge in range(_ROW_STARTS[row], _ROW_STARTS[row + 1]):
+            message = load(totals, places[edge] + index) - load(replies, edge * width + index)
+            store(replies, edge * width + index, message)
+            size = copysign(message, 1)
+            least, second = minimum(least, size), minimum(second, maximum(least, size))
+            sign *= copysign(1, message)
+        store(checks, index, least)
+        store(checks, width + index, second)
+        store(checks, 2 * width + index, sign)
+
+
+@loop_kernel
+def _reply(
+    row: int, totals: NDArray, replies: NDArray, checks: NDArray, table: NDArray, turns: NDArray
+) -> None:
+    width, stride = replies.shape[1], totals.shape[1]
+    for edge in range(_ROW_STARTS[row], _ROW_STARTS[row + 1]):
+        column = _EDGE_COLUMNS[edge]
+        turns[column] = table[row, column]
+        for index in range(0, width, LANES):
+            message, second = load(replies, edge * width + index), load(checks, width + index)
+            # The weakest of the other bits: the second if this is the weakest, and else the least.
+            size = load(checks, index) + maximum(second - copysign(message, 1), 0)
+            # The minimum overstates the exact reply: by a share when it is small, by a constant when large.
+            reply = load(checks, 2 * width + index) * copysign(maximum(0.6 * size, size - 0.45), message)
+            store(replies, edge * width + index, reply)
+            store(totals, column * stride + index, message + reply)
+            store(totals, column * stride + stride - width + index, message + reply)
+
+
+@loop_kernel
+def _holds(row: int, totals: NDArray, places: NDArray, checks: NDArray) -> bool:
+    worst = splat(1)
+    for index in range(0, checks.shape[1], LANES):
+        least, sign = splat(1), splat(1)
+        for edge in range(_ROW_STARTS[row], _ROW_STARTS[row + 1]):
+            total = load(totals, places[edge] + index)
+            least, sign = minimum(least, copysign(total, 1)), sign * copysign(1, total)
+        worst = minimum(worst, least * sign)
+    store(checks, 0, worst)
+    failures = 0
+    for lane in range(LANES):
+        failures += checks[0, lane] <= 0
+    return failures == 0

@@ -6,16 +6,27 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.jit import kernel
 
+
+@kernel
 def _half_spacing(bits_per_symbol: int) -> float:
     return math.sqrt(1.5 / (2**bits_per_symbol - 1))
 
 
 def modulate(bits: NDArray[np.uint8]) -> NDArray[np.complex64]:
-    labels = bits[0]
-    for row in bits[1:]:
-        labels = labels + labels + row
-    return _constellation(len(bits)).take(labels)
+    return _look_up(np.ascontiguousarray(bits), _constellation(len(bits)))
+
+
+@kernel
+def _look_up(bits: NDArray[np.uint8], constellation: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    labels, points = np.zeros(bits.shape[1], np.uint8), np.empty(bits.shape[1], np.complex64)
+    for row in range(len(bits)):
+        for index in range(len(labels)):
+            labels[index] += labels[index] + bits[row, index]
+    for index in range(len(labels)):
+        points[index] = constellation[labels[index]]
+    return points
 
 
 @functools.cache
@@ -29,16 +40,21 @@ def _constellation(bits_per_symbol: int) -> NDArray[np.complex64]:
     return (levels[0] + 1j * levels[1]) * np.float32(_half_spacing(bits_per_symbol))
 
 
+@kernel
 def beliefs(
     points: NDArray[np.complex64], snrs: NDArray[np.float32], bits_per_symbol: int
 ) -> NDArray[np.float32]:
     """log(P(0) / P(1)) of each bit, from its distance to the nearest boundary between its two values."""
     unit = _half_spacing(bits_per_symbol)
-    distances = np.empty((bits_per_symbol // 2, 2, len(points)), np.float32)
-    distances[0, 0], distances[0, 1] = points.real, points.imag
-    for layer in range(1, bits_per_symbol // 2):
-        distances[layer] = unit * 2 ** (bits_per_symbol // 2 - layer) - np.abs(distances[layer - 1])
-    return distances.reshape(bits_per_symbol, -1) * (np.float32(4 * unit) * snrs)
+    values, scale = np.empty((bits_per_symbol, len(points)), np.float32), np.float32(4 * unit)
+    for index in range(len(points)):
+        values[0, index] = points[index].real * scale * snrs[index]
+        values[1, index] = points[index].imag * scale * snrs[index]
+    for row in range(2, bits_per_symbol):
+        boundary = np.float32(scale * unit * (1 << (bits_per_symbol // 2 - row // 2)))
+        for index in range(len(points)):
+            values[row, index] = boundary * snrs[index] - abs(values[row - 2, index])
+    return values
 
 
 def information(bits_per_symbol: int, snr_db: NDArray | float) -> NDArray[np.float64]:
