@@ -16,11 +16,12 @@ BELIEF_SIZE = 17
 
 _EMPTY_POWER = 0.09  # Of a pulse's. Noise takes a real pulse below it in at most one slot of 30.
 _LEAST_CHANCE = 0.05
+_LEAST_STEP = 0.1  # Of a frequency's variance. A smaller one is not worth matching the codeword again.
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.
 
 
 @inline_kernel
-def _parity(bits: int) -> int:
+def parity(bits: int) -> int:
     bits ^= bits >> 8
     bits ^= bits >> 4
     return (0x6996 >> (bits & 15)) & 1
@@ -63,7 +64,7 @@ def _match(
     for pulse in range(len(entries)):
         entry = entries[pulse, pattern]
         slot = np.uint64(entry >> 1)
-        sign = 1.0 - 2 * ((entry & 1) ^ _parity(row & pulse))
+        sign = 1.0 - 2 * ((entry & 1) ^ parity(row & pulse))
         shape = quick_math.phasor(float(cfo * (slot - centre))) if cfo != 0 else 1 + 0j
         shape = complex(sign * shape.real, sign * shape.imag)
         weight = precision_of(state, slot, noise)
@@ -121,10 +122,12 @@ def tell(
         pivot = centre
         if rank == 0 and energy > 0:
             if belief[PRIOR_CFO_VARIANCE] > 0 and chances[0] > 0.9:
-                pivot = _fit_cfo(entries[:, pattern], shapes, weights, state, correlation / energy, belief)
-                correlation, energy = _match(
-                    entries, pattern, row, belief[CFO], noise, state, shapes, weights
-                )
+                gain = complex(correlation.real / energy, correlation.imag / energy)
+                pivot, has_moved = _fit_cfo(entries[:, pattern], shapes, weights, state, gain, belief)
+                if has_moved:
+                    correlation, energy = _match(
+                        entries, pattern, row, belief[CFO], noise, state, shapes, weights
+                    )
             belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
             belief[GAIN_VARIANCE] = 1 / energy
             belief[HOLLOW] = _is_hollow(entries, pattern, weights, state, belief)
@@ -177,8 +180,8 @@ def tell(
 @loop_kernel
 def _fit_cfo(
     entries: NDArray[np.uint16], shapes: Complexes, weights: Reals, state: Reals, gain: complex, belief: Reals
-) -> float:
-    """One Gauss-Newton step on the neighbour's frequency. Returns the slot about which it pivots."""
+) -> tuple[float, bool]:
+    """One Gauss-Newton step on the neighbour's frequency. Returns the slot it pivots on, and if it moved."""
     pivot, energy = 0.0, 0.0
     for pulse in range(len(entries)):
         pivot += weights[pulse] * (entries[pulse] >> 1)
@@ -193,6 +196,8 @@ def _fit_cfo(
     prior_precision = 1 / belief[PRIOR_CFO_VARIANCE]
     belief[CFO_VARIANCE] = 1 / (leverage * (gain.real**2 + gain.imag**2) + prior_precision)
     step = (slope - (belief[CFO] - belief[PRIOR_CFO]) * prior_precision) * belief[CFO_VARIANCE]
+    if step**2 < _LEAST_STEP * belief[CFO_VARIANCE]:
+        return pivot, False
     reach = 3 / state.shape[1]  # The linearisation holds for about a radian at the frame's ends.
     belief[CFO] += min(max(step, -reach), reach)
-    return pivot
+    return pivot, True

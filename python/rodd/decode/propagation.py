@@ -26,8 +26,7 @@ _RESTING_RANGE = 0.3  # A settled neighbour that has stopped moving rests until 
 _LARGE_SHARE = 0.25  # Explaining this much of the noise lowers its level at once, not after the round.
 
 # A neighbour whose power is known waits until its codeword stands this far over the noise. Any sooner, it
-# would
-# take pieces of stronger ones for its own. Each round in which the noise stalls lowers that bar.
+# would take pieces of stronger ones for its own. Each round in which the noise stalls lowers that bar.
 _WAIT_FOR_SNR, _LEAST_WAIT = 8.0, 2.0
 _STALLED, _IMPATIENCE = 0.8, 0.6
 _WAITING_ROUNDS = 40
@@ -201,6 +200,8 @@ def _iterate(entries: NDArray[np.uint16], rows: int, noise: float, rounds: int, 
         change, explained, began, waiting = 0.0, 0.0, noise, False
         for k in work.order:
             if abs(work.beliefs[k, neighbor.RESTING_NOISE] - noise) < _RESTING_RANGE * noise:
+                continue
+            if work.beliefs[k, SENT_LOG_ODDS] < -_SETTLED:  # Less noise would only make it surer.
                 continue
             if _is_weaker(work.beliefs[k], wait_for * noise / pulses):
                 waiting = True

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.decode.neighbor import parity
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
 from rodd.jit import kernel
 from rodd.receive.gains import Complexes, GainTracker, Reals
@@ -128,11 +129,3 @@ def _take_out_sure(
                         variance * (1 - share) + abs(gain) ** 2 * cfo_variance * (slot - centre) ** 2
                     )
     return left, doubts, (gains[:count], priors[0, :count], priors[1, :count], priors[2, :count])
-
-
-@kernel
-def parity(bits: int) -> int:
-    ones = 0
-    while bits:
-        ones, bits = ones ^ 1, bits & (bits - 1)
-    return ones
