@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -15,3 +16,4 @@ settings.load_profile("quick")
 
 # A shell starts a job in the background with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)  # as in the `rodd` command

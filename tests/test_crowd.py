@@ -95,6 +95,7 @@ def test_slots_under_a_strong_neighbours_phase_noise_are_trusted_less(monkeypatc
 def test_the_quick_functions_are_right_to_five_digits(x):
     assert quick_math.exp(np.float32(x)) == pytest.approx(math.exp(x), rel=2e-5)
     assert quick_math.log(np.float32(math.exp(x))) == pytest.approx(x, abs=2e-5)
+    assert complex(*quick_math.turn(np.float32(x % 1))) == pytest.approx(np.exp(2j * np.pi * x), abs=1e-4)
     assert quick_math.phasor(x / 25) == pytest.approx(np.exp(1j * x / 25), abs=1e-7)
 
 

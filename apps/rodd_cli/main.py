@@ -1,5 +1,7 @@
 """Entry point: finds the subcommand and turns expected failures into one line."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -20,6 +22,7 @@ COMMANDS = {
     "grc": "Open GNU Radio Companion with the RODD blocks.",
     "doctor": "Check the installation, or a radio.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _LazyGroup(click.Group):
@@ -51,6 +54,9 @@ def cli() -> None:
 def main() -> None:
     # The matrices here are small; a BLAS thread pool only spins and takes a core from the radio.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A full collection walks all of Numba's objects, which stalls a transmitter for a tenth of a second.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         cli(prog_name="rodd")
     except OSError as error:

@@ -12,7 +12,10 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
+from rodd.jit import inline_kernel
+
 LANES = 8
+RUN = 4 * LANES  # A filter sums this many outputs at once, to keep the multipliers busy.
 
 Vector = Any
 
@@ -126,6 +129,29 @@ def _copy_sign(builder: Any, size: Any, sign: Any) -> Any:
 
 
 minimum, maximum, copysign = _choosing("<"), _choosing(">"), _lane_by_lane(_copy_sign)
+
+
+@inline_kernel
+def zero_run() -> tuple[Vector, ...]:
+    return splat(0), splat(0), splat(0), splat(0)
+
+
+@inline_kernel
+def add_to_run(run: tuple[Vector, ...], weight: float, array: Any, index: int) -> tuple[Vector, ...]:
+    return (
+        run[0] + weight * load(array, index),
+        run[1] + weight * load(array, index + LANES),
+        run[2] + weight * load(array, index + 2 * LANES),
+        run[3] + weight * load(array, index + 3 * LANES),
+    )
+
+
+@inline_kernel
+def store_run(array: Any, index: int, run: tuple[Vector, ...]) -> None:
+    store(array, index, run[0])
+    store(array, index + LANES, run[1])
+    store(array, index + 2 * LANES, run[2])
+    store(array, index + 3 * LANES, run[3])
 
 
 def _reinterpreting(source: Any, target: Any) -> Callable[..., Any]:

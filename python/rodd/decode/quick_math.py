@@ -42,3 +42,16 @@ def phasor(angle: float) -> complex:
     x = angle * angle
     cosine = 1 + x * (-1 / 2 + x * (1 / 24 + x * (-1 / 720 + x * (1 / 40320 - x / 3628800))))
     return complex(cosine, angle * (1 + x * (-1 / 6 + x * (1 / 120 + x * (-1 / 5040 + x / 362880)))))
+
+
+@loop_kernel
+def turn(cycles: np.float32) -> tuple[np.float32, np.float32]:
+    """The cosine and sine of 0 to 1 cycles."""
+    # Those of half the angle from the far side are short series, and doubling needs no quadrants.
+    angle = (cycles - _HALF) * np.float32(math.pi)
+    x = angle * angle
+    sine = np.float32(1 / 120) + x * (np.float32(-1 / 5040) + x * np.float32(1 / 362880))
+    sine = angle * (_ONE + x * (np.float32(-1 / 6) + x * sine))
+    cosine = np.float32(1 / 24) + x * (np.float32(-1 / 720) + x * np.float32(1 / 40320))
+    cosine = _ONE + x * (x * cosine - _HALF)
+    return sine * sine - cosine * cosine, np.float32(-2) * sine * cosine

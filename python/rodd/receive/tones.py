@@ -11,11 +11,13 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from rodd.air.window import BLOCK
-from rodd.jit import kernel
+from rodd.jit import kernel, loop_kernel
+from rodd.simd import LANES, load, splat, store
 
 MAX_TONES = 8  # DC included
 
 Samples = NDArray[np.complex64]
+Floats = NDArray[np.float32]
 
 _GROUP = 8  # Samples that share a weight.
 _CELL = 64  # Samples that share a tone's amplitude.
@@ -136,13 +138,26 @@ def _phasors(frequency: float, stride: int, count: int) -> Samples:
     return phasors
 
 
-@kernel
-def _subtract(block: Samples, frequency: float, curve: NDArray[np.complex128]) -> None:
-    within, starts = _phasors(frequency, 1, _CELL), _phasors(frequency, _CELL, _CELLS)
+@loop_kernel
+def _correlate(parts: Floats, weights: Floats, along: Floats, across: Floats, sums: Floats) -> None:
+    """Each cell's weighted products with the two, into `sums[cell, which, lane]`."""
     for cell in range(_CELLS):
-        amplitude = np.complex64(curve[cell]) * starts[cell]
-        for index in range(_CELL):
-            block[np.uint64(cell * _CELL + index)] -= amplitude * within[index]
+        real = imag = splat(0)
+        for index in range(0, 2 * _CELL, LANES):
+            place = 2 * _CELL * cell + index
+            values = load(parts, place) * weights[place // (2 * _GROUP)]
+            real, imag = real + values * load(along, index), imag + values * load(across, index)
+        store(sums, 2 * cell * LANES, real)
+        store(sums, (2 * cell + 1) * LANES, imag)
+
+
+@loop_kernel
+def _subtract(parts: Floats, along: Floats, across: Floats, amplitudes: NDArray[np.complex128]) -> None:
+    for cell in range(_CELLS):
+        real, imag = splat(amplitudes[cell].real), splat(amplitudes[cell].imag)
+        for index in range(0, 2 * _CELL, LANES):
+            place = 2 * _CELL * cell + index
+            store(parts, place, load(parts, place) - real * load(along, index) - imag * load(across, index))
 
 
 def _drift(curve: NDArray[np.complex128]) -> float:
@@ -156,15 +171,21 @@ def _refit(
     block: Samples, weights: NDArray[np.float32], frequency: float, curve: NDArray[np.complex128]
 ) -> float:
     """Move what is left of a tone from the block to its curve of amplitudes; returns its weighted energy."""
-    within, starts = _phasors(-frequency, 1, _CELL), _phasors(-frequency, _CELL, _CELLS)
+    within, starts = _phasors(frequency, 1, _CELL), _phasors(frequency, _CELL, _CELLS)
+    parts, along, across = (
+        block.view(np.float32),
+        within.view(np.float32),
+        (within * np.complex64(1j)).view(np.float32),
+    )
+    lanes = np.empty((_CELLS, 2, LANES), np.float32)
+    _correlate(parts, weights, along, across, lanes)
     sums, masses = np.zeros(_CELLS, np.complex128), np.zeros(_CELLS)
-    for group in range(len(weights)):
-        cell, first = divmod(group * _GROUP, _CELL)
-        part = np.complex64(0)
-        for index in range(_GROUP):
-            part += block[np.uint64(group * _GROUP + index)] * within[np.uint64(first + index)]
-        sums[cell] += part * starts[cell] * weights[group]
-        masses[cell] += weights[group] * _GROUP
+    for cell in range(_CELLS):
+        for lane in range(LANES):
+            sums[cell] += complex(lanes[cell, 0, lane], lanes[cell, 1, lane])
+        sums[cell] *= starts[cell].conjugate()
+        for group in range(_CELL // _GROUP):
+            masses[cell] += weights[cell * (_CELL // _GROUP) + group] * _GROUP
 
     # Weighted least squares, through polynomials that are orthogonal under these weights.
     change, times = np.zeros(_CELLS, np.complex128), np.linspace(-1, 1, _CELLS)
@@ -174,6 +195,6 @@ def _refit(
         change += shape * ((sums * shape).sum() / norm)
         centre = (masses * shape**2 * times).sum() / norm
         shape, earlier, earlier_norm = (times - centre) * shape - norm / earlier_norm * earlier, shape, norm
-    _subtract(block, frequency, change)
+    _subtract(parts, along, across, change * starts)
     curve += change
-    return (masses * np.abs(curve) ** 2).sum()
+    return (masses * (curve.real**2 + curve.imag**2)).sum()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rodd.jit import loop_kernel
 from rodd.radio.pluto.fir import UNITY, Fir, own_fir
-from rodd.simd import LANES, load, splat, store
+from rodd.simd import RUN, add_to_run, store_run, zero_run
 
 Floats = NDArray[np.float32]
 
@@ -82,7 +82,7 @@ def to_antenna(samples: Floats, taps: Floats, antenna: Floats | None = None) -> 
     Column 0 is the time of sample BEHIND.
     """
     count = samples.shape[1] - SPAN + 1
-    padded = np.zeros((2, samples.shape[1] + 4 * LANES), np.float32)
+    padded = np.zeros((2, samples.shape[1] + RUN), np.float32)
     padded[:, : samples.shape[1]] = samples
     if antenna is None or antenna.shape[2] < count + PADDING:
         antenna = np.zeros((2, ANTENNA_PHASES, count + 2 * PADDING), np.float32)
@@ -122,10 +122,10 @@ def _falling(response: NDArray[np.float64]) -> Floats:
 
 @loop_kernel
 def _interpolate(samples: Floats, taps: Floats, antenna: Floats, count: int) -> None:
-    for at in range(0, count, 4 * LANES):
+    for at in range(0, count, RUN):
         # A radio is silent most of the time.
         sounding = False
-        for index in range(np.uint64(at), np.uint64(at + 4 * LANES + SPAN - 1)):
+        for index in range(np.uint64(at), np.uint64(at + RUN + SPAN - 1)):
             sounding |= (samples[0, index] != 0) | (samples[1, index] != 0)
         for phase in range(ANTENNA_PHASES):
             rows = taps[phase : phase + sounding]
@@ -134,7 +134,7 @@ def _interpolate(samples: Floats, taps: Floats, antenna: Floats, count: int) -> 
 
 @loop_kernel
 def _decimate(air: Floats, taps: Floats, samples: Floats, count: int) -> None:
-    for at in range(0, count, 4 * LANES):
+    for at in range(0, count, RUN):
         _filter_run(air, at, air.shape[2], air.size // 2, taps, samples, at)
 
 
@@ -142,21 +142,14 @@ def _decimate(air: Floats, taps: Floats, samples: Floats, count: int) -> None:
 def _filter_run(
     source: Floats, at: int, stride: int, imag: int, taps: Floats, target: Floats, to: int
 ) -> None:
-    """Four vectors of both parts.
-
-    Each row of taps reads `stride` further on, and `imag` leads to that part.
-    """
-    a = b = c = d = e = f = g = h = splat(0.0)
+    """One run of both parts. Each row of taps reads `stride` further on, and `imag` leads to that part."""
+    real = across = zero_run()
     for row in range(len(taps)):
         for tap in range(SPAN):
-            weight, x = splat(taps[row, tap]), at + row * stride + tap
-            a, b = a + weight * load(source, x), b + weight * load(source, x + LANES)
-            c, d = c + weight * load(source, x + 2 * LANES), d + weight * load(source, x + 3 * LANES)
-            x += imag
-            e, f = e + weight * load(source, x), f + weight * load(source, x + LANES)
-            g, h = g + weight * load(source, x + 2 * LANES), h + weight * load(source, x + 3 * LANES)
-    for first, totals in ((to, (a, b, c, d)), (to + target.size // 2, (e, f, g, h))):
-        store(target, first, totals[0])
-        store(target, first + LANES, totals[1])
-        store(target, first + 2 * LANES, totals[2])
-        store(target, first + 3 * LANES, totals[3])
+            weight, place = taps[row, tap], at + row * stride + tap
+            real, across = (
+                add_to_run(real, weight, source, place),
+                add_to_run(across, weight, source, place + imag),
+            )
+    store_run(target, to, real)
+    store_run(target, to + target.size // 2, across)

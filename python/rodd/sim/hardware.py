@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd.decode import quick_math
 from rodd.jit import loop_kernel
 from rodd.sim.filters import AHEAD, AIR_PHASES, BEHIND, SPAN, to_antenna, to_samples, usual_filters
 from rodd.sim.scenario import Radio, pick
@@ -190,10 +191,19 @@ def white_noise(rng: np.random.Generator, count: int, power: float) -> NDArray[n
 
     By Box and Muller's method, which vectorises: `standard_normal` would be a quarter of the channel's work.
     """
-    sizes, angles = rng.bit_generator.random_raw(count).view(np.uint32).reshape(2, count).astype(np.float32)
-    sizes = np.sqrt(np.log((sizes + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-power))
-    angles *= np.float32(2 * np.pi * 2**-32)
-    return np.stack([np.cos(angles), np.sin(angles)]) * sizes
+    noise = np.empty((2, count), np.float32)
+    _box_muller(*rng.bit_generator.random_raw(count).view(np.uint32).reshape(2, count), power, noise)
+    return noise
+
+
+@loop_kernel
+def _box_muller(sizes: NDArray[np.uint32], angles: NDArray[np.uint32], power: float, noise: NDArray) -> None:
+    unit = np.float32(2**-32)
+    for index in range(len(sizes)):
+        share = (np.float32(sizes[index]) + np.float32(0.5)) * unit
+        size = np.sqrt(abs(quick_math.log(share) * np.float32(power)))
+        real, imag = quick_math.turn(np.float32(angles[index]) * unit)
+        noise[0, index], noise[1, index] = size * real, size * imag
 
 
 @loop_kernel

@@ -12,6 +12,7 @@ from rodd.air.layout import SLOT_SAMPLES
 from rodd.air.pulse import SHIFT, add_pulses, envelope
 from rodd.air.window import BLOCK, Window
 from rodd.jit import kernel, loop_kernel
+from rodd.simd import RUN, add_to_run, store_run, zero_run
 
 MARGIN = 32  # Samples needed before the first position searched, and after a burst at the last.
 
@@ -110,23 +111,21 @@ def _scores(
     lag = spacing * SLOT_SAMPLES // _STEP
     span = positions + len(signs) * lag
     # Split by sample phase, so that every loop below runs over contiguous floats.
-    split = np.empty((2, _STEP, span + SLOT_SAMPLES // _STEP), np.float32)
-    begin = first - SLOT_SAMPLES // 2
-    for index in range(split.shape[2]):
+    columns = span + SLOT_SAMPLES // _STEP
+    split, begin = np.zeros((_STEP, 2, columns + RUN), np.float32), first - SLOT_SAMPLES // 2
+    for index in range(columns):
         for phase in range(_STEP):
             value = samples[np.uint64(begin + index * _STEP + phase)]
-            split[0, phase, index], split[1, phase, index] = value.real, value.imag
+            split[phase, 0, index], split[phase, 1, index] = value.real, value.imag
+    taps = np.arange(1, SLOT_SAMPLES)
+    tap_places, sign_places = taps % _STEP * split[0].size + taps // _STEP, np.arange(len(signs)) * lag
 
-    best = np.zeros(positions, np.float32)
-    slots, products = np.empty((2, span), np.float32), np.empty((2, span), np.float32)
-    sums = np.empty((2, positions), np.float32)
+    best, sign_weights = np.zeros(positions, np.float32), signs.astype(np.complex64)
+    slots, products = np.zeros((2, span + RUN), np.float32), np.zeros((2, span + RUN), np.float32)
+    sums = np.empty((2, positions + RUN), np.float32)
     for frequency in frequencies:
-        slots[:] = 0
-        for tap in range(1, SLOT_SAMPLES):
-            weight = pulse[tap] * np.exp(-2j * np.pi * frequency * tap)
-            real, imag = split[0, tap % _STEP, tap // _STEP :], split[1, tap % _STEP, tap // _STEP :]
-            _accumulate(slots[0], np.float32(weight.real), real, np.float32(-weight.imag), imag)
-            _accumulate(slots[1], np.float32(weight.real), imag, np.float32(weight.imag), real)
+        weights = (pulse[1:] * np.exp(-2j * np.pi * frequency * taps)).astype(np.complex64)
+        _filter(split, split.shape[2], tap_places, weights, slots)
         _keep_phase(slots[0], slots[1])
         terms = slots
         if differential:
@@ -134,13 +133,7 @@ def _scores(
             terms = products
         else:
             _remove_carrier(slots[0], slots[1], frequency)
-        sums[:] = 0
-        for part in range(2):
-            for k in range(0, len(signs), 2):
-                # An odd last sign is paired with itself at no weight.
-                other = min(k + 1, len(signs) - 1)
-                weight = signs[other] * np.float32(other - k)
-                _accumulate(sums[part], signs[k], terms[part, k * lag :], weight, terms[part, other * lag :])
+        _filter(terms, terms.shape[1], sign_places, sign_weights, sums)
         for index in range(positions):
             best[index] = max(
                 best[index], (sums[0, index] ** 2 + sums[1, index] ** 2) / np.float32(len(signs))
@@ -152,11 +145,21 @@ Floats = NDArray[np.float32]
 
 
 @loop_kernel
-def _accumulate(
-    total: Floats, weight: np.float32, values: Floats, other_weight: np.float32, others: Floats
+def _filter(
+    source: Floats, imag: int, places: NDArray[np.int64], weights: NDArray[np.complex64], target: Floats
 ) -> None:
-    for index in range(len(total)):
-        total[index] += weight * values[index] + other_weight * others[index]
+    """`target[real or imaginary, n]` sums the source at each place + n. `imag` leads to that part of it."""
+    for at in range(0, target.shape[1] - RUN, RUN):
+        real = across = zero_run()
+        for tap in range(len(places)):
+            place, weight = at + places[tap], weights[tap]
+            real = add_to_run(real, weight.real, source, place)
+            across = add_to_run(across, weight.real, source, place + imag)
+            if weight.imag:
+                real = add_to_run(real, -weight.imag, source, place + imag)
+                across = add_to_run(across, weight.imag, source, place)
+        store_run(target, at, real)
+        store_run(target, at + target.shape[1], across)
 
 
 @loop_kernel
