@@ -1,6 +1,7 @@
 """The link layer, with no waveform: repeats, confirmed broadcast, relaying, and what strangers can do."""
 
 import itertools
+import math
 import tracemalloc
 from collections import Counter
 from dataclasses import replace
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from building import building
 from link_air import Air, Medium, chain, room
 from rodd import InputError, Receipt
-from rodd.link.header import MAX_LISTED, Ack, Body, Flood, MalformedError, Repeat
+from rodd.link.header import MAX_LISTED, Ack, Body, Flood, Heard, MalformedError, Repeat
 from rodd.link.link import Link
 from rodd.link.medium import MAX_DATA, Incoming
 from rodd.link.settings import LinkSettings
@@ -30,7 +31,7 @@ BODIES = st.builds(
     st.none()
     | st.builds(Flood, ADDRESSES, st.integers(1, 3), st.integers(3, 15), st.none() | LISTS, st.booleans()),
     st.lists(st.builds(Ack, ADDRESSES, NUMBERS.map(lambda n: n & ~15), MASKS, MASKS), max_size=2).map(tuple),
-    st.lists(st.tuples(ADDRESSES, st.integers(0, 255)), max_size=3).map(tuple),
+    st.lists(st.builds(Heard, ADDRESSES, st.integers(0, 127), st.booleans()), max_size=3).map(tuple),
 )
 
 
@@ -330,12 +331,45 @@ def test_a_relay_or_a_weak_neighbour_that_missed_it_gets_it_again():
     assert not first_tries and air.payloads(4) == [b"news"]
 
 
-def test_a_flood_crosses_a_weak_link_that_is_the_only_way_between_two_groups():
-    air = Air({**chain(6), (3, 4): -5}, hops=5)
+@pytest.mark.parametrize("at_first, later", [(-5, -5), (-9, -9), (-6.5, -4.4), (-4.4, -6.5)])
+def test_a_flood_crosses_a_weak_link_that_is_the_only_way_between_two_groups(at_first, later):
+    """Also one that seems hopeless, or that has drifted either way by too little to be reported."""
+    air = Air({**chain(6), (3, 4): at_first}, hops=5)
     air.run(9)
-    air.links[1].send(b"across")
-    air.run(4)
-    assert all(air.payloads(address) == [b"across"] for address in range(2, 7))
+    air.snr[3, 4] = air.snr[4, 3] = later
+    for second in range(18):
+        air.links[1].send(bytes([second]))
+        air.run(1)
+    air.run(3)
+    assert [len(air.payloads(address)) for address in range(2, 7)] == [18] * 5
+
+
+def test_a_relay_that_two_senders_name_at_once_answers_both_with_its_copy():
+    air = Air(dict.fromkeys([(1, 2), (1, 3), (2, 4), (3, 4), (4, 5), (2, 6), (3, 7)], 25), hops=4)
+    air.run(9)
+    air.sent.clear()
+    air.links[1].send(b"once")
+    air.links[3].send(b"x" * 2000)  # Its copy is behind this, so it leaves while that of 4 is on the way.
+    air.run(3)
+    bodies = {address: [Body.parse(packet.data) for packet in sent] for address, sent in air.sent.items()}
+    assert all(4 in body.flood.relays for n in (2, 3) for body in bodies[n] if body.payload == b"once")
+    assert b"once" in air.payloads(5)
+    assert not any(body.acks for body in bodies[4])
+
+
+def test_links_that_fade_slowly_and_lose_a_packet_now_and_then_are_seldom_reported():
+    air = Air(room(4, -2), loss=lambda sender, _, packet: packet.sequence == 12, hops=2)
+
+    def fade():
+        air.snr = dict.fromkeys(air.snr, -2 + 3 * math.sin(2 * air.time))
+
+    air.run(9, fade)
+    air.sent.clear()
+    for second in range(20):
+        air.links[1].send(bytes([second]))
+        air.run(1, fade)
+    assert air.lost[1]
+    assert not any(Body.parse(packet.data).report for sent in air.sent.values() for packet in sent)
 
 
 def test_a_building_is_flooded_with_under_60_percent_of_the_transmissions():

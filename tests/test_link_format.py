@@ -3,7 +3,7 @@
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from rodd.link.cipher import Cipher
-from rodd.link.header import Ack, Body, Flood, Repeat
+from rodd.link.header import Ack, Body, Flood, Heard, Repeat
 from rodd.modems.sparse.packet_format import PacketFormat
 from test_docs import blocks
 
@@ -14,7 +14,7 @@ BODIES = {
     "confirmed, number 258 of 7, on hop 2 of 4, for relay 9": Body(
         b"RODD", 258, True, flood=Flood(7, 2, 4, (9,))
     ),
-    "has 256 and 258 of 7, and hears 9 at 20": Body(acks=(Ack(7, 256, 0b101),), report=((9, 20),)),
+    "has 256 and 258 of 7, and hears 9 at 20": Body(acks=(Ack(7, 256, 0b101),), report=(Heard(9, 20),)),
     "repeat of sequence 5, superframe 1000000": Repeat(5, 1_000_000, b"RODD"),
 }
 

@@ -12,6 +12,11 @@ class DeliveryRate:
         self._last: int | None = None
         self.value: float | None = None
 
+    @property
+    def least_loss(self) -> float:
+        """The share that is lost, but for one packet, which may be chance."""
+        return max(self._outcomes.count(False) - 1, 0) / max(len(self._outcomes), 1)
+
     def count(self, sequence: int) -> None:
         # Sequence 0 after a gap is far more often a restarted radio than a loss.
         if self._last is not None and sequence:

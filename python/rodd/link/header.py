@@ -14,7 +14,7 @@ LONGEST_ACK = 11  # bytes
 SUPERFRAMES = 1 << 24
 
 _NUMBERED, _CONFIRM, _ASKED, _FOLLOWS, _FLOOD, _ACKS, _REPORT = (1 << bit for bit in range(7))
-_DROPPABLE, _ANY_RELAY = 0x80, 0x7F
+_DROPPABLE, _ANY_RELAY, _SERVED = 0x80, 0x7F, 0x80
 
 
 class MalformedError(ValueError):
@@ -41,6 +41,15 @@ class Flood:
 
 
 @dataclass(frozen=True)
+class Heard:
+    """A neighbour in a radio's report."""
+
+    address: int
+    level: int  # how well the radio hears it
+    is_served: bool = False  # the radio passes floods on to it
+
+
+@dataclass(frozen=True)
 class Body:
     payload: bytes = b""
     number: int = 0  # with its origin, names the payload wherever and however often it is sent
@@ -49,7 +58,7 @@ class Body:
     follows: int = 0  # it is not to be delivered before the packet this many numbers back
     flood: Flood | None = None
     acks: tuple[Ack, ...] = ()
-    report: tuple[tuple[int, int], ...] = ()  # (address, how well the sender hears it) for each neighbour
+    report: tuple[Heard, ...] = ()
 
     def to_bytes(self) -> bytes:
         parts = {
@@ -58,9 +67,7 @@ class Body:
             _FOLLOWS: self.follows and _pack(self.follows, 2),
             _FLOOD: self.flood and _flood_bytes(self.flood),
             _ACKS: self.acks and bytes([len(self.acks)]) + b"".join(map(_ack_bytes, self.acks)),
-            _REPORT: self.report
-            and bytes([len(self.report)])
-            + b"".join(_pack(one << 8 | level, 3) for one, level in self.report),
+            _REPORT: self.report and bytes([len(self.report)]) + b"".join(map(_heard_bytes, self.report)),
         }
         given = {flag: part for flag, part in parts.items() if isinstance(part, bytes) and part}
         return b"".join([bytes([sum(given) | _CONFIRM * self.confirm]), *given.values(), self.payload])
@@ -75,7 +82,7 @@ class Body:
         flood = reader.flood() if flags & _FLOOD else None
         acks = tuple(reader.ack() for _ in range(reader.number(1))) if flags & _ACKS else ()
         entries = range(reader.number(1) if flags & _REPORT else 0)
-        report = tuple((reader.address(), reader.number(1)) for _ in entries)
+        report = tuple(reader.heard() for _ in entries)
         payload = reader.rest()
         if flags >= REPEAT or bool(payload) != bool(flags & _NUMBERED):
             raise MalformedError
@@ -122,6 +129,10 @@ def _ack_bytes(ack: Ack) -> bytes:
     return _pack(ack.origin, 2) + _pack(ack.first | bool(held), 5) + _pack(ack.delivered, 2) + held
 
 
+def _heard_bytes(heard: Heard) -> bytes:
+    return _pack(heard.address << 8 | _SERVED * heard.is_served | heard.level, 3)
+
+
 class _Reader:
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
@@ -152,6 +163,10 @@ class _Reader:
     def ack(self) -> Ack:
         origin, first, delivered = self.address(), self.number(5), self.number(2)
         return Ack(origin, first - first % BLOCK, delivered, self.number(2) if first & 1 else 0)
+
+    def heard(self) -> Heard:
+        address, (is_served, level) = self.address(), divmod(self.number(1), _SERVED)
+        return Heard(address, level, bool(is_served))
 
     def rest(self) -> bytes:
         if len(self._data) - self._at > MAX_PAYLOAD:

@@ -228,7 +228,7 @@ class Link:
         for ack in body.acks:
             self._sender.repair.acknowledge(via, ack, now)
         if body.report:
-            self._sender.relays.note_report(via, dict(body.report))
+            self._sender.relays.note_report(via, body.report)
         if not body.payload:
             return []
         name = flood.origin if flood else via, body.number
@@ -249,10 +249,11 @@ class Link:
         if self.address is None:
             return
         is_named, name = self.address in (flood.relays or ()), (flood.origin, body.number)
-        sighting = self._sender.relays.note_copy(via, body.number, flood)
+        sighting, is_repeat = self._sender.relays.note_copy(via, body.number, flood)
         may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_neighbor(sighting, self._now)
         if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
-            if is_named:  # The sender is listening for a copy that will not come.
+            # The sender is listening for a copy. One that has gone has probably only crossed its own.
+            if is_named and (is_repeat or not sighting.was_sent):
                 self._inbox.owe_ack(name)
         elif not sighting.is_queued and (is_named or (may_volunteer and not self._inbox.has(name))):
             bare = Body(body.payload, body.number, body.confirm)

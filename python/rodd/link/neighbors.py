@@ -10,9 +10,10 @@ from rodd.link.delivery import DeliveryRate
 from rodd.link.repeats import RecentPackets
 
 _GONE_SECONDS = 1.0  # after its modem has ceased to list it
-_SMOOTHING = 0.02  # a superframe
+_SMOOTHING = 0.007  # A superframe. More follows a moving radio sooner, and makes news of every slow fade.
 _RAYLEIGH, _DEEPEST_FADE = 5.0, 15.0  # dB: the spread of its SNR, when fades count only to that depth
 _MOST_DIVERSITY = 3.0
+_PRIOR = 10  # superframes of Rayleigh fading that a link is taken to have shown
 _REMEMBERED = 256
 _NAMED = 3
 
@@ -32,8 +33,10 @@ class Neighbor:
         That is the SNR's margin in Rayleigh fading, and more on a steadier link, unless losses say otherwise.
         """
         diversity = min(max(_RAYLEIGH / math.sqrt(self.fading + 1e-9), 1), _MOST_DIVERSITY)
-        loss = 1 - (self.delivery.value or 1)
-        return min(diversity * max(self.snr_db - sensitivity_db, 0), -10 * math.log10(loss + 1e-9))
+        return min(
+            diversity * max(self.snr_db - sensitivity_db, 0),
+            -10 * math.log10(self.delivery.least_loss + 1e-9),
+        )
 
 
 @dataclass
@@ -56,7 +59,9 @@ class Neighbors:
             max(1 / (neighbor.measured + 1), _SMOOTHING),
         )
         neighbor.snr_db += share * error
-        neighbor.fading += _SMOOTHING * (min(error, _DEEPEST_FADE) ** 2 - neighbor.fading)
+        neighbor.fading += max(1 / (neighbor.measured + _PRIOR), _SMOOTHING) * (
+            min(error, _DEEPEST_FADE) ** 2 - neighbor.fading
+        )
         neighbor.measured += 1
 
     def forget(self, now: float) -> None:

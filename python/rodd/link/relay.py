@@ -1,20 +1,21 @@
 """Choosing who passes a flooded packet on, from what each radio reports of its neighbours.
 
-A sender names the fewest neighbours that reach all the radios two hops away (dominant pruning). A link's
-*level* is how seldom it loses a packet, in dB, so the levels of all who send to a radio add up, and a radio
-with only weak links is sent to by several.
+Each radio *serves* the neighbours that hear it well, and those that have no better way. A sender names the
+fewest of its own that serve all the radios two hops away (dominant pruning). A link's *level* is how seldom
+it loses a packet, in dB, so the levels of all who send to a radio add up, and a radio with only weak links is
+sent to by several.
 """
 
 from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from rodd.link.header import MAX_LISTED, Flood
+from rodd.link.header import MAX_LISTED, Flood, Heard
 
-Levels = dict[int, int]  # by address
+Report = dict[int, Heard]  # by address
 
 # The level at which a radio is taken to have a packet. More reaches more radios, with more transmissions.
 SURE = 22
@@ -35,39 +36,43 @@ class Sighting:
     named: set[int] = field(default_factory=set)  # asked by those to pass it on
     is_queued: bool = False
     is_decided: bool = False
+    was_sent: bool = False
 
 
 class Relays:
     def __init__(self, address: int) -> None:
         self._address = address
-        self._own: Levels = {}
+        self._own: Report = {}
         self._met_at: dict[int, float] = {}
-        self._reports: dict[int, Levels] = {}
-        self._reported: Levels = {}
+        self._reports: dict[int, Report] = {}
+        self._reported: Report = {}
         self._reported_at, self._copies = -math.inf, 0
         self._sightings: OrderedDict[tuple[int, int], Sighting] = OrderedDict()
 
-    def update(self, heard: dict[int, float], now: float) -> None:
+    def update(self, levels: dict[int, float], now: float) -> None:
         """How well this radio hears each of its neighbours."""
-        self._own = levels = {address: round(min(level, SURE)) for address, level in heard.items()}
         self._met_at = {address: self._met_at.get(address, now) for address in levels}
         self._reports = {address: report for address, report in self._reports.items() if address in levels}
-        changes = (
-            levels.get(one, 0) - self._reported.get(one, 0) for one in levels.keys() | self._reported.keys()
-        )
-        if any(abs(change) >= _NEWS for change in changes):
+        served = self._to_serve()
+        self._own = {one: Heard(one, round(min(level, SURE)), one in served) for one, level in levels.items()}
+        changes = [
+            _level_in(self._own, one) - _level_in(self._reported, one) for one in self._own | self._reported
+        ]
+        if min(changes, default=0) <= -_NEWS or self._unannounced():
             self.report_again()
+        elif max(changes, default=0) >= _NEWS:  # Missing good news costs only some transmissions.
+            self._copies = max(self._copies, 1)
 
-    def note_report(self, via: int, report: Levels) -> None:
+    def note_report(self, via: int, report: Iterable[Heard]) -> None:
         if via in self._own:
             if via not in self._reports:  # It may have just started, and know nothing of this radio.
                 self._copies = max(self._copies, 1)
-            self._reports[via] = report
+            self._reports[via] = {one.address: one for one in report}
 
     def report_again(self) -> None:
         self._copies = _REPORT_COPIES
 
-    def take_report(self, now: float, least_gap: float) -> Levels:
+    def take_report(self, now: float, least_gap: float) -> Report:
         """Nothing, unless one is due."""
         gap = max(_REPORT_GAP if self._copies else _REPORT_PERIOD, least_gap)
         if not self._own or now < self._reported_at + gap:
@@ -75,24 +80,25 @@ class Relays:
         self._reported, self._reported_at, self._copies = self._own, now, max(self._copies - 1, 0)
         return self._own
 
-    def note_copy(self, via: int, number: int, flood: Flood) -> Sighting:
+    def note_copy(self, via: int, number: int, flood: Flood) -> tuple[Sighting, bool]:
+        """Also returns whether this sender has been heard sending it before."""
         sighting = self._sightings.setdefault((flood.origin, number), Sighting(flood.hops))
-        sighting.hops = min(sighting.hops, flood.hops)
+        sighting.hops, is_repeat = min(sighting.hops, flood.hops), via in sighting.senders
         if via in self._own or not sighting.senders:
             sighting.senders |= {via, flood.origin}
             sighting.named.update(flood.relays or () if len(sighting.named) < 4 * MAX_LISTED else ())
         if len(self._sightings) > _REMEMBERED:
             self._sightings.popitem(last=False)
-        return sighting
+        return sighting, is_repeat
 
     def all_have(self, sighting: Sighting) -> bool:
         """Whether this radio's neighbours have it, so that it can stay quiet."""
-        return all(self._cover(one, sighting.senders) >= SURE for one in self._own)
+        return all(self._lack(one, sighting.senders) <= 0 for one in self._own)
 
     def leaves_out_a_neighbor(self, sighting: Sighting, now: float) -> bool:
-        """One that the sender cannot have counted: it is too new to be in a report, or too weakly linked."""
-        unseen = (one for one, at in self._met_at.items() if now < at + _REPORT_WAIT or self._is_bridge(one))
-        return any(self._cover(one, sighting.senders | sighting.named) < _USABLE for one in unseen)
+        """One that the sender cannot have counted, as this radio has only just come to hear or serve it."""
+        unseen = {one for one, at in self._met_at.items() if now < at + _REPORT_WAIT} | self._unannounced()
+        return not all(self._is_served(one, sighting.senders | sighting.named) for one in unseen)
 
     def choose(
         self, sighting: Sighting, is_last_hop: bool, deaf: Collection[int], now: float
@@ -100,52 +106,85 @@ class Relays:
         """Who is to pass it on, or None if that cannot be told yet; and who is to acknowledge it."""
         if any(one not in self._reports and now < at + _REPORT_WAIT for one, at in self._met_at.items()):
             return None, ()
-        near = [
-            one for one in self._own if self._level(self._address, one) >= _USABLE or self._is_bridge(one)
-        ]
-        near = [one for one in near if one not in deaf]
+        near = [one for one in self._own if self._serves(self._address, one) and one not in deaf]
         senders = sighting.senders | sighting.named | {self._address}
         free = [one for one in near if one in self._reports and one not in senders and not is_last_hop]
         # Those that an earlier sender reaches were its concern, and so were their neighbours.
-        free = [one for one in free if self._cover(one, sighting.senders) < SURE]
-        far = {other for one in free for other, level in self._reports[one].items() if level >= _USABLE}
-        lack = {one: SURE - self._cover(one, senders) for one in far.difference(near)}
-        lack = {one: left for one, left in lack.items() if self._cover(one, sighting.senders) < _USABLE}
+        free = [one for one in free if self._lack(one, sighting.senders) > 0]
+        far = {one.address for relay in free for one in self._reports[relay].values() if one.is_served}
+        far = {one for one in far.difference(near) if not self._is_served(one, sighting.senders)}
+        lack = {one: self._lack(one, senders) for one in far}
 
         def worth(relay: int) -> tuple[int, int, int]:
-            levels = ((self._level(relay, one), left) for one, left in lack.items())
-            gain = sum(min(level, left) for level, left in levels if level >= _USABLE and left > 0)
+            served = ((one, left) for one, left in lack.items() if left > 0 and self._serves(relay, one))
+            gain = sum(min(max(self._level(relay, one), 1), left) for one, left in served)
             return gain, self._level(self._address, relay), relay
 
         relays: list[int] = []
         while free and (best := max(map(worth, free)))[0]:
             relays.append(relay := best[2])
             free.remove(relay)
-            lack = {one: left - self._level(relay, one) for one, left in lack.items()}
-        senders.update(relays)
+            senders.add(relay)
+            lack = {one: self._lack(one, senders) for one, left in lack.items() if left > 0}
         # Of several who send to a radio that may still miss it, the one that it hears best asks.
-        unsure = [one for one in near if self._cover(one, senders) < SURE]
+        unsure = [one for one in near if self._lack(one, senders) > 0]
         asked = [v for v in unsure if max((self._level(u, v), u) for u in senders)[1] == self._address]
         if len(relays) > MAX_LISTED:
             return None, ()
         return tuple(relays), tuple(asked[: MAX_LISTED - len(relays)])
 
-    def _is_bridge(self, neighbor: int) -> bool:
-        """Whether a weak link is still the best way to this neighbour from this radio's side."""
-        report = self._reports.get(neighbor, {})
-        if not 0 < (own := report.get(self._address, 0)) < _USABLE:
-            return False
-        side = {one for one, level in self._own.items() if level >= _USABLE}
-        side.update(
-            far for one in list(side) for far, level in self._reports.get(one, {}).items() if level >= _USABLE
-        )
-        return neighbor not in side and all((report.get(one, 0), one) <= (own, self._address) for one in side)
+    def _to_serve(self) -> set[int]:
+        """Those that hear this radio well, and those that hear none of its side of a gap any better.
 
-    def _cover(self, radio: int, senders: Collection[int]) -> int:
-        return SURE if radio in senders else sum(self._level(sender, radio) for sender in senders)
+        It goes by reports alone, which the others have too. A level measured since could leave a gap that
+        each takes for the other's.
+        """
+        heard_by = {
+            one: report[self._address].level
+            for one, report in self._reports.items()
+            if self._address in report
+        }
+        served = {one for one, level in heard_by.items() if level >= _USABLE}
+        further = (far for one in served for far in self._reports[one].values())
+        side = served | {far.address for far in further if far.is_served and far.level >= _USABLE}
+        for one in heard_by.keys() - side:
+            rivals = ((far.level, far.address) for far in self._reports[one].values() if far.address in side)
+            if max(rivals, default=(0, 0)) <= (heard_by[one], self._address):
+                served.add(one)
+        # Until a neighbour reports, it is taken to hear as it is heard.
+        return served | {
+            one for one, heard in self._own.items() if one not in self._reports and heard.level >= _USABLE
+        }
+
+    def _unannounced(self) -> set[int]:
+        told = {one.address for one in self._reported.values() if one.is_served}
+        return {one.address for one in self._own.values() if one.is_served} - told
+
+    def _lack(self, radio: int, senders: Collection[int]) -> int:
+        """The level that it still needs. Weak links may add up, but only who serves it will name it."""
+        if radio in senders:
+            return 0
+        lack = SURE - sum(self._level(sender, radio) for sender in senders)
+        return lack if self._is_served(radio, senders) else max(lack, 1)
+
+    def _is_served(self, radio: int, senders: Collection[int]) -> bool:
+        return radio in senders or any(self._serves(sender, radio) for sender in senders)
+
+    def _serves(self, sender: int, receiver: int) -> bool:
+        heard = self._report_of(sender).get(receiver)
+        return (
+            bool(heard and heard.is_served) or _level_in(self._reports.get(receiver, {}), sender) >= _USABLE
+        )
 
     def _level(self, sender: int, receiver: int) -> int:
         """As the receiver reports it, or else as the sender reports the other way."""
         if receiver in self._reports:
-            return self._reports[receiver].get(sender, 0)
-        return (self._own if sender == self._address else self._reports.get(sender, {})).get(receiver, 0)
+            return _level_in(self._reports[receiver], sender)
+        return _level_in(self._report_of(sender), receiver)
+
+    def _report_of(self, radio: int) -> Report:
+        return self._own if radio == self._address else self._reports.get(radio, {})
+
+
+def _level_in(report: Report, address: int) -> int:
+    return report[address].level if address in report else 0

@@ -115,7 +115,7 @@ class Sender:
                 air_time(medium, 3 * len(self._neighbors.present)) / _CONTROL_SHARE if self.queue.count else 0
             )
             if report := self.relays.take_report(now, least_gap):
-                return Body(report=tuple(itertools.islice(report.items(), 255)))
+                return Body(report=tuple(itertools.islice(report.values(), 255)))
         if self.first:
             return self.first.popleft()
         if self.repair.due:
@@ -146,7 +146,7 @@ class Sender:
                 return None
         relays: tuple[int, ...] | None = ()
         if flood:
-            hops = sighting.hops + 1
+            hops, sighting.was_sent = sighting.hops + 1, True
             relays, asked = self.relays.choose(sighting, hops == flood.limit, self.repair.deaf, now)
             body = replace(
                 body, flood=replace(flood, hops=hops, relays=relays), asked=() if body.confirm else asked

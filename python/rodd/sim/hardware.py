@@ -192,7 +192,8 @@ def white_noise(rng: np.random.Generator, count: int, power: float) -> NDArray[n
     By Box and Muller's method, which vectorises: `standard_normal` would be a quarter of the channel's work.
     """
     noise = np.empty((2, count), np.float32)
-    _box_muller(*rng.bit_generator.random_raw(count).view(np.uint32).reshape(2, count), power, noise)
+    sizes, angles = rng.bit_generator.random_raw(count).view(np.uint32).reshape(2, count)
+    _box_muller(sizes, angles, power, noise)
     return noise
 
 
