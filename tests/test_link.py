@@ -16,6 +16,7 @@ from rodd import InputError, Receipt
 from rodd.link.header import MAX_LISTED, Ack, Body, Flood, Heard, MalformedError, Repeat
 from rodd.link.link import Link
 from rodd.link.medium import MAX_DATA, Incoming
+from rodd.link.neighbors import Neighbors
 from rodd.link.settings import LinkSettings
 
 KEY, OTHER_KEY = bytes(range(32)), bytes(32)
@@ -344,32 +345,44 @@ def test_a_flood_crosses_a_weak_link_that_is_the_only_way_between_two_groups(at_
     assert [len(air.payloads(address)) for address in range(2, 7)] == [18] * 5
 
 
-def test_a_relay_that_two_senders_name_at_once_answers_both_with_its_copy():
-    air = Air(dict.fromkeys([(1, 2), (1, 3), (2, 4), (3, 4), (4, 5), (2, 6), (3, 7)], 25), hops=4)
+def test_a_weak_link_that_joins_two_groups_later_is_taken_into_use():
+    air = Air({pair: 25 for pair in chain(6) if pair != (3, 4)}, hops=5)
     air.run(9)
-    air.sent.clear()
-    air.links[1].send(b"once")
-    air.links[3].send(b"x" * 2000)  # Its copy is behind this, so it leaves while that of 4 is on the way.
+    air.snr[3, 4] = air.snr[4, 3] = -6.5
+    air.run(8)
+    air.links[1].send(b"across")
     air.run(3)
-    bodies = {address: [Body.parse(packet.data) for packet in sent] for address, sent in air.sent.items()}
-    assert all(4 in body.flood.relays for n in (2, 3) for body in bodies[n] if body.payload == b"once")
-    assert b"once" in air.payloads(5)
-    assert not any(body.acks for body in bodies[4])
+    assert air.payloads(6) == [b"across"]
 
 
-def test_links_that_fade_slowly_and_lose_a_packet_now_and_then_are_seldom_reported():
-    air = Air(room(4, -2), loss=lambda sender, _, packet: packet.sequence == 12, hops=2)
+def test_a_radio_that_only_overhears_a_flood_on_weak_links_is_still_asked_to_pass_it_on():
+    strong = dict.fromkeys([(1, 2), (1, 3), (1, 4), (2, 7), (3, 8), (4, 5), (5, 6)], 25)
+    air = Air(strong | dict.fromkeys([(1, 5), (2, 5), (3, 5)], -5.2), hops=4)
+    air.run(40)
+    air.links[1].send(b"on")
+    air.run(3)
+    assert air.packets[5][0][1].via == 1 and air.payloads(6) == [b"on"]
 
-    def fade():
-        air.snr = dict.fromkeys(air.snr, -2 + 3 * math.sin(2 * air.time))
 
-    air.run(9, fade)
-    air.sent.clear()
-    for second in range(20):
-        air.links[1].send(bytes([second]))
-        air.run(1, fade)
-    assert air.lost[1]
-    assert not any(Body.parse(packet.data).report for sent in air.sent.values() for packet in sent)
+def test_a_relay_whose_copy_has_gone_acknowledges_only_a_sender_that_asks_twice():
+    link, answers = lone_link(hops=4), []
+    link.receive([], [(address, 20.0) for address in (2, 3, 5)])
+    link.advance(0.1)
+    for via in (2, 3, 3):
+        link.receive([heard(Body(b"x", 7, flood=Flood(9, 2, 4, (1,))).to_bytes(), via)])
+        bodies = [Body.parse(packet.data) for packet in iter(lambda: link.pull(0), None)]
+        answers.append([(body.payload, len(body.acks)) for body in bodies if not body.report])
+    assert answers == [[(b"x", 0)], [], [(b"", 1)]]
+
+
+def test_a_slow_fade_or_a_single_loss_hardly_moves_a_links_level():
+    neighbors, levels = Neighbors(), []
+    for superframe in range(1000):
+        neighbors.measure(2, 6 + 2.5 * math.sin(superframe / 40), 256, 0)
+        if superframe in (500, 502, 900):
+            neighbors.present[2].delivery.count({500: 1, 502: 3, 900: 5}[superframe])
+        levels.append(neighbors.present[2].level(0))
+    assert max(levels[400:900]) - min(levels[400:900]) < 8 and levels[-1] < 8 < levels[899]
 
 
 def test_a_building_is_flooded_with_under_60_percent_of_the_transmissions():

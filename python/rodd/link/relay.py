@@ -60,8 +60,10 @@ class Relays:
         ]
         if min(changes, default=0) <= -_NEWS or self._unannounced():
             self.report_again()
-        elif max(changes, default=0) >= _NEWS:  # Missing good news costs only some transmissions.
-            self._copies = max(self._copies, 1)
+        elif max(changes, default=0) >= _NEWS or any(
+            self._own[one].level for one in levels.keys() - self._reported
+        ):
+            self._copies = max(self._copies, 1)  # Missing good news costs only some transmissions.
 
     def note_report(self, via: int, report: Iterable[Heard]) -> None:
         if via in self._own:
