@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rodd.decode.propagation import UNKNOWN
-from rodd.receive.gains import GainTracker
+from rodd.receive.gains import NEW_PACE, GainTracker
 
 
 def test_a_gain_stays_unknown_until_a_frame_is_nearly_certain():
@@ -27,3 +27,12 @@ def test_a_still_gain_is_predicted_within_its_stated_doubt_and_ever_better():
         errors.append(np.mean(abs(gains - 1) ** 2))
         assert errors[-1] < np.mean(variances)
     assert 2 * errors[1] < errors[0] < noise / 2
+
+
+def test_a_new_links_pace_is_learnt_within_a_few_frames_and_an_old_ones_is_not_upset():
+    tracker = GainTracker(np.ones(2), np.zeros(2), np.full(2, NEW_PACE), np.array([0, 1000]))
+    for frame in range(4):
+        tracker.predict(100)
+        tracker.correct(np.full(2, np.exp(0.2j * frame**2)), np.full(2, 0.01), np.ones(2))
+    (new, *_), (old, *_) = tracker.habits
+    assert new > 10 * old > 10 * NEW_PACE

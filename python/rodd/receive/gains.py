@@ -22,8 +22,8 @@ from rodd.receive.superframe import Superframe
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
-# Radians a slot: about the Doppler spread.
-_SLOWEST_PACE, NEW_PACE, _FASTEST_PACE = 2e-5, 6e-4, 0.05
+# Radians a slot: about the Doppler spread. A new link starts slow, since errors soon show a faster one.
+_SLOWEST_PACE, NEW_PACE, _FASTEST_PACE = 2e-5, 1e-4, 0.05
 
 _LINK = np.dtype(
     [
@@ -32,6 +32,7 @@ _LINK = np.dtype(
         ("power", float),  # 0 until it is known
         ("cfo", float),  # the lasting frequency offset, in radians a slot; the slope holds the rest
         ("pace", float),
+        ("lessons", float),  # the frames from which the pace has been learnt
         ("error", complex),  # of the last prediction, in standard deviations
         ("started", bool),
     ],
@@ -53,15 +54,19 @@ _PHASE_WALK = 6e-6  # The variance that two crystals add to the phase in a slot.
 _GAIN_DOUBT = 1e-4  # Of the power, added to each prior.
 _USABLE_CONFIDENCE = 0.7
 _LEARNING_RATE = 0.05  # Faster follows a change of pace sooner, and is less sure of a steady one.
+_FIRST_RATE, _FIRST_LESSONS = (
+    0.4,
+    25,
+)  # A new link's pace is a guess, so it starts at this rate, which then falls.
 _SURPRISE_WEIGHT = 0.25  # of an error's size, beside its likeness to the one before
 _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the prior much.
 
 
 class GainTracker:
-    def __init__(self, powers: Reals, cfos: Reals, paces: Reals) -> None:
+    def __init__(self, powers: Reals, cfos: Reals, paces: Reals, lessons: Reals | float = 0.0) -> None:
         self._links: Any = np.zeros(len(powers), _LINK)
         links = self._links
-        links["power"], links["cfo"], links["pace"] = powers, cfos, paces
+        links["power"], links["cfo"], links["pace"], links["lessons"] = powers, cfos, paces, lessons
         links["covariance"] = powers[:, None, None] * _AT_REST
 
     @classmethod
@@ -70,13 +75,13 @@ class GainTracker:
         return cls(np.zeros(count), np.zeros(count), np.full(count, NEW_PACE))
 
     @property
-    def habits(self) -> list[tuple[float, float]]:
-        """Each link's pace and frequency offset."""
-        return self._links[["pace", "cfo"]].tolist()
+    def habits(self) -> list[tuple[float, float, float]]:
+        """Each link's pace, frequency offset and lessons."""
+        return self._links[["pace", "cfo", "lessons"]].tolist()
 
     def afresh(self) -> GainTracker:
         """One that has learnt the same of the links, and knows nothing of their gains."""
-        return GainTracker(self._links["power"], self._links["cfo"], self._links["pace"])
+        return GainTracker(*(self._links[name] for name in ("power", "cfo", "pace", "lessons")))
 
     def start(self, gains: Complexes, variances: Reals, cfos: Reals, cfo_variances: Reals) -> None:
         """From what the beacons measured. A gain of 0 was not measured."""
@@ -95,15 +100,19 @@ class LinkMemory:
     """What outlasts a superframe: each link's pace, and its frequency offset averaged over its fades."""
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[float, float]] = {}
+        self._known: dict[int, tuple[float, float, float]] = {}
 
     def tracker(self, superframe: Superframe) -> GainTracker:
         """At the centre of its beacon frame."""
         pairs = zip(superframe.addresses.tolist(), superframe.cfos.tolist(), strict=True)
-        paces, cfos = np.array([self._known.get(address, (NEW_PACE, cfo)) for address, cfo in pairs]).T
+        paces, cfos, lessons = np.array(
+            [self._known.get(address, (NEW_PACE, cfo, 0)) for address, cfo in pairs]
+        ).T
         # In a fade a beacon can have any frequency.
         weights = np.minimum(np.abs(superframe.gains) ** 2 / (superframe.powers + 1e-300), 1)
-        tracker = GainTracker(superframe.powers, cfos + _CFO_GAIN * weights * (superframe.cfos - cfos), paces)
+        tracker = GainTracker(
+            superframe.powers, cfos + _CFO_GAIN * weights * (superframe.cfos - cfos), paces, lessons
+        )
         tracker.start(superframe.gains, superframe.gain_variances, superframe.cfos, superframe.cfo_variances)
         return tracker
 
@@ -216,7 +225,9 @@ def _correct(links: NDArray, gains: Complexes, variances: Reals, confidence: Rea
         # Errors that keep one direction mean a filter that is too slow, whatever their size.
         lag, link.error = (error * link.error.conjugate()).real, error
         haste = lag + _SURPRISE_WEIGHT * (min(surprise, _LARGEST_SURPRISE) - 1)
-        _set_pace(link, link.pace * math.exp(_LEARNING_RATE * haste))
+        rate = max(_FIRST_RATE / (1 + link.lessons / _FIRST_LESSONS), _LEARNING_RATE)
+        link.lessons += 1
+        _set_pace(link, link.pace * math.exp(rate * haste))
 
 
 @loop_kernel
