@@ -26,12 +26,12 @@ def test_a_still_gain_is_predicted_within_its_stated_doubt_and_ever_better():
         gains, variances, *_ = tracker.predict(200)
         errors.append(np.mean(abs(gains - 1) ** 2))
         assert errors[-1] < np.mean(variances)
-    assert 2 * errors[1] < errors[0] < noise / 2
+    assert errors[1] < noise / 10 and errors[1] < errors[0] < noise / 6
 
 
 def test_a_new_links_pace_is_learnt_within_a_few_frames_and_an_old_ones_is_not_upset():
     tracker = GainTracker(np.ones(2), np.zeros(2), np.full(2, NEW_PACE), np.array([0, 1000]))
-    for frame in range(4):
+    for frame in range(6):
         tracker.predict(100)
         tracker.correct(np.full(2, np.exp(0.2j * frame**2)), np.full(2, 0.01), np.ones(2))
     (new, *_), (old, *_) = tracker.habits

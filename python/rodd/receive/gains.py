@@ -54,10 +54,7 @@ _PHASE_WALK = 6e-6  # The variance that two crystals add to the phase in a slot.
 _GAIN_DOUBT = 1e-4  # Of the power, added to each prior.
 _USABLE_CONFIDENCE = 0.7
 _LEARNING_RATE = 0.05  # Faster follows a change of pace sooner, and is less sure of a steady one.
-_FIRST_RATE, _FIRST_LESSONS = (
-    0.4,
-    25,
-)  # A new link's pace is a guess, so it starts at this rate, which then falls.
+_FIRST_RATE, _FIRST_LESSONS = 0.25, 40  # A new link's pace is a guess, so its rate starts high and falls.
 _SURPRISE_WEIGHT = 0.25  # of an error's size, beside its likeness to the one before
 _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the prior much.
 
@@ -232,10 +229,8 @@ def _correct(links: NDArray, gains: Complexes, variances: Reals, confidence: Rea
 
 @loop_kernel
 def _set_pace(link: np.record, pace: float) -> None:
+    """The slope and curvature stay. Their doubt follows the pace, or the lag would drive that too high."""
     pace = min(max(pace, _SLOWEST_PACE), _FASTEST_PACE)
     ratio, link.pace = link.pace / pace, pace
-    scales = 1.0, ratio, ratio * ratio
-    for row in range(3):
-        link.state[row] *= scales[row]
-        for other in range(3):
-            link.covariance[row, other] *= scales[row] * scales[other]
+    link.state[1] *= ratio
+    link.state[2] *= ratio * ratio
