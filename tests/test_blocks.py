@@ -242,7 +242,7 @@ def test_the_mask_is_the_own_echo_and_erased_slots_have_no_effect(exchange):
     def decode(change, algorithm="bp"):
         top, decoder = gr.top_block(), gr_rodd.bp_decoder(algorithm=algorithm)
         debug = store(top, decoder, "messages")
-        for message in busy[-6:]:
+        for message in busy[len(busy) // 2 - 3 :][:6]:  # The neighbour may start or finish sooner.
             meta, values = _pmts.read_pdu(message)
             change(values, meta["erased"])
             post(decoder, "slots", _pmts.pdu(meta, values))
@@ -251,7 +251,7 @@ def test_the_mask_is_the_own_echo_and_erased_slots_have_no_effect(exchange):
         return {(meta["frame"], meta["message"]) for meta, _ in map(pmt.to_python, stored(debug))}
 
     honest = decode(lambda values, erased: None)
-    assert len(honest) > 48
+    assert len(honest) > 96
     for garbage in (np.nan, 1e9):
         assert decode(lambda values, erased, garbage=garbage: np.putmask(values, erased, garbage)) == honest
     # Belief propagation would find the echo's slots again as outliers; the paper's decoder needs the mask.

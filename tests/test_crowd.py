@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd import Codebook, InputError, Profile
+from rodd import Codebook, InputError, Profile, quick_math
 from rodd.air.layout import layout_of
-from rodd.decode import quick_math
 from rodd.radio.health import Health
 from rodd.receive import tracking
 from rodd.receive.diagnosis import Diagnosis

@@ -10,9 +10,9 @@ ROOT = Path(__file__).parents[1]
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "rodd.errors rodd.jit rodd.simd rodd.hashing",
-    "rodd.units rodd.profile rodd.plugins",
-    "rodd.codebook rodd.link",
+    "rodd.errors rodd.jit rodd.hashing",
+    "rodd.units rodd.profile rodd.plugins rodd.simd",
+    "rodd.codebook rodd.link rodd.quick_math",
     "rodd.decode rodd.air rodd.key_file",
     "rodd.sync",
     "rodd.receive",

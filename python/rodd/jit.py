@@ -1,9 +1,9 @@
 """The Numba options that the kernels use."""
 
-import contextlib
 import functools
 import hashlib
 import logging
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -39,13 +39,23 @@ def _compile(function: _Function, **options: Any) -> _Function:
     options = {**_OPTIONS, **options}
     try:
         dispatcher = numba.njit(**options)(function)
-    except RuntimeError:
+        _forget_if_stale(dispatcher, function)
+    except (RuntimeError, OSError):
         _warn_of_no_cache()
         dispatcher = numba.njit(**{**options, "cache": False})(function)
-    # Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next.
-    with contextlib.suppress(AttributeError):
-        dispatcher._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename).parent)
     return cast(_Function, dispatcher)
+
+
+def _forget_if_stale(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next."""
+    if dispatcher is function:  # as with NUMBA_DISABLE_JIT
+        return
+    source = Path(function.__code__.co_filename)
+    name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}.sum"
+    stamp, digest = Path(dispatcher.stats.cache_path, name), _digest(source.parent)
+    if not (stamp.exists() and stamp.read_text() == digest):
+        dispatcher.recompile()
+        stamp.write_text(digest)
 
 
 @functools.cache
@@ -58,5 +68,7 @@ def _warn_of_no_cache() -> None:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    sources = [Path(__file__), Path(__file__).with_name("simd.py"), *sorted(folder.glob("*.py"))]
+    """Of all that this folder's kernels may call."""
+    shared = (Path(__file__).with_name(f"{name}.py") for name in ("jit", "simd", "quick_math"))
+    sources = [*shared, *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.decode import quick_math
+from rodd import quick_math
 from rodd.decode.search import likelihood_terms
 from rodd.decode.slots import IMAG, MASS, MEAN_IMAG, MEAN_REAL, POWER, REAL, Complexes, Reals, precision_of
 from rodd.jit import inline_kernel, loop_kernel
@@ -18,13 +18,6 @@ _EMPTY_POWER = 0.09  # Of a pulse's. Noise takes a real pulse below it in at mos
 _LEAST_CHANCE = 0.05
 _LEAST_STEP = 0.1  # Of a frequency's variance. A smaller one is not worth matching the codeword again.
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.
-
-
-@inline_kernel
-def parity(bits: int) -> int:
-    bits ^= bits >> 8
-    bits ^= bits >> 4
-    return (0x6996 >> (bits & 15)) & 1
 
 
 @inline_kernel
@@ -64,7 +57,7 @@ def _match(
     for pulse in range(len(entries)):
         entry = entries[pulse, pattern]
         slot = np.uint64(entry >> 1)
-        sign = 1.0 - 2 * ((entry & 1) ^ parity(row & pulse))
+        sign = 1.0 - 2 * ((entry & 1) ^ quick_math.parity(row & pulse))
         shape = quick_math.phasor(float(cfo * (slot - centre))) if cfo != 0 else 1 + 0j
         shape = complex(sign * shape.real, sign * shape.imag)
         weight = precision_of(state, slot, noise)

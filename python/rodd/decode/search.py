@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.decode import quick_math
+from rodd import quick_math
 from rodd.jit import inline_kernel, loop_kernel
 
 Floats = NDArray[np.float32]

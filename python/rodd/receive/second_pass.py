@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.decode.neighbor import parity
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
 from rodd.jit import kernel
+from rodd.quick_math import parity
 from rodd.receive.gains import Complexes, GainTracker, Reals
 
 Priors = tuple[Complexes, Reals, Reals, Reals]  # as `propagate` takes them

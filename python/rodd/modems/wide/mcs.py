@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.decode import quick_math
+from rodd import quick_math
 from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide.coding import qam
 

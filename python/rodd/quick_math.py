@@ -55,3 +55,11 @@ def turn(cycles: np.float32) -> tuple[np.float32, np.float32]:
     cosine = np.float32(1 / 24) + x * (np.float32(-1 / 720) + x * np.float32(1 / 40320))
     cosine = _ONE + x * (x * cosine - _HALF)
     return sine * sine - cosine * cosine, np.float32(-2) * sine * cosine
+
+
+@loop_kernel
+def parity(bits: int) -> int:
+    """Of sixteen bits at most."""
+    bits ^= bits >> 8
+    bits ^= bits >> 4
+    return (0x6996 >> (bits & 15)) & 1
