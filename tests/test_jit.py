@@ -11,7 +11,7 @@ def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
         (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef one(): return {value}")
         command = [sys.executable, "-c", "import outer; print(outer.two())"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * value
-    assert list(tmp_path.glob("__pycache__/outer*.nbi"))
+    assert len(list(tmp_path.glob("__pycache__/outer*.nbi"))) == 1
 
 
 def test_a_kernel_that_cannot_be_cached_still_runs_and_says_so(caplog):

@@ -32,7 +32,9 @@ BODIES = st.builds(
     st.none()
     | st.builds(Flood, ADDRESSES, st.integers(1, 3), st.integers(3, 15), st.none() | LISTS, st.booleans()),
     st.lists(st.builds(Ack, ADDRESSES, NUMBERS.map(lambda n: n & ~15), MASKS, MASKS), max_size=2).map(tuple),
-    st.lists(st.builds(Heard, ADDRESSES, st.integers(0, 127), st.booleans()), max_size=3).map(tuple),
+    st.lists(st.builds(Heard, ADDRESSES, st.integers(0, 63), st.booleans(), st.booleans()), max_size=3).map(
+        tuple
+    ),
 )
 
 
@@ -353,6 +355,27 @@ def test_a_weak_link_that_joins_two_groups_later_is_taken_into_use():
     air.links[1].send(b"across")
     air.run(3)
     assert air.payloads(6) == [b"across"]
+
+
+def test_a_weak_link_is_not_left_to_a_neighbour_whose_better_one_is_one_way():
+    air = Air({(1, 2): 25, (2, 3): 25, (4, 5): 25, (2, 4): -6.3}, hops=4)
+    air.snr[3, 4] = -5.5
+    air.run(9)
+    air.links[1].send(b"on")
+    air.run(3)
+    assert air.payloads(5) == [b"on"]
+
+
+def test_a_relay_whose_first_reports_were_lost_is_asked_for_another():
+    air = Air(
+        chain(4), loss=lambda sender, receiver, _: (sender, receiver) == (3, 2) and air.time < 20, hops=3
+    )
+    air.run(20)
+    air.snr[1, 2] = air.snr[2, 1] = -4  # News, so that 2 reports.
+    air.run(9)
+    air.links[1].send(b"on")
+    air.run(2)
+    assert air.lost[3] and air.payloads(4) == [b"on"]
 
 
 def test_a_radio_that_only_overhears_a_flood_on_weak_links_is_still_asked_to_pass_it_on():

@@ -1,9 +1,9 @@
 """The Numba options that the kernels use."""
 
+import contextlib
 import functools
 import hashlib
 import logging
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Not the whole of fastmath: it would let the compiler assume NaN and infinity away.
 _VECTORISABLE = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": _VECTORISABLE}
+_MARK = "_from_"
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,26 +37,26 @@ def inline_kernel(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options = {**_OPTIONS, **options}
+    options, digest = {**_OPTIONS, **options}, _digest(Path(function.__code__.co_filename).parent)
+    # Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next.
+    # It files a kernel under its name.
+    function.__qualname__ += f"{_MARK}{digest}"
     try:
-        dispatcher = numba.njit(**options)(function)
-        _forget_if_stale(dispatcher, function)
-    except (RuntimeError, OSError):
+        dispatcher: Any = numba.njit(**options)(function)
+    except RuntimeError:
         _warn_of_no_cache()
-        dispatcher = numba.njit(**{**options, "cache": False})(function)
+        return cast(_Function, numba.njit(**{**options, "cache": False})(function))
+    if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
+        _delete_others(Path(dispatcher.stats.cache_path), digest)
     return cast(_Function, dispatcher)
 
 
-def _forget_if_stale(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next."""
-    if dispatcher is function:  # as with NUMBA_DISABLE_JIT
-        return
-    source = Path(function.__code__.co_filename)
-    name = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}.sum"
-    stamp, digest = Path(dispatcher.stats.cache_path, name), _digest(source.parent)
-    if not (stamp.exists() and stamp.read_text() == digest):
-        dispatcher.recompile()
-        stamp.write_text(digest)
+@functools.cache
+def _delete_others(cache: Path, digest: str) -> None:
+    with contextlib.suppress(OSError):
+        for path in cache.glob(f"*{_MARK}*.nb[ic]"):
+            if digest not in path.name:
+                path.unlink()
 
 
 @functools.cache
@@ -68,7 +69,7 @@ def _warn_of_no_cache() -> None:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    """Of all that this folder's kernels may call."""
+    """Of the files whose kernels this folder's may call."""
     shared = (Path(__file__).with_name(f"{name}.py") for name in ("jit", "simd", "quick_math"))
     sources = [*shared, *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:10]

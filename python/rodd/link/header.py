@@ -14,7 +14,8 @@ LONGEST_ACK = 11  # bytes
 SUPERFRAMES = 1 << 24
 
 _NUMBERED, _CONFIRM, _ASKED, _FOLLOWS, _FLOOD, _ACKS, _REPORT = (1 << bit for bit in range(7))
-_DROPPABLE, _ANY_RELAY, _SERVED = 0x80, 0x7F, 0x80
+_DROPPABLE, _ANY_RELAY = 0x80, 0x7F
+_SERVED, _ASKED_TO_REPORT = 0x80, 0x40
 
 
 class MalformedError(ValueError):
@@ -47,6 +48,7 @@ class Heard:
     address: int
     level: int  # how well the radio hears it
     is_served: bool = False  # the radio passes floods on to it
+    is_asked: bool = False  # the radio lacks its report
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,8 @@ def _ack_bytes(ack: Ack) -> bytes:
 
 
 def _heard_bytes(heard: Heard) -> bytes:
-    return _pack(heard.address << 8 | _SERVED * heard.is_served | heard.level, 3)
+    flags = _SERVED * heard.is_served | _ASKED_TO_REPORT * heard.is_asked
+    return _pack(heard.address << 8 | flags | heard.level, 3)
 
 
 class _Reader:
@@ -165,8 +168,8 @@ class _Reader:
         return Ack(origin, first - first % BLOCK, delivered, self.number(2) if first & 1 else 0)
 
     def heard(self) -> Heard:
-        address, (is_served, level) = self.address(), divmod(self.number(1), _SERVED)
-        return Heard(address, level, bool(is_served))
+        address, byte = self.address(), self.number(1)
+        return Heard(address, byte % _ASKED_TO_REPORT, bool(byte & _SERVED), bool(byte & _ASKED_TO_REPORT))
 
     def rest(self) -> bytes:
         if len(self._data) - self._at > MAX_PAYLOAD:

@@ -252,7 +252,7 @@ class Link:
         sighting, is_repeat = self._sender.relays.note_copy(via, body.number, flood)
         may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_neighbor(sighting, self._now)
         if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
-            # The sender is listening for a copy. One that has gone has probably only crossed its own.
+            # The sender listens for a copy. If ours has just gone, it will hear that, or else ask again.
             if is_named and (is_repeat or not sighting.was_sent):
                 self._inbox.owe_ack(name)
         elif not sighting.is_queued and (is_named or (may_volunteer and not self._inbox.has(name))):

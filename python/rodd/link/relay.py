@@ -8,6 +8,7 @@ sent to by several.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import OrderedDict
 from collections.abc import Collection, Iterable
@@ -25,6 +26,7 @@ _NEWS = 8  # A change of level that is worth a report.
 _REPORT_GAP, _REPORT_PERIOD, _REPORT_COPIES = 1.5, 30.0, 2
 _REPORT_WAIT = 6.0  # A neighbour that has sent none by then does not relay.
 _REMEMBERED = 1024  # packets
+_MOST_FAR = 256  # radios two hops away; it bounds what false reports can cost
 
 
 @dataclass
@@ -54,7 +56,10 @@ class Relays:
         self._met_at = {address: self._met_at.get(address, now) for address in levels}
         self._reports = {address: report for address, report in self._reports.items() if address in levels}
         served = self._to_serve()
-        self._own = {one: Heard(one, round(min(level, SURE)), one in served) for one, level in levels.items()}
+        self._own = {
+            one: Heard(one, round(min(level, SURE)), one in served, one not in self._reports)
+            for one, level in levels.items()
+        }
         changes = [
             _level_in(self._own, one) - _level_in(self._reported, one) for one in self._own | self._reported
         ]
@@ -67,9 +72,9 @@ class Relays:
 
     def note_report(self, via: int, report: Iterable[Heard]) -> None:
         if via in self._own:
-            if via not in self._reports:  # It may have just started, and know nothing of this radio.
+            self._reports[via] = entries = {one.address: one for one in report}
+            if self._address in entries and entries[self._address].is_asked:
                 self._copies = max(self._copies, 1)
-            self._reports[via] = {one.address: one for one in report}
 
     def report_again(self) -> None:
         self._copies = _REPORT_COPIES
@@ -83,7 +88,7 @@ class Relays:
         return self._own
 
     def note_copy(self, via: int, number: int, flood: Flood) -> tuple[Sighting, bool]:
-        """Also returns whether this sender has been heard sending it before."""
+        """Also returns whether this sender was known to have sent it already."""
         sighting = self._sightings.setdefault((flood.origin, number), Sighting(flood.hops))
         sighting.hops, is_repeat = min(sighting.hops, flood.hops), via in sighting.senders
         if via in self._own or not sighting.senders:
@@ -114,8 +119,8 @@ class Relays:
         # Those that an earlier sender reaches were its concern, and so were their neighbours.
         free = [one for one in free if self._lack(one, sighting.senders) > 0]
         far = {one.address for relay in free for one in self._reports[relay].values() if one.is_served}
-        far = {one for one in far.difference(near) if not self._is_served(one, sighting.senders)}
-        lack = {one: self._lack(one, senders) for one in far}
+        far = set(itertools.islice(far.difference(near), _MOST_FAR))
+        lack = {one: self._lack(one, senders) for one in far if not self._is_served(one, sighting.senders)}
 
         def worth(relay: int) -> tuple[int, int, int]:
             served = ((one, left) for one, left in lack.items() if left > 0 and self._serves(relay, one))
@@ -123,11 +128,11 @@ class Relays:
             return gain, self._level(self._address, relay), relay
 
         relays: list[int] = []
-        while free and (best := max(map(worth, free)))[0]:
+        while free and len(relays) <= MAX_LISTED and (best := max(map(worth, free)))[0]:
             relays.append(relay := best[2])
             free.remove(relay)
             senders.add(relay)
-            lack = {one: self._lack(one, senders) for one, left in lack.items() if left > 0}
+            lack |= {one: self._lack(one, senders) for one in lack.keys() & self._reports[relay]}
         # Of several who send to a radio that may still miss it, the one that it hears best asks.
         unsure = [one for one in near if self._lack(one, senders) > 0]
         asked = [v for v in unsure if max((self._level(u, v), u) for u in senders)[1] == self._address]
@@ -136,34 +141,33 @@ class Relays:
         return tuple(relays), tuple(asked[: MAX_LISTED - len(relays)])
 
     def _to_serve(self) -> set[int]:
-        """Those that hear this radio well, and those that hear none of its side of a gap any better.
+        """Those that hear this radio well, and those that none of them serves better.
 
-        It goes by reports alone, which the others have too. A level measured since could leave a gap that
-        each takes for the other's.
+        How well a neighbour hears is taken from its report, so that all who could serve it judge alike.
         """
         heard_by = {
             one: report[self._address].level
             for one, report in self._reports.items()
             if self._address in report
         }
-        served = {one for one, level in heard_by.items() if level >= _USABLE}
-        further = (far for one in served for far in self._reports[one].values())
-        side = served | {far.address for far in further if far.is_served and far.level >= _USABLE}
-        for one in heard_by.keys() - side:
-            rivals = ((far.level, far.address) for far in self._reports[one].values() if far.address in side)
-            if max(rivals, default=(0, 0)) <= (heard_by[one], self._address):
-                served.add(one)
+        near = {one for one, level in heard_by.items() if level >= _USABLE}
+
+        def has_better(radio: int) -> bool:
+            rivals = (
+                one for one in near if radio in self._reports[one] and self._reports[one][radio].is_served
+            )
+            return any((self._level(one, radio), one) > (heard_by[radio], self._address) for one in rivals)
+
         # Until a neighbour reports, it is taken to hear as it is heard.
-        return served | {
-            one for one, heard in self._own.items() if one not in self._reports and heard.level >= _USABLE
-        }
+        guessed = {one for one, heard in self._own.items() if heard.is_asked and heard.level >= _USABLE}
+        return near | guessed | {one for one in heard_by.keys() - near if not has_better(one)}
 
     def _unannounced(self) -> set[int]:
         told = {one.address for one in self._reported.values() if one.is_served}
         return {one.address for one in self._own.values() if one.is_served} - told
 
     def _lack(self, radio: int, senders: Collection[int]) -> int:
-        """The level that it still needs. Weak links may add up, but only who serves it will name it."""
+        """The level that it still needs: at least 1 until a sender serves it, as no other names it."""
         if radio in senders:
             return 0
         lack = SURE - sum(self._level(sender, radio) for sender in senders)

@@ -42,7 +42,7 @@ class Fragmenter:
 
     @property
     def backlog(self) -> int:
-        """Bytes of frame that the packets under way still need."""
+        """Bytes of frame that the packets under way still need, but for parity that has not begun."""
         sizes = [len(packet.data) + OVERHEAD for packet in self._outflow.under_way]
         if self._parity:
             sizes[0] = len(self._parity) + FRAGMENT_HEADER

@@ -82,5 +82,5 @@ class WideSender(Content):
             return NO_MCS, b""
         # The slowest rate that empties the queue costs nothing, and survives more.
         rate = next((slower for slower in range(top) if capacity(lanes, slower) >= backlog), top)
-        # Version 0.2 reads frames on lanes, and would give one up at the first parity.
+        # Version 0.2 gives up a frame at the first parity, so none begins on lanes.
         return rate, self._packets.take(capacity(lanes, rate), clock.start, with_parity=not lanes)

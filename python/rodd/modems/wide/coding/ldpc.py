@@ -75,7 +75,8 @@ def decode(beliefs: NDArray[np.float32], rows: int) -> NDArray[np.uint8] | None:
 
     None unless the core checks hold.
     """
-    message = _decode(np.asarray(beliefs, np.float32), rows, shifts(len(beliefs) // COLUMNS))
+    table = shifts(len(beliefs) // COLUMNS)
+    message = _decode(np.asarray(beliefs, np.float32), max(rows, CORE_ROWS), table)
     return message if len(message) else None
 
 
