@@ -1,11 +1,13 @@
 """`rodd key`, and the file that it makes."""
 
+import click
 import pytest
 from click.testing import CliRunner
 
 from rodd import InputError
 from rodd.key_file import read_key
 from rodd_cli import key
+from rodd_cli.link_options import link_options
 
 DIGITS = "0123456789abcdef" * 4
 
@@ -42,3 +44,10 @@ def test_a_bad_key_file_is_named_without_its_content(tmp_path, content, mode, na
     with pytest.raises(InputError, match=cause) as error:
         read_key(name or path)
     assert DIGITS[:16] not in str(error.value)
+
+
+def test_no_encrypt_is_refused_without_a_key(tmp_path):
+    CliRunner().invoke(key.command, [path := str(tmp_path / "key")])
+    command = click.command()(link_options(lambda **_: None))
+    assert CliRunner().invoke(command, ["--no-encrypt", "--key", path]).exit_code == 0
+    assert "needs --key" in CliRunner().invoke(command, ["--no-encrypt"]).output

@@ -199,6 +199,18 @@ def test_a_neighbour_that_never_answers_holds_nobody_up_for_long(fault):
     )
 
 
+def test_a_radio_that_is_left_alone_and_may_not_send_still_issues_its_receipt():
+    air = Air(room(2))
+    air.run(1)
+    link = air.links[1]
+    del air.links[2]
+    link.send(b"late", confirm=True)
+    air.run(0.4)
+    for _ in range(80):
+        link.advance(0.1)
+    assert len(air.sent[1]) == 1 and receipts_of(link) == [Receipt(1, (), (2,))] and link.queued == 0
+
+
 def test_a_deaf_neighbour_that_hears_again_gets_repairs_again():
     air = Air(room(2), loss=1)
     air.run(0.2)

@@ -12,8 +12,14 @@ from rodd_cli.options import Parsed
 _Command = TypeVar("_Command", bound=Callable[..., object])
 
 key_option = click.option(
-    "--key", type=Parsed("file", read_key), help="The group key, as made by `rodd key`."
+    "--key", type=Parsed("file", read_key), is_eager=True, help="The group key, as made by `rodd key`."
 )
+
+
+def _check_encrypt(context: click.Context, _: click.Parameter, encrypt: bool) -> bool:
+    if not (encrypt or isinstance(context.params.get("key"), bytes)):
+        raise click.UsageError("--no-encrypt authenticates with the group key, so it needs --key")
+    return encrypt
 
 
 def link_options(command: _Command) -> _Command:
@@ -30,6 +36,7 @@ def link_options(command: _Command) -> _Command:
         click.option(
             "--encrypt/--no-encrypt",
             default=True,
+            callback=_check_encrypt,
             help="Without, --key only authenticates, as amateur bands require.",
         ),
         click.option("--call-sign", metavar="CALL", help="Send this in the clear every ten minutes."),

@@ -29,7 +29,7 @@ _WRONG_KEY = "packets from {} fail the group key's check, and are dropped: give 
 _NO_KEY_THERE = "{} sends without the group key, so its packets are dropped: give it the key"
 _NO_KEY_HERE = "{} sends under a group key, which this radio lacks: give it with --key"
 _UNREADABLE = "{} sends link headers that this version cannot read: run the same gr-rodd on all"
-_DEAF = "{} acknowledges nothing: it may not hear this radio, or run a gr-rodd older than 0.3"
+_DEAF = "{} acknowledges nothing: check that it hears this radio, has its key, and runs 0.3 or later"
 _RELAY_FULL = (
     "packets come faster than this radio can relay them, so some are dropped: send less, or fewer hops"
 )

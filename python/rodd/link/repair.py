@@ -55,6 +55,7 @@ class _Peer:
     probes: int = 0  # since it last answered
     probed_at: float = -math.inf
     silent_since: float = math.inf
+    listed_at: float = math.inf  # as a neighbour
     is_deaf: bool = False
 
     @property
@@ -127,6 +128,11 @@ class Repair:
     def tick(self, now: float, patience: float, neighbors: Container[int]) -> None:
         """A neighbour that has answered nothing for `patience` is deaf, and gets no repeats until it does."""
         for address, peer in list(self._peers.items()):
+            peer.listed_at = now if address in neighbors else min(peer.listed_at, now)
+            # A radio that is left alone sends no repeats, so it would never count this one deaf.
+            for flight in list(self.due) if now > peer.listed_at + patience else ():
+                if address in flight.awaited and flight.tries:
+                    self._resolve(flight, address, flight.missed)
             while peer.held and now > _first(peer.held.values()) + _HELD_TIMEOUTS * peer.timeout:
                 self._lose(peer.held.popitem(last=False)[0], address, now)
             while peer.waiting and self._is_lost(flight := _first(peer.waiting), peer, now, patience):
