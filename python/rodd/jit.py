@@ -70,6 +70,7 @@ def _warn_of_no_cache() -> None:
 @functools.cache
 def _digest(folder: Path) -> str:
     """Of the files whose kernels this folder's may call."""
-    shared = (Path(__file__).with_name(f"{name}.py") for name in ("jit", "simd", "quick_math"))
+    home = Path(__file__).parent
+    shared = [home / "jit.py", home / "simd.py", home / "quick_math.py", *sorted(home.glob("decode/*.py"))]
     sources = [*shared, *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:10]

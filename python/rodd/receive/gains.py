@@ -21,6 +21,7 @@ from rodd.receive.superframe import Superframe
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Priors = tuple[Complexes, Reals, Reals, Reals]  # as `propagate` takes them
 
 # Radians a slot: about the Doppler spread. A new link starts slow, since errors soon show a faster one.
 _SLOWEST_PACE, NEW_PACE, _FASTEST_PACE = 2e-5, 1e-4, 0.05
@@ -61,8 +62,8 @@ _LARGEST_SURPRISE = 16.0  # In variances. One wrong frame must not widen the pri
 
 class GainTracker:
     def __init__(self, powers: Reals, cfos: Reals, paces: Reals, lessons: Reals | float = 0.0) -> None:
-        self._links: Any = np.zeros(len(powers), _LINK)
-        links = self._links
+        self.links: Any = np.zeros(len(powers), _LINK)
+        links = self.links
         links["power"], links["cfo"], links["pace"], links["lessons"] = powers, cfos, paces, lessons
         links["covariance"] = powers[:, None, None] * _AT_REST
 
@@ -74,23 +75,23 @@ class GainTracker:
     @property
     def habits(self) -> list[tuple[float, float, float]]:
         """Each link's pace, frequency offset and lessons."""
-        return self._links[["pace", "cfo", "lessons"]].tolist()
+        return self.links[["pace", "cfo", "lessons"]].tolist()
 
     def afresh(self) -> GainTracker:
         """One that has learnt the same of the links, and knows nothing of their gains."""
-        return GainTracker(*(self._links[name] for name in ("power", "cfo", "pace", "lessons")))
+        return GainTracker(*(self.links[name] for name in ("power", "cfo", "pace", "lessons")))
 
     def start(self, gains: Complexes, variances: Reals, cfos: Reals, cfo_variances: Reals) -> None:
         """From what the beacons measured. A gain of 0 was not measured."""
-        _start(self._links, gains, variances, cfos, cfo_variances)
+        _start(self.links, gains, variances, cfos, cfo_variances)
 
-    def predict(self, slots: float) -> tuple[Complexes, Reals, Reals, Reals]:
+    def predict(self, slots: float) -> Priors:
         """Move on by this many slots, or back; returns the priors that `propagate` takes."""
-        return _predict(self._links, float(slots), UNKNOWN)
+        return predict(self.links, float(slots))
 
     def correct(self, gains: Complexes, variances: Reals, confidence: Reals) -> None:
         """Take in one frame's gains, and withdraw the confidence of any that is far too weak to be real."""
-        _correct(self._links, gains, variances, confidence)
+        correct(self.links, gains, variances, confidence)
 
 
 class LinkMemory:
@@ -182,7 +183,7 @@ def _advance(link: np.record, step: float, scratch: Reals) -> None:
 
 
 @kernel
-def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Reals, Reals, Reals]:
+def predict(links: NDArray, step: float) -> Priors:
     count, scratch = len(links), np.empty((2, 3, 3))
     gains = np.empty(count, np.complex128)
     variances, cfos, cfo_variances = np.empty(count), np.empty(count), np.empty(count)
@@ -191,7 +192,7 @@ def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Re
         _advance(link, step, scratch)
         gains[k], variance = link.state[0], link.covariance[0, 0]
         power = gains[k].real ** 2 + gains[k].imag ** 2
-        variances[k] = variance + _GAIN_DOUBT * power if link.power else unknown
+        variances[k] = variance + _GAIN_DOUBT * power if link.power else UNKNOWN
         scale = link.pace / (power + 2 * variance + 1e-300)
         cfos[k] = link.cfo + scale * (link.state[1] * gains[k].conjugate()).imag
         cfo_variances[k] = scale * link.pace * link.covariance[1, 1] / 2 + _CFO_DOUBT
@@ -199,7 +200,7 @@ def _predict(links: NDArray, step: float, unknown: float) -> tuple[Complexes, Re
 
 
 @kernel
-def _correct(links: NDArray, gains: Complexes, variances: Reals, confidence: Reals) -> None:
+def correct(links: NDArray, gains: Complexes, variances: Reals, confidence: Reals) -> None:
     for k in range(len(links)):
         link, gain = links[k], gains[k]
         if confidence[k] < _USABLE_CONFIDENCE or not math.isfinite(variances[k]):

@@ -1,7 +1,6 @@
 """Stage 5: decoding a superframe's data frames, backwards from the beacon that gives each gain."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +8,11 @@ from numpy.typing import NDArray
 from rodd.air.layout import layout_of
 from rodd.codebook import Codebook, CodebookMaker, make_book
 from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entries
-from rodd.decode.propagation import DEFAULT_ROUNDS, NO_DOUBTS, Posterior, propagate
 from rodd.profile import Profile
 from rodd.receive.activity import check_short_runs, weigh_activity
-from rodd.receive.gains import GainTracker, LinkMemory, Reals
-from rodd.receive.second_pass import Frame, decode_again, doubtful, gathered
+from rodd.receive.first_pass import Frames, track
+from rodd.receive.gains import LinkMemory, Reals
+from rodd.receive.second_pass import decode_again, doubtful
 from rodd.receive.superframe import Decoded, Superframe
 
 # Lost samples can put a whole run of good frames under the wrong numbers. That is too likely for a bare
@@ -24,29 +23,6 @@ _DECODERS = 4  # sets of neighbours
 # The share of a slot's power that phase noise turns into noise: at first, and the range that is learnt.
 _DISTORTION, _DISTORTIONS = 1.5e-4, (1e-6, 3e-3)
 _DISTORTION_INERTIA = 200.0  # slots
-
-
-class TrackingDecoder:
-    """Decodes frame after frame: the tracker's prediction is each one's prior, and it learns from each."""
-
-    def __init__(self, books: Sequence[Codebook], tracker: GainTracker, rounds: int = DEFAULT_ROUNDS) -> None:
-        self.code: tuple[NDArray[np.uint16], int] = _stacked(tuple(books))
-        self._tracker, self._rounds = tracker, rounds
-
-    def decode(
-        self,
-        values: NDArray[np.complex128],
-        erased: NDArray[np.bool_],
-        step: float,
-        doubts: Reals = NO_DOUBTS,
-    ) -> Frame:
-        """The frame whose centre is `step` slots after the last one's."""
-        priors = self._tracker.predict(step)
-        entries, rows = self.code
-        result = Posterior(*propagate(entries, rows, values, erased, doubts, *priors, self._rounds))
-        self._tracker.correct(result.gains, result.gain_variances, result.confidence)
-        return Frame(values, erased, doubts, priors, result)
-
 
 _stacked = functools.lru_cache(_DECODERS)(stack_entries)
 
@@ -93,26 +69,31 @@ class SuperframeDecoder:
 
     def _track(self, superframe: Superframe, books: list[Codebook], decoded: Decoded) -> None:
         tracker, slots = self.links.tracker(superframe), self.layout.profile.slots
-        decoder = TrackingDecoder(books, tracker)
+        values, erased = (
+            np.ascontiguousarray(superframe.values, complex),
+            np.ascontiguousarray(superframe.erased),
+        )
         # Among strong neighbours most of the noise is their phase noise, which is in their slots alone.
-        doubts = self._distortion * np.abs(np.where(superframe.erased, 0, superframe.values)) ** 2
-        steps = [-(self.layout.beacon.slots + slots) / 2] + [-slots] * (len(doubts) - 1)
-        frames = list(
-            map(decoder.decode, superframe.values[::-1], superframe.erased[::-1], steps, doubts[::-1])
-        )[::-1]
+        doubts = self._distortion * np.abs(np.where(erased, 0, values)) ** 2
+        frames, steps = (
+            Frames(*_stacked(tuple(books)), values, erased, doubts),
+            np.full(len(values), -float(slots)),
+        )
+        steps[-1] = -(self.layout.beacon.slots + slots) / 2
+        tracked = track(frames, tracker, steps)
         self.links.learn(superframe, tracker)
 
-        self._learn_distortion(doubts, gathered(frames, "residual"), gathered(frames, "slot_variances"))
-        again = doubtful(frames)
+        self._learn_distortion(doubts, tracked.residual, tracked.slot_variances)
+        again = doubtful(tracked)
         if again[:, superframe.wanted].any():
-            decode_again(*decoder.code, frames, again, tracker.afresh())
+            decode_again(frames, tracked, again, tracker.afresh().links)
         for name in ("messages", "confidence", "gains"):
-            getattr(decoded, name)[:] = gathered(frames, name).T
+            getattr(decoded, name)[:] = getattr(tracked, name).T
         # Copies, or a second neighbour would change their layout, and the kernels be compiled again.
-        weigh_activity(decoded.confidence, gathered(frames, "sent_log_odds").T.copy())
+        weigh_activity(decoded.confidence, tracked.sent_log_odds.T.copy())
         check_short_runs(
-            decoded.confidence, decoded.messages, *decoder.code,
-            gathered(frames, "residual"), gathered(frames, "removed_gains").T.copy(), superframe.erased,
+            decoded.confidence, decoded.messages, frames.entries, frames.rows,
+            tracked.residual, tracked.removed_gains.T.copy(), erased,
         )  # fmt: skip
 
     def _learn_distortion(self, doubts: Reals, residuals: NDArray[np.complex128], variances: Reals) -> None:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rodd.decode.decoder import Decoder, DecodeResult
-from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior
+from rodd.decode.decoder import Decoder, DecodeResult, stack_entries
+from rodd.decode.propagation import DEFAULT_ROUNDS
+from rodd.receive.first_pass import Frames, track
 from rodd.receive.gains import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
-from rodd.receive.tracking import TrackingDecoder
 from rodd.study import random_access
 from rodd.study.frames import Draw, draw_runs
 from rodd.study.points import CODED, Point
@@ -54,7 +54,7 @@ def _coded_trial(point: Point, rng: np.random.Generator) -> Tally:
     return Tally(links, int(misses), int(confident), int(confident_wrong))
 
 
-def _decode(point: Point, run: list[Draw]) -> DecodeResult | Posterior:
+def _decode(point: Point, run: list[Draw]) -> DecodeResult:
     """The last frame's result.
 
     This is the only place where truth reaches a decoder: the gains, or the statistics that the paper assumes.
@@ -69,10 +69,13 @@ def _decode(point: Point, run: list[Draw]) -> DecodeResult | Posterior:
             path_loss_exponent=network.exponent,
         )
     if point.scheme == "rodd-tracked" and point.algorithm == "bp":
-        tracking = TrackingDecoder(
-            books, GainTracker.knowing_nothing(len(books)), point.rounds or DEFAULT_ROUNDS
+        values, erased = (np.array(part[::-1]) for part in zip(*frames, strict=True))
+        backwards = Frames(*stack_entries(books), values.astype(complex), erased, np.zeros(values.shape))
+        tracker, steps = GainTracker.knowing_nothing(len(books)), np.full(len(run), float(point.slots))
+        last = track(backwards, tracker, steps, point.rounds or DEFAULT_ROUNDS)
+        return DecodeResult(
+            last.messages[0], last.confidence[0], last.gains[0], last.present[0], last.noise_variance[0]
         )
-        return [tracking.decode(*frame, point.slots) for frame in frames][-1].result
     assert point.algorithm is not None
     decoder = Decoder(books, rounds=point.rounds, algorithm=point.algorithm)
     gains = run[0].gains if point.scheme == "rodd-known-gains" else None
