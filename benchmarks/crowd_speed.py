@@ -120,10 +120,12 @@ def decode_command(address, profile, steps, folder):
     ) as recorder:
         for *_, samples in steps:
             recorder.write(samples)
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    command = [sys.executable, "-m", "rodd_cli", "decode", f"{name}.sigmf-meta"]
-    lines = subprocess.run(command, capture_output=True, check=True).stdout.count(b"\n")
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, lines
+    command, runs = [sys.executable, "-m", "rodd_cli", "decode", f"{name}.sigmf-meta"], []
+    for _ in range(3):  # The first may compile a kernel, and any may meet a busy host.
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        lines = subprocess.run(command, capture_output=True, check=True).stdout.count(b"\n")
+        runs.append((sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, lines))
+    return min(runs)
 
 
 def memory_mb():

@@ -1,6 +1,5 @@
 """Decoding frame after frame: the tracker's prediction is each one's prior, and it learns from each."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +39,11 @@ class Tracked(NamedTuple):
 def track(frames: Frames, tracker: GainTracker, steps: Reals, rounds: int = DEFAULT_ROUNDS) -> Tracked:
     """From the last frame to the first. The tracker moves on by `steps[frame]` slots before each."""
     shape = len(frames.values), len(frames.entries)
-    reals, complexes = partial(np.empty, shape), partial(np.empty, shape, complex)
+    reals, complexes = np.empty((6, *shape)), np.empty((3, *shape), complex)
     tracked = Tracked(
-        np.empty(shape, np.int64), reals(), np.empty(shape, bool), reals(), complexes(), reals(), complexes(),
-        np.empty(frames.values.shape, complex), np.empty(frames.values.shape), np.empty(shape[0]),
-        (complexes(), reals(), reals(), reals()),
+        np.empty(shape, np.int64), reals[0], np.empty(shape, bool), reals[1], complexes[0], reals[2],
+        complexes[1], np.empty(frames.values.shape, complex), np.empty(frames.values.shape),
+        np.empty(shape[0]), (complexes[2], reals[3], reals[4], reals[5]),
     )  # fmt: skip
     _track(frames, tracker.links, steps, rounds, tracked)
     return tracked

@@ -7,7 +7,7 @@ better gains, so what is left is a small problem with less noise.
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
+from rodd.decode.propagation import Posterior, propagate
 from rodd.jit import kernel
 from rodd.quick_math import parity, phasor
 from rodd.receive.first_pass import Frames, Tracked, keep
@@ -27,7 +27,9 @@ def doubtful(tracked: Tracked) -> NDArray[np.bool_]:
 
 
 @kernel
-def decode_again(frames: Frames, tracked: Tracked, again: NDArray[np.bool_], links: NDArray) -> None:
+def decode_again(
+    frames: Frames, tracked: Tracked, again: NDArray[np.bool_], links: NDArray, rounds: int
+) -> None:
     """Bring `tracked` up to date for the messages in `again`. `links` are a fresh tracker's."""
     for at in range(len(again)):
         earlier, chosen = predict(links, float(frames.values.shape[1])), np.nonzero(again[at])[0]
@@ -35,7 +37,7 @@ def decode_again(frames: Frames, tracked: Tracked, again: NDArray[np.bool_], lin
             left, doubts, priors = _take_out_sure(frames, tracked, at, again[at], earlier)
             result = Posterior(*propagate(
                 _entries_of(frames.entries, chosen), frames.rows, left, frames.erased[at], doubts,
-                priors[0], priors[1], priors[2], priors[3], np.int64(DEFAULT_ROUNDS),
+                priors[0], priors[1], priors[2], priors[3], rounds,
             ))  # fmt: skip
             keep(result, chosen, at, tracked)
         correct(links, tracked.gains[at], tracked.gain_variances[at], tracked.confidence[at])

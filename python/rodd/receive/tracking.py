@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rodd.air.layout import layout_of
 from rodd.codebook import Codebook, CodebookMaker, make_book
 from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entries
+from rodd.decode.propagation import DEFAULT_ROUNDS
 from rodd.profile import Profile
 from rodd.receive.activity import check_short_runs, weigh_activity
 from rodd.receive.first_pass import Frames, track
@@ -86,7 +87,7 @@ class SuperframeDecoder:
         self._learn_distortion(doubts, tracked.residual, tracked.slot_variances)
         again = doubtful(tracked)
         if again[:, superframe.wanted].any():
-            decode_again(frames, tracked, again, tracker.afresh().links)
+            decode_again(frames, tracked, again, tracker.afresh().links, DEFAULT_ROUNDS)
         for name in ("messages", "confidence", "gains"):
             getattr(decoded, name)[:] = getattr(tracked, name).T
         # Copies, or a second neighbour would change their layout, and the kernels be compiled again.
