@@ -20,6 +20,8 @@ if [[ -z $launch ]]; then
 fi
 
 group=(address=239.77.0.1 "multicast-iface=${INTERFACE:-rodd0}")
+# On a busy computer the mixer can start before any input, and would then choose a format of its own.
+sound=audio/x-raw,format=S16LE,channels=1,rate=16000
 microphone=(autoaudiosrc) speaker=(autoaudiosink)
 if (($# == 4)); then
     microphone=(filesrc "location=$3" ! wavparse) speaker=(wavenc ! filesink "location=$4")
@@ -27,11 +29,11 @@ fi
 
 # Each member sends to a port of its own. Frames of 60 ms keep the headers under half of the traffic.
 pipeline=(
-    "${microphone[@]}" ! audioconvert ! audioresample ! audio/x-raw,channels=1,rate=16000
+    "${microphone[@]}" ! audioconvert ! audioresample ! "$sound"
     ! opusenc bitrate=12000 frame-size=60 audio-type=voice ! rtpopuspay
     ! udpsink host=239.77.0.1 "${group[1]}" port=$((5000 + 10#$1)) loop=false async=false
-    audiomixer name=mix ! audioconvert ! "${speaker[@]}"
-    audiotestsrc wave=silence is-live=true ! audio/x-raw,channels=1,rate=16000 ! mix.
+    audiomixer name=mix ! "$sound" ! audioconvert ! "${speaker[@]}"
+    audiotestsrc wave=silence is-live=true ! "$sound" ! mix.
 )
 for member in $2; do
     pipeline+=(

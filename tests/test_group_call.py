@@ -22,7 +22,13 @@ def call(hosts, folder, seconds):
         wavfile.write(say, RATE, (8000 * note).astype(np.int16))
         others = " ".join(str(other) for other in NOTES if other != host.address)
         calls.append((host.start("env", "JITTER_MS=600", SCRIPT, host.address, others, say, heard), heard))
-    until(lambda: all(heard.exists() and heard.stat().st_size > 2 * RATE * seconds for _, heard in calls))
+
+    def is_long_enough():
+        for command, _ in calls:
+            assert command.process.poll() is None, command.output
+        return all(heard.exists() and heard.stat().st_size > 2 * RATE * seconds for _, heard in calls)
+
+    until(is_long_enough)
     levels = []
     for command, heard in calls:
         command.process.send_signal(signal.SIGINT)
