@@ -4,8 +4,10 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from rodd import InputError
+from rodd import InputError, Node
 from rodd.key_file import read_key
+from rodd.link.cipher import Cipher
+from rodd.node import wiring_of
 from rodd_cli import key
 from rodd_cli.link_options import link_options
 
@@ -35,6 +37,7 @@ def test_a_key_that_an_editor_has_saved_is_read(tmp_path, encoding):
         (DIGITS, 0o640, None, "chmod 600"),
         (DIGITS[:-1], 0o600, None, "64 hexadecimal digits"),
         (DIGITS, 0o600, DIGITS, "not the key"),
+        (DIGITS, 0o600, f"{DIGITS}\n", "not the key"),
         (DIGITS, 0o600, "missing", "No such file"),
     ],
 )
@@ -51,3 +54,12 @@ def test_no_encrypt_is_refused_without_a_key(tmp_path):
     command = click.command()(link_options(lambda **_: None))
     assert CliRunner().invoke(command, ["--no-encrypt", "--key", path]).exit_code == 0
     assert "needs --key" in CliRunner().invoke(command, ["--no-encrypt"]).output
+    with pytest.raises(InputError, match="needs a key"):
+        Node(1, encrypt=False)
+
+
+def test_a_node_takes_the_file_for_its_key(tmp_path):
+    CliRunner().invoke(key.command, [str(path := tmp_path / "key")])
+    node = Node(1, key=path)
+    node.send(b"secret")
+    assert Cipher(read_key(path), True).open(1, wiring_of(node).link.pull(0).data).endswith(b"secret")

@@ -101,7 +101,7 @@ parameters:
     default: 'True'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
-    hide: ${ 'part' if key_file else 'all' }
+    hide: ${ 'part' if key_file or not encrypt else 'all' }
 -   id: call_sign
     label: Call Sign
     category: Link

@@ -22,7 +22,7 @@ def write_key(path: str | os.PathLike[str]) -> None:
 
 def read_key(path: str | os.PathLike[str]) -> bytes:
     """No error shows any of the key."""
-    if _DIGITS.fullmatch(os.fspath(path)):
+    if _DIGITS.fullmatch(os.fspath(path).strip()):
         raise InputError(
             "give the key's file and not the key, which others could see here; `rodd key` makes one"
         )

@@ -1,7 +1,8 @@
-"""A whole radio's worth of RODD: samples in, samples out. It has no I/O, no threads and no wall clock."""
+"""A whole radio's worth of RODD: samples in, samples out. It has no radio, no threads and no wall clock."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from rodd.codebook import CodebookMaker, check_address
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError
+from rodd.key_file import read_key
 from rodd.link.link import Link
 from rodd.link.packets import Packet, Receipt
 from rodd.link.settings import LinkSettings
@@ -45,7 +47,7 @@ class BaseNode(Generic[Item]):
         listeners: Iterable[int] | None = None,
         access: str = "rodd",
         hops: int = 1,
-        key: bytes | None = None,
+        key: str | os.PathLike[str] | bytes | None = None,
         encrypt: bool = True,
         call_sign: str | None = None,
     ) -> None:
@@ -65,8 +67,9 @@ class BaseNode(Generic[Item]):
             access: How the radios share the air, the same on all: "rodd", "aloha",
                 "aloha:turns=12,repeats=5", or "tdma:1,2,3" with the addresses that take turns.
             hops: How many links its packets may cross, up to 15. With more than 1 it relays for others too.
-            key: 32 secret bytes that the group shares. Without them nothing can be read or forged.
-            encrypt: If False, the key only authenticates, and anyone can read the packets.
+            key: The group's 32 secret bytes, or the path of a file from `rodd key`. Without them nothing can
+                be read or forged.
+            encrypt: If False, the key only authenticates, and the packets go in the clear.
             call_sign: Sent in the clear at the start, and then every ten minutes.
 
         Raises:
@@ -78,7 +81,8 @@ class BaseNode(Generic[Item]):
             access, min_rate, listeners,
         )  # fmt: skip
         self.address = None if address is None else check_address(address)
-        link = self._make_link(LinkSettings(hops, key, encrypt, call_sign))
+        secret = read_key(key) if isinstance(key, str | os.PathLike) else key
+        link = self._make_link(LinkSettings(hops, secret, encrypt, call_sign))
         self._wiring, self.access = Wiring(settings, link), access
         self.sample_rate, self.carrier = float(sample_rate), float(carrier)
 

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
-from rodd.key_file import read_key
 from rodd.link.packets import Receipt
 from rodd.node import Node
 from rodd.profile import Profile
@@ -39,7 +38,7 @@ class transceiver(NodeBlock):
         confirm: Repeat each packet until every neighbour has it, and say on `receipts` who has.
         hops: How many links its packets may cross, up to 15. With more than 1 it relays for others too.
         key: The path of a file from `rodd key`, or the 32 bytes themselves.
-        encrypt: If False, the key only authenticates, and anyone can read the packets.
+        encrypt: If False, the key only authenticates, and the packets go in the clear.
         call_sign: Sent in the clear at the start, and then every ten minutes.
 
     Examples:
@@ -70,12 +69,11 @@ class transceiver(NodeBlock):
         encrypt: bool = True,
         call_sign: str | None = None,
     ) -> None:
-        secret = read_key(key) if isinstance(key, str | os.PathLike) else key
         self._confirm = confirm
         self._node = node = Node(
             address, neighbors, sample_rate, carrier, profile, send_alone=send_alone, algorithm=algorithm,
             min_rate=min_rate, listeners=listeners, access=access, codebook=codebook,
-            hops=hops, key=secret, encrypt=encrypt, call_sign=call_sign,
+            hops=hops, key=key, encrypt=encrypt, call_sign=call_sign,
         )  # fmt: skip
         write = functools.partial(packet_pdu, receiver=node.address)
         NodeBlock.__init__(

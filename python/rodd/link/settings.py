@@ -20,6 +20,8 @@ class LinkSettings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hops", whole_number("hops", self.hops, 1, MAX_HOPS))
+        if self.key is None and not self.encrypt:
+            raise InputError("encrypt=False authenticates with the group key, so it needs a key")
         if self.call_sign is not None and not CALL_SIGN.fullmatch(self.identification):
             raise InputError(f"a call sign is 3 to 16 letters, digits, / and -, not {self.call_sign!r}")
 
