@@ -142,7 +142,7 @@ def test_a_node_that_cannot_keep_up_says_so_once():
     ],
 )
 def test_a_table_of_links_is_read_as_people_write_it(text):
-    addresses, links = read_links(text, noise_dbm=-100, power_dbm=10)
+    addresses, links, _ = read_links(text, noise_dbm=-100, power_dbm=10)
     assert addresses == [1, 2, 3]
     assert [(sorted(link.between), link.snr_db) for link in links] == [([1, 2], 25), ([2, 3], 15)]
 
@@ -167,3 +167,18 @@ def test_a_radios_number_may_be_written_as_a_spreadsheet_does_but_not_left_out()
     for missing in ("", "NaN", "#REF!"):
         with pytest.raises(InputError, match=r"line 3: .* names no radio"):
             read_links(f"src,dst,snr\n1,2,9\n{missing},3,9", 0, 0)
+
+
+def test_a_table_by_itself_is_a_scenario_that_says_what_it_renamed_and_left_out(tmp_path, caplog):
+    path = tmp_path / "survey.CSV"
+    path.write_text("tx,rx,rssi\nOffice,garage,-80\ngarage,office,0\noffice,Lab\x1b,-90\nOffice,garage,\n")
+    scenario, _ = load_scenario(path), load_scenario(path)
+    assert [(sorted(link.between), link.snr_db) for link in scenario.links] == [([1, 3], 24), ([2, 3], 14)]
+    left_out, renamed = caplog.messages
+    assert left_out.endswith("left out (2)") and renamed.endswith("1 'garage', 2 'lab\\x1b', 3 'office'")
+
+
+def test_a_decimal_comma_among_commas_is_refused_and_an_snr_of_zero_is_kept():
+    assert read_links("tx,rx,snr\n1,2,0,,", 0, 0).links[0].snr_db == 0
+    with pytest.raises(InputError, match="line 2: it has more than the 3 columns"):
+        read_links("tx,rx,snr\n1,2,21,5", 0, 0)

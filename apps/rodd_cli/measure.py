@@ -270,7 +270,10 @@ def _report(
             "radios were locked and knew each other: the air is too weak or crowded, or --settle too short."
         )
     if not any(row["messages"] for row in rows):
-        raise InputError("nothing was measured: no two radios were on and in range of each other")
+        raise InputError(
+            "nothing was measured: while it counted, no radio had anything for another that was on and in "
+            "range; check the scenario, or raise --seconds"
+        )
 
 
 def _print_table(rows: list[Row], per_link: bool) -> None:

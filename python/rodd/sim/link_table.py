@@ -7,6 +7,7 @@ import math
 import re
 import statistics
 from collections import defaultdict
+from typing import NamedTuple
 
 from rodd.codebook import MAX_ADDRESS
 from rodd.errors import InputError
@@ -27,10 +28,16 @@ _PADDING = r"dbm?$|mean|avg|average|median|node|radio|address|addr|mac|id$"
 _MISSING = re.compile(r"(?i)|#?n/?a|nan|null|none|-|-inf|#[a-z/0]+[!?]")
 
 
-def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int], tuple[Link, ...]]:
-    """The addresses, and a link for each pair, at the mean in dB of its rows in both directions."""
+class LinkTable(NamedTuple):
+    addresses: list[int]
+    links: tuple[Link, ...]  # each at the mean in dB of its rows, in both directions
+    notices: list[str]  # what was left out or renamed
+
+
+def read_links(text: str, noise_dbm: float, power_dbm: float) -> LinkTable:
     lines = text.splitlines()
     first, delimiter, (sender, receiver, level), kind = _find_header(lines)
+    headings, unread = len(lines[first].split(delimiter)), 0
     levels: dict[tuple[str, ...], list[float]] = defaultdict(list)
     rows = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
     try:
@@ -39,9 +46,14 @@ def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int]
                 continue
             if len(row) <= max(sender, receiver, level):
                 raise InputError(f"it has only {len(row)} columns")
+            if "".join(row[headings:]).strip():
+                raise InputError(f"it has more than the {headings} columns that have headings")
             pair = tuple(sorted(_name(row[column]) for column in (sender, receiver)))
-            if pair[0] != pair[1] and not _is_missing(row[level]):
-                value = _number(row[level], kind)
+            if pair[0] == pair[1]:
+                continue
+            if (value := _level(row[level], kind)) is None:
+                unread += 1
+            else:
                 levels[pair].append(
                     {"snr": value, "power": value - noise_dbm, "loss": power_dbm - value - noise_dbm}[kind]
                 )
@@ -51,7 +63,10 @@ def read_links(text: str, noise_dbm: float, power_dbm: float) -> tuple[list[int]
     links = (
         Link((addresses[a], addresses[b]), statistics.fmean(values)) for (a, b), values in levels.items()
     )
-    return sorted(addresses.values()), tuple(links)
+    notices = [f"rows with no reading are left out ({unread:,})"] if unread else []
+    if renamed := [f"{address} {name[:40]!r}" for name, address in addresses.items() if name != str(address)]:
+        notices.append(f"the radios are numbered {', '.join(renamed)}")
+    return LinkTable(sorted(addresses.values()), tuple(links), notices)
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, tuple[int, ...], str]:
@@ -78,11 +93,14 @@ def _name(cell: str) -> str:
     """A spreadsheet may write radio 2 as 2.0 or 2.00E+00."""
     if _is_missing(cell):
         raise InputError(f"{cell[:40]!r} names no radio")
-    is_number = re.fullmatch(r"\d{1,5}|\d{1,5}\.0+|\d(\.\d+)?[eE]\+?0*[0-4]", name := cell.strip())
+    is_number = re.fullmatch(r"\d{1,5}|\d{1,5}\.0+|\d(\.\d+)?e\+?0*[0-4]", name := cell.strip().lower())
     return f"{float(name):g}" if is_number else name
 
 
-def _number(cell: str, kind: str) -> float:
+def _level(cell: str, kind: str) -> float | None:
+    """None for no reading, which many drivers report as 0 dBm."""
+    if _is_missing(cell):
+        return None
     digits = re.sub(r"(?i)\s*dbm?$", "", cell.strip()).replace(",", ".").replace("\N{MINUS SIGN}", "-")
     try:
         value = float(digits)
@@ -94,7 +112,7 @@ def _number(cell: str, kind: str) -> float:
         raise InputError(
             f"a signal strength is in dBm and so negative, and a path loss positive, unlike {value:g}"
         )
-    return value
+    return value if value or kind == "snr" else None
 
 
 def _addresses(names: set[str]) -> dict[str, int]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import dataclasses
 import difflib
+import functools
+import logging
 import os
 import sys
 from pathlib import Path
@@ -42,8 +44,10 @@ def shipped_scenarios() -> list[str]:
 
 
 def load_scenario(name: str | Path) -> Scenario:
-    """Read a shipped scenario by its name, or a file by its path."""
+    """Read a shipped scenario by its name, or a file or a table of links by its path."""
     path = _SHIPPED / f"{name}.toml" if name in shipped_scenarios() else Path(name)
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return _scenario_of({"link_table": str(path)}, Path())
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -66,7 +70,10 @@ def parse_scenario(data: bytes, folder: Path = Path()) -> Scenario:
         document = tomllib.loads(_text_of(data))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
+    return _scenario_of(document, folder)
 
+
+def _scenario_of(document: dict[str, Any], folder: Path) -> Scenario:
     version = _numbers("version", document.pop("version", SCENARIO_VERSION))
     if version not in range(1, SCENARIO_VERSION + 1):
         raise InputError(f"version is {version!r}, but this gr-rodd reads versions 1 to {SCENARIO_VERSION}")
@@ -114,14 +121,21 @@ def _with_table(
     try:
         if not path.is_file() or path.stat().st_size > MAX_TABLE_BYTES:
             raise InputError(f"it is missing, or is not a file of at most {MAX_TABLE_BYTES:,} bytes")
-        addresses, measured = read_links(_text_of(path.read_bytes()), *levels)
+        addresses, measured, notices = read_links(_text_of(path.read_bytes()), *levels)
     except (InputError, OSError) as error:
         raise InputError(f"link_table {path}: {error}") from None
+    for notice in notices:
+        _say_once(f"link_table {path}: {notice}")
     known, pairs = {radio.address for radio in radios}, {link.between for link in links}
     return (
         (*radios, *(Radio(address) for address in addresses if address not in known)),
         (*links, *(link for link in measured if link.between not in pairs)),
     )
+
+
+@functools.cache  # A sweep reads the table again for each point.
+def _say_once(notice: str) -> None:
+    logging.getLogger("rodd").warning("%s", notice)
 
 
 def _located(interferer: Interferer, folder: Path) -> Interferer:

@@ -163,7 +163,8 @@ def _workload(
 ) -> tuple[int | None, float | None, int | None]:
     if size is None and interval is None:
         if profile.is_wide or sample is not None:
-            raise InputError("the wide profile and sample need packets: give a size or an interval too")
+            what = "measurements on the wide profile" if profile.is_wide else "sampled receivers"
+            raise InputError(f"{what} need packets: give a size or an interval too, as in --size 24")
         return None, None, None
     if not simulated:
         raise InputError("packets are measured only on simulated air; on radios, leave out size and interval")
