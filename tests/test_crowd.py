@@ -171,7 +171,7 @@ def test_a_radios_number_may_be_written_as_a_spreadsheet_does_but_not_left_out()
 
 def test_a_table_by_itself_is_a_scenario_that_says_what_it_renamed_and_left_out(tmp_path, caplog):
     path = tmp_path / "survey.CSV"
-    path.write_text("tx,rx,rssi\nOffice,garage,-80\ngarage,office,0\noffice,Lab\x1b,-90\nOffice,garage,\n")
+    path.write_text("tx,rx,rssi\nOffice,garage,-80\ngarage,office,0\no\ufb03ce,Lab\x1b,-90\nOffice,garage,\n")
     scenario, _ = load_scenario(path), load_scenario(path)
     assert [(sorted(link.between), link.snr_db) for link in scenario.links] == [([1, 3], 24), ([2, 3], 14)]
     left_out, renamed = caplog.messages

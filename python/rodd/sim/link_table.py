@@ -6,6 +6,7 @@ import csv
 import math
 import re
 import statistics
+import unicodedata
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class LinkTable(NamedTuple):
 
 
 def read_links(text: str, noise_dbm: float, power_dbm: float) -> LinkTable:
-    lines = text.splitlines()
+    lines = unicodedata.normalize("NFKC", text).splitlines()
     first, delimiter, (sender, receiver, level), kind = _find_header(lines)
     headings, unread = len(lines[first].split(delimiter)), 0
     levels: dict[tuple[str, ...], list[float]] = defaultdict(list)
