@@ -74,8 +74,8 @@ def _shares(snrs: NDArray[np.float32]) -> NDArray[np.float32]:
         level = np.float32(10 / math.log(10)) * quick_math.log(snrs[index] + np.float32(1e-9))
         place = min(level + np.float32(0.5 - _LEVELS_DB[0]), np.float32(len(shares) - 1))
         places[index] = np.int32(place) if place > 0 else 0
-    for place in places:
-        shares[place] += np.float32(1)
+    for nearest in places:
+        shares[nearest] += np.float32(1)
     return shares / np.float32(len(snrs))
 
 
