@@ -14,6 +14,7 @@ from building import building
 from link_air import Air, Medium, chain, room
 from rodd import InputError, Receipt
 from rodd.link.header import MAX_LISTED, Ack, Body, Flood, Heard, MalformedError, Repeat
+from rodd.link.inbox import Inbox
 from rodd.link.link import Link
 from rodd.link.medium import MAX_DATA, Incoming
 from rodd.link.neighbors import Neighbors
@@ -319,6 +320,14 @@ def test_acknowledgements_keep_up_with_many_small_packets():
     air.run(8)
     assert all(len(receipts_of(link)) == 1000 for link in air.links.values())
     assert len(data_sent(air, 1)) < 2000  # Three listeners that each lose a tenth need 1,300.
+
+
+def test_a_burst_of_acknowledgements_leaves_room_to_send_each_again():
+    inbox, blocks = Inbox(), range(0, 640, 16)
+    for first in blocks:
+        inbox.owe_ack((2, first))
+    packets = list(iter(lambda: inbox.take_acks(16), ()))
+    assert Counter(ack.first for acks in packets for ack in acks) == dict.fromkeys(blocks, 2)
 
 
 def test_a_newcomer_gets_a_flood_whose_sender_has_not_heard_of_it():

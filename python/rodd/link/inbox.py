@@ -64,8 +64,8 @@ class Inbox:
             self._owed[_block(name)] = None
 
     def take_acks(self, most: int) -> tuple[Ack, ...]:
-        """Those that are owed, and if there is room the last ones again, in case they were lost."""
-        fresh = list(itertools.islice(self._owed, most))
+        """Those that are owed, in half the room, and the last ones again, in case they were lost."""
+        fresh = list(itertools.islice(self._owed, (most + 1) // 2))
         for block in fresh:
             del self._owed[block]
         chosen, self._last_acked = list(dict.fromkeys(fresh + self._last_acked))[:most], fresh
