@@ -98,9 +98,17 @@ def test_the_quick_functions_are_right_to_five_digits(x):
     assert quick_math.phasor(x / 25) == pytest.approx(np.exp(1j * x / 25), abs=1e-7)
 
 
-def warnings(powers, layout=BENCH, clipping=0.0):
+def warnings(powers, layout=BENCH, clipping=0.0, last_heard=9):
     tracks = [
-        Track(address, 0.0, power=power, lasting_power=power, noise_variance=1e-6, since=0)
+        Track(
+            address,
+            0.0,
+            power=power,
+            lasting_power=power,
+            noise_variance=1e-6,
+            since=0,
+            last_heard=last_heard,
+        )
         for address, power in enumerate(powers, 1)
     ]
     return " ".join(Diagnosis(tracks, layout, Spill(), now=10).warnings(clipping))
@@ -109,6 +117,7 @@ def warnings(powers, layout=BENCH, clipping=0.0):
 def test_a_warning_names_what_stands_in_a_neighbours_way():
     assert not warnings([2e-6] + [1e-4] * 31)
     assert "radio 1 is heard, but too weak" in warnings([4e-7, 1e-4])
+    assert not warnings([4e-7, 1e-4], last_heard=0)
     assert "radio 1 is strong enough to clip" in warnings([1.0], clipping=0.1)
     drowned = warnings([2e-6] + [0.1] * 20)
     assert "stronger neighbours drowns radio 1" in drowned and "raise" not in drowned

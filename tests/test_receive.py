@@ -241,6 +241,17 @@ def test_a_neighbours_beacon_is_hidden_when_the_own_has_the_same_slots(own):
     assert found.evidence.hidden_beacon == (own == 2)
 
 
+def test_a_radio_far_ahead_of_the_clock_does_not_spoil_the_check_of_the_own_echo():
+    levels = dict.fromkeys(range(2, 12), (25, 0.0)) | {12: (10, -15.0)}
+    heard = window(*(pulses(superframe(a), snr, delay=delay) for a, (snr, delay) in levels.items()))
+    table = NeighborTable(list(levels), LAYOUT, 1e6)
+    for address, (snr, delay) in levels.items():
+        table.tracks[address] = Track(address, 1e-6, delay, power=amplitude(snr) ** 2)
+    evidence = survey(blank(heard, CLOCK, LAYOUT, NOTHING), table, LAYOUT, None, True, 0.0).evidence
+    assert sorted(evidence.delays) == [-15, 0]
+    assert decibels(evidence.without_beacons(heard.slots(CLOCK, LAYOUT.beacon_start, 192)[0])) < 6
+
+
 def test_a_twin_is_noticed():
     cleared = blank(window(pulses(superframe(1), 10)), CLOCK, LAYOUT, NOTHING)
     scores = [

@@ -74,7 +74,9 @@ class Diagnosis:
 
     def _is_under(self, track: Track, noise: float) -> bool:
         gathered = max(track.lasting_power, track.power) * self._profile.weight
-        return track.since < self._settled_before and gathered < _LEAST_BIT_SNR * self._profile.bits * noise
+        # An address that noise made up is not heard a second time.
+        is_settled = track.since < min(self._settled_before, track.last_heard)
+        return is_settled and gathered < _LEAST_BIT_SNR * self._profile.bits * noise
 
     def _blame_echo(self, whom: str) -> str:
         how, remedy = "spills beside its pulses", "or in a flowgraph load the RODD Pluto Filter"

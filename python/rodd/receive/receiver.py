@@ -182,7 +182,7 @@ class Receiver:
         sending = self.plan.mode >= Mode.BEACON
         found = survey(cleared, self._table, self.layout, None if own else self.address, sending, self._now)
         if own:
-            self._spill.measure(found.first.residual, found.first.erased)
+            self._spill.measure(found.nearest.residual, found.nearest.erased)
         in_place = keeper.close(window, own, found.evidence, self._company())
         return Observation(
             window, cleared, reports, in_place, self.neighbors(), found.views, self._sample_rate

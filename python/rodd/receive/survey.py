@@ -35,7 +35,7 @@ class View:
 class Survey:
     views: list[View]
     evidence: Evidence
-    first: BeaconFit  # through the earliest filter
+    nearest: BeaconFit  # through the filter nearest to the clock, on which the own pulses lie
 
 
 def survey(
@@ -59,13 +59,14 @@ def survey(
         table.keep_strongest(now)
         if table.discovers:
             _discover(fits, table)
-    first = fits[views[0].delay]
+    delays = sorted(groups, key=abs)
+    nearest = fits[delays[0]]
     twin_score = max(view.beacons[own_address].phase_score for view in views) if own_address else 0.0
-    hidden = any(math.isinf(first.beacons[address].gain_variance) for address in known)
+    hidden = any(math.isinf(nearest.beacons[address].gain_variance) for address in known)
     evidence = Evidence(
-        cleared.window, arrivals, list(groups), first.fitted, first.remove_from, twin_score, hidden
+        cleared.window, arrivals, delays, nearest.fitted, nearest.remove_from, twin_score, hidden
     )
-    return Survey([view for view in views if view.wanted], evidence, first)
+    return Survey([view for view in views if view.wanted], evidence, nearest)
 
 
 def group_by_delay(tracks: list[Track]) -> dict[float, list[Track]]:

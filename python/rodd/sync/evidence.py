@@ -36,7 +36,7 @@ class Evidence:
 
     cleared: Window  # its samples, with the own pulses blanked
     arrivals: list[Arrival]
-    delays: list[float]  # at which groups of neighbours arrive, earliest first
+    delays: list[float]  # at which groups of neighbours arrive, nearest to the clock first
     # In the beacon frame, filtered at the first of those:
     beacons: Slots  # the sum of the neighbours' beacons; 0 where erased
     without_beacons: Callable[[Slots], Slots]  # takes them out of any filtering of that frame
