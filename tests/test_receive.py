@@ -71,6 +71,17 @@ def test_a_tone_is_followed_from_block_to_block_and_dropped_when_it_ends():
     assert found[-1] == []
 
 
+def test_a_strong_leak_is_cancelled_again_right_after_a_block_that_the_own_echo_filled():
+    canceller, own = ToneCanceller(), np.arange(6 * BLOCK) // 288 % 2 == 0
+    own[4 * BLOCK : 5 * BLOCK] = True
+    clipped = np.sign(np.random.default_rng(0).normal(size=(len(own), 2))) @ [1, 1j]
+    samples, misled = np.where(own, clipped, 0.55 + noise(len(own))).astype(np.complex64), []
+    for block in samples.reshape(-1, BLOCK):
+        canceller.cancel(block)
+        misled.append(abs(canceller.dc - 0.55) > 0.3)
+    assert misled[4] and decibels(samples[-BLOCK:][~own[-BLOCK:]]) < 1
+
+
 def test_lines_close_together_never_make_the_samples_worse():
     canceller, n = ToneCanceller(), np.arange(150 * BLOCK)
     samples = (noise(len(n)) + sum(tone(20, hertz)(n) for hertz in (30, 340, 510, -700))).astype(np.complex64)

@@ -29,6 +29,7 @@ _SEARCH_EVERY = 3  # Blocks, in a clear band. A new tone lasts until then, like 
 _AROUND = 48  # bins
 _PROMINENCE = 50.0  # Of a new tone, over the median of the bins around it: 17 dB under the noise of a block.
 _LEAST_SCORE = 10.0  # A tone whose power is less than this many times its fit's noise is dropped.
+_MOST_WEIGHINGS, _SETTLED = 5, 0.1  # The second is a step in DC, over the noise, that is too small to matter.
 
 
 class ToneCanceller:
@@ -71,11 +72,15 @@ def _fit(
 ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
     """Move the tones from the block to their curves; returns the weights, and each tone's score."""
     scores = np.zeros(len(frequencies))
-    # A tone hides the gaps between weaker pulses, so weigh again once most of it is gone.
-    for _ in range(min(len(frequencies), 2)):
+    # A tone hides the gaps between weaker pulses, so weigh again once most of it is gone. So does DC after
+    # a block with no gaps, whose clipped samples said nothing of it.
+    for done in range(1, _MOST_WEIGHINGS + 1):
         weights, noise = _weigh(block)
+        dc = curves[0, _CELLS // 2]
         for index in range(len(frequencies)):
             scores[index] = _refit(block, weights, frequencies[index], curves[index]) / noise
+        if done >= min(len(frequencies), 2) and abs(curves[0, _CELLS // 2] - dc) ** 2 < _SETTLED * noise:
+            break
     return weights, scores
 
 
