@@ -11,7 +11,7 @@ html_show_copyright = False
 html_theme_options = {"page_width": "1100px"}
 
 myst_heading_anchors = 4
-# tests/test_docs.py checks the links, some of which lead out of this folder.
+# tests/system/test_docs.py checks the links, some of which lead out of this folder.
 suppress_warnings = ["myst.xref_missing"]
 
 autoclass_content = "both"

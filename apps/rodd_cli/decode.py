@@ -12,7 +12,7 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from rodd.capture.decoder import CaptureDecoder, Heard
+from rodd.capture.decoder import CaptureDecoder, CapturedPacket
 from rodd.capture.reader import Capture
 from rodd.capture.samples import SampleType
 from rodd.codebook import MAX_ADDRESS, CodebookMaker
@@ -117,11 +117,11 @@ def _print(line: str, bar: Progress) -> None:
         click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _as_text(heard: Heard) -> str:
+def _as_text(heard: CapturedPacket) -> str:
     return f"{heard.time:8.3f} s  {heard.packet.source}: {escape(heard.packet.payload)}"
 
 
-def _as_json(heard: Heard) -> str:
+def _as_json(heard: CapturedPacket) -> str:
     packet, text = heard.packet, None
     with contextlib.suppress(UnicodeDecodeError):
         text = packet.payload.decode()

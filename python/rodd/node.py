@@ -13,7 +13,7 @@ from rodd.codebook import CodebookMaker, check_address
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError
 from rodd.key_file import read_key
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet, Receipt
 from rodd.link.settings import LinkSettings
 from rodd.modems.bursts.text import some_sender
@@ -122,7 +122,7 @@ class BaseNode(Generic[Item]):
         """
         return self._wiring.status()
 
-    def _make_link(self, settings: LinkSettings) -> Link | None:
+    def _make_link(self, settings: LinkSettings) -> LinkLayer | None:
         if settings != LinkSettings():
             raise InputError("hops, key, encrypt and call_sign are for packets: use a Node")
         return None
@@ -197,8 +197,8 @@ class Node(BaseNode[Packet]):
         """Those that have been issued since the last call. Each ticket gets exactly one."""
         return [receipt for receipt, _ in self._wiring.link.receipts()]
 
-    def _make_link(self, settings: LinkSettings) -> Link:
-        return Link(self.address, settings)
+    def _make_link(self, settings: LinkSettings) -> LinkLayer:
+        return LinkLayer(self.address, settings)
 
 
 def wiring_of(node: BaseNode[Any]) -> Wiring:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.jit import kernel
 
 WIDTH = 15  # Samples between the zeros of the Hann pulse, which leaves room for timing error in a slot.
 SHIFT = 0.2  # Cycles a sample: the pulse's spectrum then has a null at DC, and its IQ image is out of band.

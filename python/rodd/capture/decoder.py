@@ -14,13 +14,13 @@ from rodd.air.layout import CARRIERS, SAMPLE_RATES, layout_of
 from rodd.air.pulse import SHIFT
 from rodd.capture.listening import packets_in
 from rodd.capture.metadata import NetworkSettings
-from rodd.capture.reader import Capture, Run
+from rodd.capture.reader import Capture, Segment
 from rodd.capture.search import search, window_seconds
 from rodd.capture.tuner import Chunks, Tuning, tune
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm, check_algorithm
 from rodd.errors import InputError, real_number
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet
 from rodd.link.settings import LinkSettings
 from rodd.profile import Profile
@@ -36,7 +36,7 @@ _DOUBT_SECONDS = 5.0  # How long samples that look unlike their stated type are 
 
 
 @dataclass(frozen=True)
-class Heard:
+class CapturedPacket:
     time: float  # seconds into the file at which the packet was complete
     packet: Packet  # its frequency_offset is from the network's carrier if known, else the capture's centre
 
@@ -57,7 +57,7 @@ class CaptureDecoder:
         codebook: CodebookMaker | None = None,
         key: bytes | None = None,
     ) -> None:
-        self.link = Link(None, LinkSettings(key=key))
+        self.link = LinkLayer(None, LinkSettings(key=key))
         check_algorithm(algorithm)
         self._code = algorithm, codebook
         self._capture, self._on_progress = capture, on_progress
@@ -78,7 +78,7 @@ class CaptureDecoder:
                 f"{(self.network.carrier or 0) / 1e6:.9g} MHz; check --freq and --center"
             )
 
-    def __iter__(self) -> Iterator[Heard]:
+    def __iter__(self) -> Iterator[CapturedPacket]:
         for run in self._capture.runs:
             if guesses := self._guesses_for(run):
                 yield from self._find_and_decode(run, guesses)
@@ -98,11 +98,11 @@ class CaptureDecoder:
             f"{RATE_RATIOS[1] * rates[0] / 1e6:g} MS/s, not {own / 1e6:g}"
         )
 
-    def _stated_offset(self, run: Run) -> float | None:
+    def _stated_offset(self, run: Segment) -> float | None:
         carrier = self.network.carrier
         return None if carrier is None or run.center is None else carrier - run.center
 
-    def _guesses_for(self, run: Run) -> list[Tuning]:
+    def _guesses_for(self, run: Segment) -> list[Tuning]:
         if (offset := self._stated_offset(run)) is None:
             return self._guesses
         return [
@@ -111,7 +111,7 @@ class CaptureDecoder:
             if _reach(guess, offset) <= self._capture.sample_rate / 2
         ]
 
-    def _find_and_decode(self, run: Run, guesses: list[Tuning]) -> Iterator[Heard]:
+    def _find_and_decode(self, run: Segment, guesses: list[Tuning]) -> Iterator[CapturedPacket]:
         capture, roam = self._capture, self._stated_offset(run) is None
         is_told = not roam and bool(self.network.profile and self.network.sample_rate)
         if is_told and capture.network.profile:  # Our own recording, whose I and Q are in order.
@@ -129,7 +129,7 @@ class CaptureDecoder:
         else:
             yield from self._decode(run, tuning, capture.read(run), run.start)
 
-    def _decode(self, run: Run, tuning: Tuning, chunks: Chunks, start: int) -> Iterator[Heard]:
+    def _decode(self, run: Segment, tuning: Tuning, chunks: Chunks, start: int) -> Iterator[CapturedPacket]:
         rate, own_address = self._capture.sample_rate, self.network.own_address
         moved = tuning.offset - (self._stated_offset(run) or 0.0)
         tuned = tune(self._reporting(chunks, "decoding", start), rate, tuning)
@@ -137,9 +137,11 @@ class CaptureDecoder:
             tuned, tuning, self._carrier(run), own_address, self.radios, self.link, *self._code
         )
         for end, packet in packets:
-            yield Heard(start / rate + end, replace(packet, frequency_offset=packet.frequency_offset + moved))
+            yield CapturedPacket(
+                start / rate + end, replace(packet, frequency_offset=packet.frequency_offset + moved)
+            )
 
-    def _carrier(self, run: Run) -> float:
+    def _carrier(self, run: Segment) -> float:
         carrier = self.network.carrier or run.center or USUAL_CARRIER
         return carrier if CARRIERS[0] <= carrier <= CARRIERS[1] else USUAL_CARRIER
 

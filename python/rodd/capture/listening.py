@@ -11,7 +11,7 @@ from rodd.capture.recorded_echo import RecordedEcho
 from rodd.capture.tuner import Chunks, Tuning
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet
 from rodd.receive.superframe import Superframe
 from rodd.wiring import Settings, Wiring
@@ -23,7 +23,7 @@ def packets_in(
     carrier: float,
     own_address: int | None,
     radios: set[int],
-    link: Link,
+    link: LinkLayer,
     algorithm: Algorithm,
     codebook: CodebookMaker | None,
 ) -> Iterator[tuple[float, Packet]]:
@@ -42,7 +42,7 @@ def packets_in(
 def has_headers(chunks: Chunks, tuning: Tuning) -> Iterator[bool]:
     """For each chunk of a wide network's samples, whether it completes a header that decodes."""
     # The carrier is unknown, and with a wrong one the receiver measures the slot rate for itself.
-    listener = Wiring(Settings(None, None, tuning.sample_rate, 915e6, tuning.profile), Link())
+    listener = Wiring(Settings(None, None, tuning.sample_rate, 915e6, tuning.profile), LinkLayer())
     listener.reception.logs = False
     for chunk in _filled_up(chunks):
         decoded = list(map(listener.modem.decode, listener.reception.receive(chunk)))

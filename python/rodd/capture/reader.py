@@ -30,7 +30,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class Run:
+class Segment:
     """A stretch of the capture with one tuning and no gap."""
 
     start: int  # sample
@@ -92,7 +92,7 @@ class Capture:
         """What is being read, and what was assumed."""
         return "\n".join([f"Read as {self._contents.form}: {', '.join(self._facts)}.", *self._notes])
 
-    def read(self, run: Run) -> Iterator[NDArray[np.complex64]]:
+    def read(self, run: Segment) -> Iterator[NDArray[np.complex64]]:
         """In chunks of one size, however the file or the pipe cuts them."""
         if self.is_stream and self._reached:
             raise InputError(f"{self.name}: a pipe can be read only once; save it to a file first")
@@ -194,9 +194,9 @@ class Capture:
         if given is not None or stated is None:
             self.runs = [replace(run, center=center) for run in self.runs]
 
-    def _find_runs(self, first: Piece, rest: Iterator[Piece]) -> list[Run]:
+    def _find_runs(self, first: Piece, rest: Iterator[Piece]) -> list[Segment]:
         if self.is_stream:
-            return [Run(0, 0, first.center, itertools.chain([first], _with_tuning_of(first, rest)))]
+            return [Segment(0, 0, first.center, itertools.chain([first], _with_tuning_of(first, rest)))]
         groups = [[first]]
         for piece in rest:
             if piece.follows_gap or _tuning(piece) != _tuning(groups[-1][-1]):
@@ -205,7 +205,7 @@ class Capture:
         runs, start = [], 0
         for group in groups:
             if count := sum(piece.size or 0 for piece in group) // self.sample_type.size:
-                runs.append(Run(start, count, group[0].center, group))
+                runs.append(Segment(start, count, group[0].center, group))
                 start += count
         if not runs:
             raise InputError("it holds no samples")

@@ -18,10 +18,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.codebook import CodeTable
 from rodd.decode.gain_prior import POINTS, STEPS, look_up, survival_table, tabulate
 from rodd.errors import InputError, real_number
-from rodd.jit import kernel, loop_kernel
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

@@ -15,7 +15,7 @@ from rodd.decode.propagation import DEFAULT_ROUNDS, decide
 from rodd.decode.result import DecodeResult
 from rodd.errors import InputError, real_number, whole_number
 
-MAX_NEIGHBORS = 4096
+MAX_CODEBOOKS = 4096
 
 _NO_GAINS = np.zeros(0, np.complex128)
 ALGORITHMS = ("bp", "algorithm1")
@@ -79,8 +79,8 @@ class Decoder:
         self.books = tuple(books)
         if not all(isinstance(book, Codebook) for book in self.books):
             raise InputError("books must be Codebook objects")
-        if len(self.books) > MAX_NEIGHBORS:
-            raise InputError(f"a decoder takes at most {MAX_NEIGHBORS} neighbours, not {len(self.books)}")
+        if len(self.books) > MAX_CODEBOOKS:
+            raise InputError(f"a decoder takes at most {MAX_CODEBOOKS} neighbours, not {len(self.books)}")
         tables = [table_of(book) for book in self.books]
         check_addresses(book.address for book in self.books)
         if len({book.profile for book in self.books}) > 1:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import inline_kernel, kernel
+from rodd._kernels.jit import inline_kernel, kernel
 
 Reals = NDArray[np.float64]
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd import quick_math
+from rodd._kernels import quick_math
+from rodd._kernels.jit import inline_kernel, loop_kernel
 from rodd.decode.search import likelihood_terms
 from rodd.decode.slots import IMAG, MASS, MEAN_IMAG, MEAN_REAL, POWER, REAL, Complexes, Reals, precision_of
-from rodd.jit import inline_kernel, loop_kernel
 
 # Entries of a neighbour's belief. Gains are in the units of the slots' state.
 PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_CFO, PRIOR_CFO_VARIANCE = range(5)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import inline_kernel, kernel, loop_kernel
 from rodd.decode import neighbor, search, slots
 from rodd.decode.neighbor import BEST_LOG_ODDS, CONFIDENCE, GAIN_IMAG, GAIN_REAL, SENT_LOG_ODDS, STRENGTH
 from rodd.decode.slots import EXCESS, HEARD, IMAG, REAL, VARIANCE, Complexes, Reals
-from rodd.jit import inline_kernel, kernel, loop_kernel
 
 DEFAULT_ROUNDS = 24
 NO_DOUBTS = np.zeros(0)

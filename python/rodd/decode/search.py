@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd import quick_math
-from rodd.jit import inline_kernel, loop_kernel
+from rodd._kernels import quick_math
+from rodd._kernels.jit import inline_kernel, loop_kernel
 
 Floats = NDArray[np.float32]
 Scratch = tuple[Floats, Floats, NDArray[np.complex64]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import inline_kernel, kernel, loop_kernel
+from rodd._kernels.jit import inline_kernel, kernel, loop_kernel
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

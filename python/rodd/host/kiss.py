@@ -44,7 +44,7 @@ def encode_frame(payload: bytes) -> bytes:
     return _END + bytes([_DATA]) + escaped + _END
 
 
-class Deframer:
+class KissDeframer:
     """Finds the payloads in a KISS stream, however it is cut up, in bounded memory."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from rodd.errors import InputError, RoddError
-from rodd.host.kiss import NOTHING, READY, Deframer, Fault, FlowControl, Item, encode_frame
+from rodd.host.kiss import NOTHING, READY, Fault, FlowControl, Item, KissDeframer, encode_frame
 from rodd.host.kiss_pty import Pty
 from rodd.host.station import MAX_INPUT_RATE, Feeder
 
@@ -174,7 +174,7 @@ class _Client:
         self._notice(f"disconnected; frames not sent: {refused}" if refused else "disconnected")
 
     async def _read(self) -> None:
-        deframer = Deframer()
+        deframer = KissDeframer()
         with contextlib.suppress(OSError):
             while chunk := await self._connection.read(4096):
                 for item in deframer.feed(chunk):

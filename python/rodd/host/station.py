@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from rodd.errors import QueueFullError
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.receive.status import Status
 
 # Bytes a second read from any one source. Far above the air's rate, yet a flood of junk leaves the radio's
@@ -33,7 +33,7 @@ class Station(Protocol):
 
 @dataclass
 class LinkStation:
-    link: Link
+    link: LinkLayer
     status: Callable[[], Status]
     confirm: bool = False
 

@@ -13,7 +13,7 @@ from rodd.link.cipher import Cipher, WrongKeyError, in_the_clear
 from rodd.link.header import AUTHENTICATED, ENCRYPTED, REPEAT, Body, Flood, MalformedError, Repeat
 from rodd.link.inbox import Inbox
 from rodd.link.medium import Incoming, Medium, Outgoing, air_time
-from rodd.link.neighbors import Neighbor, Neighbors
+from rodd.link.neighbors import NeighborRecord, Neighbors
 from rodd.link.packets import MAX_PAYLOAD, Packet, Receipt, check_payload
 from rodd.link.sender import MOST_RECEIPTS, Sender, Waiting
 from rodd.link.settings import CALL_SIGN, LinkSettings
@@ -36,7 +36,7 @@ _RELAY_FULL = (
 _RECEIPTS_LOST = f"{MOST_RECEIPTS:,} receipts are unread, so the oldest are being dropped: read them"
 
 
-class Link:
+class LinkLayer:
     """Any thread may call any method. Time is what `advance` has been told of.
 
     `address` is None for a radio that only listens. A `flow` is any name for packets that keep their order.
@@ -186,7 +186,7 @@ class Link:
         neighbor.complaint = None
         return packets
 
-    def _unseal(self, arrival: Incoming, neighbor: Neighbor) -> bytes | None:
+    def _unseal(self, arrival: Incoming, neighbor: NeighborRecord) -> bytes | None:
         is_sealed = arrival.has_header and arrival.data[0] in (AUTHENTICATED, ENCRYPTED)
         if self._cipher and is_sealed:
             return self._cipher.open(arrival.via, arrival.data)

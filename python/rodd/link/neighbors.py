@@ -19,7 +19,7 @@ _NAMED = 3
 
 
 @dataclass
-class Neighbor:
+class NeighborRecord:
     snr_db: float
     listed_at: float
     delivery: DeliveryRate
@@ -41,13 +41,13 @@ class Neighbor:
 
 @dataclass
 class Neighbors:
-    present: dict[int, Neighbor] = field(default_factory=dict)
+    present: dict[int, NeighborRecord] = field(default_factory=dict)
     # These outlast a neighbour, which may come back from a long absence and repeat packets.
     _recent: OrderedDict[int, RecentPackets] = field(default_factory=OrderedDict)
 
-    def note(self, address: int, snr_db: float, sequences: int, now: float) -> Neighbor:
+    def note(self, address: int, snr_db: float, sequences: int, now: float) -> NeighborRecord:
         if not (neighbor := self.present.get(address)):
-            neighbor = self.present[address] = Neighbor(snr_db, now, DeliveryRate(sequences))
+            neighbor = self.present[address] = NeighborRecord(snr_db, now, DeliveryRate(sequences))
         neighbor.listed_at = now
         return neighbor
 

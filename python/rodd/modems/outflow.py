@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.link.medium import Outgoing
 
 _LONGEST_DOUBT = 1 << 23  # Samples. Had the echo moved, the receiver would have noticed long before.
@@ -12,7 +12,7 @@ _LATELY = 1 << 20  # samples; outlasts what a neighbour's radio may hold undecod
 class Outflow:
     """It tells the link of each packet once, but for `close`. Times are transmit indices; one thread."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: LinkLayer) -> None:
         self.link = link
         self.under_way: deque[Outgoing] = deque()
         self._finished: deque[tuple[float, Outgoing]] = deque()

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
-from rodd.quick_math import parity
+from rodd._kernels.jit import kernel
+from rodd._kernels.quick_math import parity
 from rodd.receive.superframe import MIN_CONFIDENCE
 
 Reals = NDArray[np.float64]

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import inline_kernel, kernel
 from rodd.air.beacon import beacon_address, beacon_messages, beacon_table
 from rodd.air.layout import Layout
 from rodd.air.pulse import timing_error, timing_variance
 from rodd.codebook import MAX_ADDRESS
 from rodd.decode.propagation import DEFAULT_ROUNDS, UNKNOWN, Posterior, propagate
-from rodd.jit import inline_kernel, kernel
 from rodd.receive.blanking import Filtered
 
 DISCOVERY_SCORE = 13.0  # The best of 65,536 noise-only codewords scores about 11.7.

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout
 from rodd.air.pulse import WIDTH
 from rodd.air.window import BLOCK, Window
-from rodd.jit import kernel
 from rodd.sync.timekeeper import OVERHANG
 
 _HALF_WIDTH = WIDTH / 2 + 1

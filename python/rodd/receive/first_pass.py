@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.decode.propagation import DEFAULT_ROUNDS, Posterior, propagate
-from rodd.jit import kernel
 from rodd.receive.gains import Complexes, GainTracker, Priors, Reals, correct, predict
 
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.decode.propagation import UNKNOWN
-from rodd.jit import kernel, loop_kernel
 from rodd.receive.superframe import Superframe
 
 Reals = NDArray[np.float64]

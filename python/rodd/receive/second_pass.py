@@ -7,9 +7,9 @@ better gains, so what is left is a small problem with less noise.
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
+from rodd._kernels.quick_math import parity, phasor
 from rodd.decode.propagation import Posterior, propagate
-from rodd.jit import kernel
-from rodd.quick_math import parity, phasor
 from rodd.receive.first_pass import Frames, Tracked, keep
 from rodd.receive.gains import Complexes, Priors, Reals, correct, predict
 

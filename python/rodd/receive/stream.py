@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.air.window import BLOCK, Window
 from rodd.errors import InputError
-from rodd.jit import kernel
 from rodd.receive.tones import ToneCanceller
 
 _CLIPPING_GAIN = 0.01

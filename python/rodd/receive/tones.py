@@ -10,9 +10,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
+from rodd._kernels.simd import LANES, load, splat, store
 from rodd.air.window import BLOCK
-from rodd.jit import kernel, loop_kernel
-from rodd.simd import LANES, load, splat, store
 
 MAX_TONES = 8  # DC included
 

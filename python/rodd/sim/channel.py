@@ -11,7 +11,7 @@ from rodd.errors import InputError, whole_number
 from rodd.sim.fading import STEADY, Fading, Gains
 from rodd.sim.filters import AIR_PHASES, PADDING, SPAN
 from rodd.sim.hardware import Hardware
-from rodd.sim.interference import Source, source_of
+from rodd.sim.interference import InterferenceSource, source_of
 from rodd.sim.motion import LIGHT_SPEED, Motion
 from rodd.sim.path import PATH, add_paths
 from rodd.sim.scenario import MAX_DELAY, ONE_PATH, Event, Scenario, pick
@@ -127,7 +127,7 @@ class Channel:
         air = self._air
         air[np.flatnonzero(counts)] = 0
         noise, gains = np.zeros(len(counts)), self._gains.step()
-        senders: list[Hardware | Source] = [*self.radios, *self._sources]
+        senders: list[Hardware | InterferenceSource] = [*self.radios, *self._sources]
         for sender, paths in zip(senders, self._paths_from, strict=True):
             steady = sender.leakage, sender.noise_density
             add_paths(air, noise, sender.antenna, *steady, paths, gains, self._gains.spacing)
@@ -231,7 +231,9 @@ class Channel:
             longest = MAX_DELAY if self._motion else float(delays.max())
             radio.reach = longest + max(path.delay for paths in links for path in paths)
 
-    def _draw_interferer(self, index: int, rng: np.random.Generator) -> tuple[Source, NDArray[np.float64]]:
+    def _draw_interferer(
+        self, index: int, rng: np.random.Generator
+    ) -> tuple[InterferenceSource, NDArray[np.float64]]:
         """Its waveform, and its level at each radio."""
         interferer, addresses = self.scenario.interferers[index], self.scenario.addresses
         levels = [pick(interferer.level_db, rng) for _ in addresses]

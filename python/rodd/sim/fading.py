@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 from rodd.sim.scenario import DOPPLER, ONE_PATH, RICE_FACTOR, Paths
 
 _SCATTERERS = 32  # Deep fades are then within 3% as frequent as Rayleigh's.

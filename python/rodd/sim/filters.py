@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import loop_kernel
+from rodd._kernels.jit import loop_kernel
+from rodd._kernels.simd import RUN, add_to_run, store_run, zero_run
 from rodd.radio.pluto.fir import UNITY, Fir, own_fir
-from rodd.simd import RUN, add_to_run, store_run, zero_run
 
 Floats = NDArray[np.float32]
 

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd import quick_math
-from rodd.jit import loop_kernel
+from rodd._kernels import quick_math
+from rodd._kernels.jit import loop_kernel
 from rodd.sim.filters import AHEAD, AIR_PHASES, BEHIND, SPAN, to_antenna, to_samples, usual_filters
 from rodd.sim.scenario import Radio, pick
 

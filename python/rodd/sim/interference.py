@@ -17,7 +17,7 @@ _NOISE_BLOCK = 4096
 Blocks = Iterator[NDArray[np.complex64]]
 
 
-class Source:
+class InterferenceSource:
     """A waveform of unit power: a steady `leakage` plus `blocks`, `frequency` Hz from the scenario's carrier.
 
     After `radiate`, the attributes describe that step.
@@ -47,15 +47,15 @@ class Source:
         self.position = time * self.rate - first - BEHIND
 
 
-def _tone(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> Source:
+def _tone(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> InterferenceSource:
     edge = PASSBAND * scenario.sample_rate
     frequency = pick((-edge, edge) if interferer.frequency is None else interferer.frequency, rng)
     drift, steady = pick(interferer.drift or 0.0, rng), complex(np.exp(2j * np.pi * rng.random()))
     silence = itertools.repeat(np.zeros(_NOISE_BLOCK, np.complex64))
-    return Source(scenario.sample_rate, silence, steady, frequency, drift)
+    return InterferenceSource(scenario.sample_rate, silence, steady, frequency, drift)
 
 
-def _bursts(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> Source:
+def _bursts(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> InterferenceSource:
     assert interferer.duration is not None
     assert interferer.period is not None
     rate = scenario.sample_rate
@@ -71,7 +71,7 @@ def _bursts(interferer: Interferer, scenario: Scenario, rng: np.random.Generator
         covered = np.clip((width / 2 - np.abs(np.fft.fftfreq(size, 1) - centre)) * size + 0.5, 0, 1)
         spectrum = covered / (width * size)
     noise = _noise(spectrum, rng)
-    return Source(
+    return InterferenceSource(
         rate, _gated(noise, len(spectrum) // 2, start, interferer.duration * rate, interferer.period * rate)
     )
 
@@ -98,16 +98,18 @@ def _gated(blocks: Blocks, size: int, start: float, duration: float, period: flo
             yield next(blocks) * ((into + np.arange(size)) % period < duration)
 
 
-def _capture(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> Source:
-    return Source(scenario.sample_rate, replay(interferer, scenario, pick(interferer.frequency or 0.0, rng)))
+def _capture(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> InterferenceSource:
+    return InterferenceSource(
+        scenario.sample_rate, replay(interferer, scenario, pick(interferer.frequency or 0.0, rng))
+    )
 
 
-_SOURCES: dict[str, Callable[[Interferer, Scenario, np.random.Generator], Source]] = {
+_SOURCES: dict[str, Callable[[Interferer, Scenario, np.random.Generator], InterferenceSource]] = {
     "tone": _tone,
     "bursts": _bursts,
     "capture": _capture,
 }
 
 
-def source_of(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> Source:
+def source_of(interferer: Interferer, scenario: Scenario, rng: np.random.Generator) -> InterferenceSource:
     return _SOURCES[interferer.type](interferer, scenario, rng)

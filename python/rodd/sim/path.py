@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel, loop_kernel
+from rodd._kernels.jit import kernel, loop_kernel
+from rodd._kernels.simd import LANES, load, store
 from rodd.sim.filters import AIR_PHASES, ANTENNA_PHASES, SPAN, Floats
-from rodd.simd import LANES, load, store
 
 # One path during one step. Sample n of its receiver is taken `wait + n / rate` seconds into the step.
 PATH = np.dtype(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.capture.reader import Capture, Run
+from rodd.capture.reader import Capture, Segment
 from rodd.capture.samples import SampleType
 from rodd.capture.tuner import Tuning, tune, without_dc
 from rodd.errors import InputError, real_number
@@ -75,7 +75,7 @@ def _in_band(capture: Capture, scenario: Scenario, frequency: float) -> Chunks:
         yield from tune(filter(len, widened), roomy, Tuning(scenario.profile, scenario.sample_rate, -shift))
 
 
-def _pieces(capture: Capture, runs: Iterable[Run]) -> Chunks:
+def _pieces(capture: Capture, runs: Iterable[Segment]) -> Chunks:
     size = round(_PIECE_SECONDS * capture.sample_rate)
     for run in runs:
         count = 0

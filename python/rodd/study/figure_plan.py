@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rodd.study.network import PaperNetwork
-from rodd.study.points import BOUNDS, Point, make_grid
+from rodd.study.points import BOUNDS, SlotPoint, make_grid
 
 PAPER_SLOTS = {5: 280, 10: 450}  # Where the paper reports about 1%, by bits.
 BEST_THRESHOLD, SIMULATED_THRESHOLD = 3.5, 0.5
@@ -19,7 +19,7 @@ _PERIODS = (100, 250, 500, 750, 1000, 1500, 2000, 2500, 3000, 3500)
 
 @dataclass(frozen=True)
 class Curve:
-    points: list[Point]
+    points: list[SlotPoint]
     note: str = ""
 
 
@@ -81,7 +81,7 @@ def plan_figures(quick: bool, seed: int) -> dict[str, list[list[Curve]]]:
     }
 
 
-def all_points(plan: dict[str, list[list[Curve]]]) -> list[Point]:
+def all_points(plan: dict[str, list[list[Curve]]]) -> list[SlotPoint]:
     curves = [curve for panels in plan.values() for panel in panels for curve in panel]
     points = dict.fromkeys(point for curve in curves for point in curve.points)
     # Points that share codebooks run one after another, while the workers still hold them.

@@ -33,7 +33,7 @@ _MAX_BYTES = 2**30
 
 
 @dataclass(frozen=True)
-class Point:
+class SlotPoint:
     """Build it with `make_point`. A parameter that the scheme does not use is None."""
 
     scheme: str
@@ -106,7 +106,7 @@ def make_point(
     max_misses: int = 0,
     seed: int = 1,
     **network_fields: Any,
-) -> Point:
+) -> SlotPoint:
     """Check the parameters, and fill those left as None with the paper's or the scheme's own.
 
     A point runs until it has `min_links` links or, unless that is 0, `max_misses` misses.
@@ -137,13 +137,13 @@ def make_point(
         used["min_links"] = whole_number("links", min_links, 1, 10**9)
         used["max_misses"] = whole_number("errors", max_misses, 0, 10**9)
         used["seed"] = whole_number("seed", seed, 0, 2**53)
-    point = Point(scheme, network, bits, slots, **used)
+    point = SlotPoint(scheme, network, bits, slots, **used)
     if scheme not in BOUNDS:
         _check_size(point)
     return point
 
 
-def make_grid(values: Mapping[str, Sequence[Any]]) -> list[Point]:
+def make_grid(values: Mapping[str, Sequence[Any]]) -> list[SlotPoint]:
     """Every combination of the values of `make_point`'s arguments, once each; the last varies fastest."""
     count = math.prod(len(choices) for choices in values.values())
     if count > MAX_POINTS:
@@ -158,7 +158,7 @@ def make_grid(values: Mapping[str, Sequence[Any]]) -> list[Point]:
     return points
 
 
-def _check_size(point: Point) -> None:
+def _check_size(point: SlotPoint) -> None:
     network, neighbors = point.network, point.links_per_receiver
     if not 0.05 <= neighbors <= 500:
         raise InputError(

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from rodd.study import bounds
-from rodd.study.points import DECODED, Point
+from rodd.study.points import DECODED, SlotPoint
 from rodd.study.statistics import clustered_interval
-from rodd.study.trials import Tally
+from rodd.study.trials import TrialCounts
 
 Row = dict[str, Any]
 
@@ -17,7 +17,7 @@ RATES = ("miss_rate", "ci_low", "ci_high")
 UNDELIVERED_RATES = ("undelivered_rate", "undelivered_low", "undelivered_high")
 
 
-def measured_row(point: Point, tallies: Sequence[Tally]) -> Row:
+def measured_row(point: SlotPoint, tallies: Sequence[TrialCounts]) -> Row:
     links, misses, confident, confident_wrong = zip(*tallies, strict=True)
     row = _row(point, sum(misses) / sum(links), *clustered_interval(misses, links, point.links_per_receiver))
     row.update(misses=sum(misses), links=sum(links), networks=len(tallies))
@@ -34,7 +34,7 @@ def measured_row(point: Point, tallies: Sequence[Tally]) -> Row:
     return row
 
 
-def bound_row(point: Point) -> Row:
+def bound_row(point: SlotPoint) -> Row:
     assert point.sinr_threshold is not None
     if point.duty is None:
         success = bounds.csma_success(point.network, point.sinr_threshold)
@@ -48,7 +48,7 @@ def format_value(value: object) -> str:
     return "-" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _row(point: Point, *rates: float) -> Row:
+def _row(point: SlotPoint, *rates: float) -> Row:
     network, duty = point.network, point.duty
     coded = point.codebook is not None
     return {

@@ -10,8 +10,8 @@ import weakref
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import loop_kernel
 from rodd.codebook import Codebook, table_of
-from rodd.jit import loop_kernel
 from rodd.study.frames import Draw
 
 _PULSES: weakref.WeakKeyDictionary[Codebook, NDArray[np.uint16]] = weakref.WeakKeyDictionary()

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, Protocol
 
-from rodd.study.points import BOUNDS, MIN_NETWORKS, Point
+from rodd.study.points import BOUNDS, MIN_NETWORKS, SlotPoint
 from rodd.study.results import Results
 from rodd.study.rows import Row, bound_row, measured_row
-from rodd.study.trials import Tally, run_trial
+from rodd.study.trials import TrialCounts, run_trial
 from rodd.study.workers import open_workers
 
 Progress = Callable[[float], None]
@@ -41,7 +41,7 @@ class Run(Protocol):
 
 
 def run_sweep(
-    points: Sequence[Point],
+    points: Sequence[SlotPoint],
     results: Results | None = None,
     *,
     workers: int | None = None,
@@ -64,11 +64,11 @@ def run_sweep(
 
 
 class _Run:
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: SlotPoint) -> None:
         self.point = point
-        self.tallies: list[Tally] = []
+        self.tallies: list[TrialCounts] = []
         self.started = 0
-        self._early: dict[int, Tally] = {}
+        self._early: dict[int, TrialCounts] = {}
         self._links = self._misses = 0
 
     @property
@@ -92,7 +92,7 @@ class _Run:
     def row(self) -> Row:
         return measured_row(self.point, self.tallies)
 
-    def record(self, index: int, tally: Tally) -> None:
+    def record(self, index: int, tally: TrialCounts) -> None:
         self._early[index] = tally
         while self.done_share < 1 and len(self.tallies) in self._early:
             tally = self._early.pop(len(self.tallies))

@@ -13,11 +13,11 @@ from rodd.receive.gains import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.study import random_access
 from rodd.study.frames import Draw, draw_runs
-from rodd.study.points import CODED, Point
+from rodd.study.points import CODED, SlotPoint
 from rodd.study.single_user import decode_alone
 
 
-class Tally(NamedTuple):
+class TrialCounts(NamedTuple):
     links: int
     misses: int  # The best guess was wrong.
     confident: int = 0  # Messages that a node would report.
@@ -28,14 +28,14 @@ class Tally(NamedTuple):
         return self.links - (self.confident - self.confident_wrong)
 
 
-def run_trial(point: Point, index: int) -> Tally:
+def run_trial(point: SlotPoint, index: int) -> TrialCounts:
     """Depends on the point and the index alone, so it may run anywhere and in any order."""
     assert point.seed is not None
     rng = np.random.default_rng([index, point.seed])
     return _coded_trial(point, rng) if point.scheme in CODED else _random_access_trial(point, rng)
 
 
-def _coded_trial(point: Point, rng: np.random.Generator) -> Tally:
+def _coded_trial(point: SlotPoint, rng: np.random.Generator) -> TrialCounts:
     links = misses = confident = confident_wrong = 0
     for run in draw_runs(
         point.network, point.profile, rng, point.receivers, point.frames, point.own_codebook
@@ -51,10 +51,10 @@ def _coded_trial(point: Point, rng: np.random.Generator) -> Tally:
             confident_wrong += np.count_nonzero(sure & wrong)
         links += len(wrong)
         misses += np.count_nonzero(wrong)
-    return Tally(links, int(misses), int(confident), int(confident_wrong))
+    return TrialCounts(links, int(misses), int(confident), int(confident_wrong))
 
 
-def _decode(point: Point, run: list[Draw]) -> DecodeResult:
+def _decode(point: SlotPoint, run: list[Draw]) -> DecodeResult:
     """The last frame's result.
 
     This is the only place where truth reaches a decoder: the gains, or the statistics that the paper assumes.
@@ -83,7 +83,7 @@ def _decode(point: Point, run: list[Draw]) -> DecodeResult:
     return [decoder.decode(*frame, gains) for frame in frames][-1]
 
 
-def _random_access_trial(point: Point, rng: np.random.Generator) -> Tally:
+def _random_access_trial(point: SlotPoint, rng: np.random.Generator) -> TrialCounts:
     assert point.sinr_threshold is not None
     # Contention needs every node's neighbours; ALOHA only those of the measured ones.
     powers = point.network.draw_powers(rng, None if point.scheme == "csma" else point.receivers)
@@ -96,4 +96,4 @@ def _random_access_trial(point: Point, rng: np.random.Generator) -> Tally:
         schedule = random_access.aloha_senders(powers.shape[1], point.duty, packets, rng)
     powers, neighbors = powers[: point.receivers], neighbors[: point.receivers]
     misses = random_access.count_misses(powers, neighbors, schedule, point.sinr_threshold)
-    return Tally(int(neighbors.sum()), misses)
+    return TrialCounts(int(neighbors.sum()), misses)

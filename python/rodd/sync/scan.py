@@ -7,12 +7,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
+from rodd._kernels.simd import RUN, add_to_run, store_run, zero_run
 from rodd.air.burst import PREAMBLE_SLOTS, Burst, BurstCode
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.air.pulse import SHIFT, add_pulses, envelope
 from rodd.air.window import BLOCK, Window
-from rodd.jit import kernel, loop_kernel
-from rodd.simd import RUN, add_to_run, store_run, zero_run
 
 MARGIN = 32  # Samples needed before the first position searched, and after a burst at the last.
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rodd.air.control import Sent
 from rodd.air.transmitter import Transmitter
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.modems.modem import Settings
 from rodd.modems.outflow import Outflow
 from rodd.modems.table import modem_for
@@ -37,7 +37,9 @@ class Wiring:
     samples, or to `on_superframe` or `on_decoded`, which `receive` calls.
     """
 
-    def __init__(self, settings: Settings, link: Link | None, own_signal: OwnSignal | None = None) -> None:
+    def __init__(
+        self, settings: Settings, link: LinkLayer | None, own_signal: OwnSignal | None = None
+    ) -> None:
         self._outflow = None if link is None else Outflow(link)
         self.modem = modem_for(settings, self._outflow)
         if link is not None:
@@ -55,7 +57,7 @@ class Wiring:
         return self.reception.settings
 
     @property
-    def link(self) -> Link:
+    def link(self) -> LinkLayer:
         assert self._outflow is not None
         return self._outflow.link
 

@@ -13,7 +13,7 @@ _HEAD = 512  # bytes
 
 
 @dataclass(frozen=True)
-class Format:
+class CaptureFormat:
     name: str
     endings: tuple[str, ...]
     recognises: Callable[[bytes], bool]  # by a file's first bytes
@@ -21,11 +21,11 @@ class Format:
 
 
 FORMATS = (
-    Format("a WAV file", (".wav", ".rf64"), wav.recognises, wav.read),
-    Format("a NumPy array", (".npy",), npy.recognises, npy.read),
-    Format("an SDRangel recording", (".sdriq",), sdriq.recognises, sdriq.read),
-    Format("a File Meta Sink's file", (), file_meta.recognises, file_meta.read),
-    Format("a tar file", (), sigmf.is_tar, sigmf.read_archive),
+    CaptureFormat("a WAV file", (".wav", ".rf64"), wav.recognises, wav.read),
+    CaptureFormat("a NumPy array", (".npy",), npy.recognises, npy.read),
+    CaptureFormat("an SDRangel recording", (".sdriq",), sdriq.recognises, sdriq.read),
+    CaptureFormat("a File Meta Sink's file", (), file_meta.recognises, file_meta.read),
+    CaptureFormat("a tar file", (), sigmf.is_tar, sigmf.read_archive),
 )
 
 

@@ -13,7 +13,7 @@ from rodd.errors import RoddError
 from rodd.host.ip import MAX_DATAGRAM, Datagram, Gatherer, unwrap, wrap
 from rodd.host.tun.device import TunDevice
 from rodd.host.tun.routes import Routes
-from rodd.link.link import Link
+from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet
 
 _POLL_MILLISECONDS = 100
@@ -31,7 +31,7 @@ class Tunnel:
     """
 
     def __init__(
-        self, device: TunDevice, link: Link, notice: Callable[[str], None], confirm: bool = False
+        self, device: TunDevice, link: LinkLayer, notice: Callable[[str], None], confirm: bool = False
     ) -> None:
         self._device, self._link, self._notice, self._confirm = device, link, notice, confirm
         self._routes, self._fragments = Routes(device), Gatherer()

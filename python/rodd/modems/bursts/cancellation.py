@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

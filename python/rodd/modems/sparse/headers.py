@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 from rodd.modems.sparse.packet_format import PacketFormat
 
 Integers = NDArray[np.int64]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.hashing import Purpose, draws, make_key
-from rodd.jit import kernel
 from rodd.link.medium import MAX_DATA, crc_start
 from rodd.modems.sparse.reed_solomon import Bytes, repair, with_parity
 from rodd.profile import Profile

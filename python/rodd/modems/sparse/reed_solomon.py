@@ -6,7 +6,7 @@ The libraries that do this take a millisecond a block, and a crowd brings hundre
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 
 Bytes = NDArray[np.uint8]
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel, loop_kernel
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.control import NO_MCS, Header
 from rodd.modems.wide.estimate import Estimate, Estimator, Reals

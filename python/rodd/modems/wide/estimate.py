@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 from rodd.modems.wide.ofdm import PILOTS, POINTS, SUBCARRIERS, Grid
 
 Reals = NDArray[np.float32]

@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel, loop_kernel
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.modems.wide.control import NO_MCS
 from rodd.modems.wide.mcs import MCS_TABLE
 
@@ -24,7 +24,7 @@ _ASSUMED_SCALE = 1.8  # dB, as in gentle fading, until a full window has shown a
 _RECENT = 3  # frames: an MCS that all of these would have lost is failing now, whatever the past says
 
 
-class Fading:
+class FadeStatistics:
     """`wanted` is the highest MCS that meets the target, or else 0; NO_MCS if even that mostly fails."""
 
     def __init__(self) -> None:

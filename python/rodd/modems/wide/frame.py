@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel
 from rodd.air.layout import COUNTER_MODULUS
-from rodd.jit import kernel
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.coding import qam
 from rodd.modems.wide.coding.blocks import BlockCode

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd import quick_math
-from rodd.jit import kernel, loop_kernel
+from rodd._kernels import quick_math
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.modems.wide.coding import qam
 
 

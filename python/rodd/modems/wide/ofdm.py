@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS
-from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide.leak import without_leak_noise
 
 Grid = NDArray[np.complex64]

@@ -8,7 +8,7 @@ neighbour, so counting is soon exact, unlike for fades.
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.fading import Levels

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from rodd.modems.wide.control import Control, Header
-from rodd.modems.wide.fading import Fading
+from rodd.modems.wide.fading import FadeStatistics
 from rodd.modems.wide.scattered import ScatteredHeader, Tolerance
 
 SILENT_AFTER = 32  # Outlasts a fade or a radio's underrun; after it, a radio's lanes are free.
@@ -21,7 +21,7 @@ class Peer:
     header_at: int = 0
     wanted_rate: int | None = None  # what it last asked of this radio
     asked_at: int = 0
-    fading: Fading = field(default_factory=Fading)
+    fading: FadeStatistics = field(default_factory=FadeStatistics)
 
     @property
     def home(self) -> int | None:
@@ -52,7 +52,7 @@ class Peer:
 
     def start_afresh(self) -> None:
         """A link on lanes and the same link under overlap say little of each other."""
-        self.fading, self.wanted_rate = Fading(), None
+        self.fading, self.wanted_rate = FadeStatistics(), None
 
     def note(self, control: Control | None, header: Header | None, own_address: int | None, now: int) -> None:
         """One superframe has gone by, in which these were decoded."""

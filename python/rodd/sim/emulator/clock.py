@@ -14,7 +14,7 @@ _CATCH_UP = 1.25
 _TURNS = 5
 
 
-class Clock:
+class EmulatorClock:
     """Never runs ahead of the wall clock. It waits up to `patience` seconds for a client that is behind."""
 
     def __init__(self, channel: Channel, plutos: list[EmulatedPluto], patience: float) -> None:

@@ -20,7 +20,7 @@ _HAND_OVER = 1.0  # seconds for a client that has just gone to be noticed, and i
 _COLUMNS = {1: slice(0, 1), 2: slice(1, 2), 3: slice(0, 2)}  # by channel mask: I, Q or both
 
 
-class Session:
+class IiodSession:
     """Each transfer of samples takes `transfer_seconds` of the wall clock."""
 
     def __init__(

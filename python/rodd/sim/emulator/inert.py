@@ -2,7 +2,7 @@
 
 import errno
 
-from rodd.sim.emulator.tree import Attribute, Channel, Device, refusal
+from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, refusal
 
 _SUPPLIES = {
     "voltage0": ("vccint", 1.0),
@@ -69,11 +69,11 @@ def transceiver_debug() -> dict[str, Attribute]:
     }
 
 
-def supply_monitor() -> Device:
+def supply_monitor() -> IioDevice:
     millivolts = 3000 / 4096
     channels = [
-        Channel(channel, False, fixed(raw=round(1000 * volts / millivolts), scale=millivolts), name)
+        IioChannel(channel, False, fixed(raw=round(1000 * volts / millivolts), scale=millivolts), name)
         for channel, (name, volts) in _SUPPLIES.items()
     ]
-    channels.append(Channel("temp0", False, fixed(offset=-2219, raw=2650, scale=123.040771484)))
-    return Device("iio:device1", "xadc", channels, stored(sampling_frequency=961538))
+    channels.append(IioChannel("temp0", False, fixed(offset=-2219, raw=2650, scale=123.040771484)))
+    return IioDevice("iio:device1", "xadc", channels, stored(sampling_frequency=961538))

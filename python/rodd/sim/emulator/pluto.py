@@ -14,7 +14,7 @@ from rodd.sim.emulator.emissions import Emission, Emissions
 from rodd.sim.emulator.settings import plain
 from rodd.sim.emulator.tones import Tones
 from rodd.sim.emulator.transceiver import Transceiver
-from rodd.sim.emulator.tree import Attribute, Channel, Device, context_xml, refusal
+from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, context_xml, refusal
 from rodd.sim.filters import usual_filters
 from rodd.sim.hardware import Hardware
 
@@ -52,8 +52,8 @@ class EmulatedPluto:
         self.devices = [
             phy,
             inert.supply_monitor(),
-            Device("iio:device2", facts.TRANSMITTER, transmit, {}, self.transmitter.registers(), buffer),
-            Device("iio:device3", facts.RECEIVER, receive, {}, receiver_debug, buffer),
+            IioDevice("iio:device2", facts.TRANSMITTER, transmit, {}, self.transmitter.registers(), buffer),
+            IioDevice("iio:device3", facts.RECEIVER, receive, {}, receiver_debug, buffer),
         ]
         identity = {"hw_model": MODEL, "hw_serial": f"emulated-{number}", "fw_version": "emulated"}
         identity |= {"ad9361-phy,model": "ad9363a", "ad9361-phy,xo_correction": "40000000"}
@@ -65,7 +65,7 @@ class EmulatedPluto:
         sending = self.transmitter.buffer is not None and self.transmitter.buffer.started
         return sending or self.receiver.buffer is not None
 
-    def device(self, name: str) -> Device:
+    def device(self, name: str) -> IioDevice:
         for device in self.devices:
             if name in (device.id, device.name):
                 return device
@@ -190,7 +190,7 @@ class EmulatedPluto:
     def _rate_attribute(self) -> Attribute:
         return Attribute(lambda: int(self._stream_rate()), self._set_divider, shared=True)
 
-    def _stream_channels(self, core: Core[Any], sample_format: str) -> list[Channel]:
+    def _stream_channels(self, core: Core[Any], sample_format: str) -> list[IioChannel]:
         output = core is self.transmitter
         attributes = {
             **inert.stored(calibphase="0.000000"),
@@ -201,7 +201,9 @@ class EmulatedPluto:
             ),
         }
         return [
-            Channel(f"voltage{part}", output, {**attributes, "calibscale": plain(scale)}, "", sample_format)
+            IioChannel(
+                f"voltage{part}", output, {**attributes, "calibscale": plain(scale)}, "", sample_format
+            )
             for part, scale in enumerate(core.scales)
         ]
 

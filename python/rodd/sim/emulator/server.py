@@ -11,8 +11,8 @@ from collections.abc import Callable
 from rodd.errors import RoddError, whole_number
 from rodd.radio.pluto.facts import TRANSFER_SECONDS
 from rodd.sim.channel import Channel
-from rodd.sim.emulator.clock import Clock
-from rodd.sim.emulator.iiod import Session
+from rodd.sim.emulator.clock import EmulatorClock
+from rodd.sim.emulator.iiod import IiodSession
 from rodd.sim.emulator.pluto import EmulatedPluto
 from rodd.sim.scenario import Radio, Scenario
 
@@ -55,7 +55,7 @@ class Emulator:
             for address, hardware in zip(scenario.addresses, self.channel.radios, strict=True)
         ]
         self._transfer_seconds = TRANSFER_SECONDS if real_time else 0.0
-        self.clock = Clock(self.channel, self.plutos, 0.0 if real_time else PATIENCE)
+        self.clock = EmulatorClock(self.channel, self.plutos, 0.0 if real_time else PATIENCE)
 
     async def serve(self, ready: Callable[[], None]) -> None:
         """Run until cancelled."""
@@ -75,7 +75,7 @@ async def _accept(
     writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     # Some versions of asyncio print a traceback for a connection's task that ends cancelled.
     with contextlib.suppress(asyncio.CancelledError):
-        await Session(pluto, reader, writer, transfer_seconds).serve()
+        await IiodSession(pluto, reader, writer, transfer_seconds).serve()
 
 
 def _listen(first_port: int, count: int) -> list[socket.socket]:

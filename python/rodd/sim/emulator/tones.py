@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.sim.emulator.settings import Number, Switch, plain
-from rodd.sim.emulator.tree import Attribute, Channel
+from rodd.sim.emulator.tree import Attribute, IioChannel
 
 _NAMES = ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2")
 
@@ -23,7 +23,7 @@ class Tones:
     def sounding(self) -> bool:
         return self._on.value and any(scale.value for scale in self._scales)
 
-    def channels(self, rate: Attribute) -> list[Channel]:
+    def channels(self, rate: Attribute) -> list[IioChannel]:
         channels = []
         for index, name in enumerate(_NAMES):
             attributes = {
@@ -33,7 +33,7 @@ class Tones:
                 "frequency": plain(self._frequencies[index]),
                 "phase": plain(self._millidegrees[index]),
             }
-            channels.append(Channel(f"altvoltage{index}", True, attributes, name))
+            channels.append(IioChannel(f"altvoltage{index}", True, attributes, name))
         return channels
 
     def generate(self, count: int, sample_rate: float) -> NDArray[np.complex64]:

@@ -11,7 +11,7 @@ from rodd.radio.pluto import facts
 from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, Fir
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.settings import Choice, Limits, Number, Switch, parse_switch, plain, with_range
-from rodd.sim.emulator.tree import Attribute, Channel, Device, refusal
+from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, refusal
 from rodd.sim.filters import Filters, chip_filters
 
 _TUNING = (325e6, 3800e6)
@@ -82,7 +82,7 @@ class Transceiver:
         change = max(min(round(20 * math.log10(_AGC_TARGET / max(peak, 1e-6))), 1), -6)
         self.receive_gain.value = min(max(self.receive_gain.value + change, lowest), highest)
 
-    def device(self) -> Device:
+    def device(self) -> IioDevice:
         modes = " ".join([*_CALIBRATION_MODES, facts.CALIBRATE_NOW, "rf_dc_offs", "rssi_gain_step"])
         attributes = {
             **inert.transceiver(),
@@ -100,9 +100,9 @@ class Transceiver:
         }
         channels = [replace(each, attributes=self._while_awake(each.attributes)) for each in self._channels()]
         attributes = {**self._while_awake(attributes), **with_range("ensm_mode", self.state)}
-        return Device("iio:device0", facts.PHY, channels, attributes, debug)
+        return IioDevice("iio:device0", facts.PHY, channels, attributes, debug)
 
-    def _channels(self) -> list[Channel]:
+    def _channels(self) -> list[IioChannel]:
         filter_switch = Attribute(lambda: int(self._filter_on), self._switch_filter)
         both = {
             **with_range("sampling_frequency", self.sample_rate, shared=True, write=self._set_rate),
@@ -131,17 +131,17 @@ class Transceiver:
         return [
             _oscillator("altvoltage0", "RX_LO", self.receive_carrier, self.receive_off),
             _oscillator("altvoltage1", "TX_LO", self.transmit_carrier, self.transmit_off, self._retune),
-            Channel("voltage0", False, receiver),
+            IioChannel("voltage0", False, receiver),
             *(
-                Channel(f"voltage{index}", True, {**transmitter, **with_range("hardwaregain", gain)})
+                IioChannel(f"voltage{index}", True, {**transmitter, **with_range("hardwaregain", gain)})
                 for index, gain in enumerate(self.transmit_gains)
             ),
-            Channel("out", False, {"voltage_filter_fir_en": filter_switch}),
+            IioChannel("out", False, {"voltage_filter_fir_en": filter_switch}),
             # The thermometer, and the auxiliary converters.
-            Channel("temp0", False, inert.fixed(input=35000)),
-            Channel("voltage2", False, {**inputs, **inert.fixed(offset=57, raw=1000, scale="0.305250")}),
+            IioChannel("temp0", False, inert.fixed(input=35000)),
+            IioChannel("voltage2", False, {**inputs, **inert.fixed(offset=57, raw=1000, scale="0.305250")}),
             *(
-                Channel(name, True, {**outputs, **inert.stored(raw=306), **inert.fixed(scale="1.000000")})
+                IioChannel(name, True, {**outputs, **inert.stored(raw=306), **inert.fixed(scale="1.000000")})
                 for name in ("voltage2", "voltage3")
             ),
         ]
@@ -249,6 +249,6 @@ def _read_fir(text: str, heading: str, taps: list[str], unity_db: int) -> Fir:
 
 def _oscillator(
     channel: str, name: str, carrier: Number, off: Switch, retune: Callable[[str], None] | None = None
-) -> Channel:
+) -> IioChannel:
     attributes = {**with_range("frequency", carrier, write=retune), "powerdown": plain(off)}
-    return Channel(channel, True, {**attributes, **inert.oscillator()}, name)
+    return IioChannel(channel, True, {**attributes, **inert.oscillator()}, name)

@@ -43,7 +43,7 @@ class Attribute:
 
 
 @dataclass(frozen=True)
-class Channel:
+class IioChannel:
     id: str
     output: bool
     attributes: dict[str, Attribute]
@@ -58,10 +58,10 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Device:
+class IioDevice:
     id: str
     name: str
-    channels: list[Channel]
+    channels: list[IioChannel]
     attributes: dict[str, Attribute] = field(default_factory=dict)
     debug_attributes: dict[str, Attribute] = field(default_factory=dict)
     buffer_attributes: dict[str, Attribute] = field(default_factory=dict)
@@ -83,14 +83,14 @@ class Device:
             raise refusal(errno.ENOENT)
         return attributes[name]
 
-    def _channel(self, wanted: str, output: bool) -> Channel:
+    def _channel(self, wanted: str, output: bool) -> IioChannel:
         for channel in self.channels:
             if channel.output == output and wanted in (channel.id, channel.name):
                 return channel
         raise refusal(errno.ENXIO)
 
 
-def context_xml(description: str, attributes: dict[str, str], devices: list[Device]) -> bytes:
+def context_xml(description: str, attributes: dict[str, str], devices: list[IioDevice]) -> bytes:
     version = dict(zip(("version-major", "version-minor", "version-git"), map(str, VERSION), strict=True))
     root = ElementTree.Element("context", version, name="network", description=description)
     for name, value in attributes.items():
@@ -114,7 +114,7 @@ def context_xml(description: str, attributes: dict[str, str], devices: list[Devi
     return f'<?xml version="1.0"?><!DOCTYPE context [{declarations}]>'.encode() + ElementTree.tostring(root)
 
 
-def _add_channel(parent: ElementTree.Element, index: int, channel: Channel) -> None:
+def _add_channel(parent: ElementTree.Element, index: int, channel: IioChannel) -> None:
     direction = "output" if channel.output else "input"
     element = ElementTree.SubElement(parent, "channel", id=channel.id, type=direction)
     if channel.name:

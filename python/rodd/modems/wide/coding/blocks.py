@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.jit import kernel
+from rodd._kernels.jit import kernel
 from rodd.modems.wide.coding import ldpc, qam
 from rodd.modems.wide.keys import random_bits
 

@@ -9,10 +9,10 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._kernels.jit import kernel, loop_kernel
+from rodd._kernels.simd import LANES, copysign, load, maximum, minimum, splat, store
 from rodd.hashing import draws
-from rodd.jit import kernel, loop_kernel
 from rodd.modems.wide.keys import Use, wide_key
-from rodd.simd import LANES, copysign, load, maximum, minimum, splat, store
 
 MESSAGE_COLUMNS, CORE_ROWS, UNSENT_COLUMNS = 10, 4, 2
 MAX_LIFT = 384

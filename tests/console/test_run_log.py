@@ -1,0 +1,111 @@
+"""`rodd node --log`."""
+
+import csv
+import os
+import signal
+
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from console_helpers import wait_for
+from emulation import RODD, Command, Emulation
+from rodd import InputError, Packet
+from rodd.console.run_log import COLUMNS, RunLog
+from rodd.receive.status import Neighbor, Status
+
+
+def rows(path, kind=None):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return [row for row in csv.DictReader(file) if kind in (None, row["kind"])]
+
+
+def log_at(path, notice=pytest.fail):
+    return RunLog(path, 1, lambda: 2.5, notice)
+
+
+@given(st.binary(min_size=1) | st.text("=+-@;,\"' \t\r\na\uff1d", min_size=1).map(str.encode))
+@example(b"=HYPERLINK(1)")
+@example(b"a;=1+1")
+def test_any_payload_is_one_row_that_a_spreadsheet_takes_as_text(tmp_path_factory, payload):
+    path = tmp_path_factory.mktemp("log") / "run.csv"
+    with log_at(path) as log:
+        log.note_received(Packet(7, payload, 20.04, -3.0, 48))
+    (row,) = rows(path)
+    assert len(path.read_bytes().splitlines()) == 2 and b";" not in path.read_bytes()
+    assert row["text"].isprintable() and row["text"][0] not in "=+-@ \uff1d"
+    assert bytes.fromhex(row["hex"].removeprefix("0x")) == payload
+    assert [row[key] for key in ("source", "snr_db", "frame", "air_time")] == ["7", "20.0", "48", "2.5"]
+
+
+def test_a_second_run_adds_to_a_log_even_a_torn_one_and_to_no_other_file(tmp_path):
+    path = tmp_path / "run.csv"
+    for _ in range(2):
+        with log_at(path) as log:
+            log.note_status(Status("locked", (Neighbor(2, 10.0, 5.0, 1j, 0.5),), ("weak; raise it",)))
+        with path.open("a") as file:
+            file.write("2031-")
+    assert [row["delivery_rate"] for row in rows(path, "neighbor")] == ["0.5"] * 2
+    assert [row["warnings"] for row in rows(path, "status")] == ["weak, raise it"] * 2
+
+    path.write_text("my notes")
+    for bad, cause in ((path, "not a log"), (tmp_path, "directory"), (tmp_path / "no/run.csv", "No such")):
+        with pytest.raises(InputError, match=cause), log_at(bad):
+            pass
+    assert path.read_text() == "my notes"
+
+
+@pytest.mark.parametrize("rotate", [lambda path: os.truncate(path, 0), lambda path: path.rename(f"{path}.1")])
+def test_a_rotated_log_starts_again_with_its_header_and_the_next_run_adds_to_it(tmp_path, rotate):
+    with log_at(path := tmp_path / "run.csv") as log:
+        rotate(path)
+        log.note_queued(b"after")
+    with log_at(path) as log:
+        log.note_queued(b"next")
+    assert [row["text"] for row in rows(path)] == ["after", "next"]
+
+
+def test_a_log_that_was_emptied_just_before_a_row_does_not_stop_the_next_run(tmp_path):
+    for _ in range(2):
+        with log_at(path := tmp_path / "run.csv") as log:
+            log.note_queued(b"row")
+        path.write_bytes(path.read_bytes().splitlines(keepends=True)[-1])
+    assert path.read_bytes().count(b",queued,") == 1
+
+
+def test_a_full_disk_is_told_and_leaves_whole_rows(tmp_path, monkeypatch):
+    notices, write, room = [], os.write, [10]
+
+    def nearly_full(file, data):
+        if not room:
+            raise OSError(28, "No space left on device")
+        return write(file, data[: room.pop()])
+
+    with log_at(tmp_path / "run.csv", notices.append) as log:
+        log.note_queued(b"fits")
+        wait_for(lambda: rows(tmp_path / "run.csv"))
+        monkeypatch.setattr(os, "write", nearly_full)
+        log.note_queued(b"does not")
+    assert log.broken.is_set() and "No space left" in notices[0]
+    assert [row["text"] for row in rows(tmp_path / "run.csv")] == ["fits"]
+
+
+def test_the_log_of_a_killed_node_has_its_packets_and_neighbours(tmp_path):
+    path = tmp_path / "run.csv"
+
+    def node(index, *options):
+        options = ("--uri", emulator.uris[index], "--freq", "915M", "--address", index + 1, *options)
+        return Command(*RODD, "node", *options)
+
+    with Emulation("--radios", 2) as emulator, node(0, "--log", path) as one, node(1) as two:
+        one.expect("^locked")
+        two.expect("^locked")
+        one.type("out")
+        two.type("=in")
+        one.expect("^2: =in")
+        wait_for(lambda: rows(path, "neighbor") and rows(path, "received"))
+        one.stop(signal.SIGKILL)
+    assert all(tuple(row) == COLUMNS and row["log_version"] == "1" for row in rows(path))
+    packets = {(row["kind"], row["source"], row["text"]) for row in rows(path) if row["bytes"]}
+    assert packets == {("queued", "1", "out"), ("received", "2", r"\x3din")}
+    assert {row["source"] for row in rows(path, "neighbor")} == {"2"}

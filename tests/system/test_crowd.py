@@ -1,0 +1,194 @@
+"""Many radios at once: the packet workload, its bound, and what a node does past its limits."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rodd import Codebook, InputError, Profile
+from rodd._kernels import quick_math
+from rodd.air.layout import layout_of
+from rodd.radio.health import Health
+from rodd.receive import tracking
+from rodd.receive.diagnosis import Diagnosis
+from rodd.receive.neighbors import MAX_NEIGHBORS, NeighborTable, Track
+from rodd.receive.spill import Spill
+from rodd.receive.superframe import Superframe
+from rodd.sim.link_table import read_links
+from rodd.sim.scenario import Radio, Scenario, full_mesh
+from rodd.sim.scenario_file import load_scenario
+from rodd.study.waveform.bound import scheduled_delivery
+from rodd.study.waveform.packets import run_packets
+from rodd.study.waveform.points import make_point
+from rodd.study.waveform.results import measured_row
+
+BENCH, CROWD = (layout_of(Profile.parse(name)) for name in ("bench", "crowd"))
+FADING = {"snr": (10, 40), "doppler": 5, "rice_factor": 0}
+
+
+def test_sixteen_radios_on_crowd_deliver_their_beacons_from_a_cold_start():
+    point = make_point(radios=16, profile="crowd", size=24, seconds=0.5, settle=3, sample=3, **FADING)
+    trial, settled = run_packets(point, 1, cores=1)
+    row = measured_row(point.parameters(), [trial], 0)
+    assert settled and row["messages"] >= 3 * 15 * 5 and row["wrong"] == 0
+    assert row["undelivered_rate"] < 0.03 and row["scheduled"] > 0.99
+    assert row["delay"] < row["age"] < 0.6 < row["first_packet"] < 3
+
+
+def test_a_trial_gives_the_same_on_two_cores_as_on_one(monkeypatch):
+    monkeypatch.setattr("rodd.study.waveform.packets._RADIOS_A_CORE", 1)
+    point = make_point(radios=3, profile="crowd", size=8, seconds=0.3)
+    alone, shared = (run_packets(point, 2, cores)[0] for cores in (1, 2))
+    assert len(alone) == len(shared) == 6
+    for link, counts in alone.items():
+        assert vars(shared[link]) == pytest.approx(vars(counts))
+
+
+def test_the_bound_is_rayleighs_outage_at_shannons_limit():
+    scenario = Scenario(tuple(map(Radio, range(1, 33))), full_mesh(list(range(1, 33))), rice_factor=0)
+    share = scheduled_delivery(scenario, np.full((32, 32), 10.0), ~np.eye(32, dtype=bool), 1920)
+    bits_a_slot = 1920 * 32 / (96 * BENCH.frame_rate(1e6))
+    assert share[0, 1] == pytest.approx(math.exp(-(2**bits_a_slot - 1) / 10**1.75), abs=1e-3)
+
+
+def faded_superframe(rng, count, levels_db, distortion):
+    """Of neighbours whose gains wander, and the messages that they sent."""
+    frames, slots = BENCH.frames, BENCH.profile.slots
+    sizes, sent = 10 ** (rng.uniform(*levels_db, count) / 20), rng.integers(1024, size=(count, frames))
+    starts, slopes = rng.normal(size=(2, count, 2)) @ [0.7, 0.7j] * sizes
+    gains = starts[:, None] + slopes[:, None] * (np.arange(frames) - frames - 0.5) / 30
+    words = np.array([[Codebook(k + 1, "bench").codeword(m) for m in row] for k, row in enumerate(sent)])
+    values = np.einsum("kf,kfs->fs", gains, words)
+    values *= 1 + 1j * distortion**0.5 * rng.normal(size=values.shape)
+    values += rng.normal(size=(frames, slots, 2)) @ [0.7, 0.7j]
+    zeros, everyone = np.zeros(count), np.ones(count, bool)
+    return sent, Superframe(
+        0, 0.0, values, rng.random(values.shape) < 1 / 6, np.arange(1, count + 1), starts, zeros + 0.1,
+        zeros, zeros + 1e-8, zeros, zeros, sizes**2, everyone, everyone,
+    )  # fmt: skip
+
+
+def misses(count, levels_db, distortion=0.0):
+    rng, total = np.random.default_rng(0), 0
+    for _ in range(8):
+        sent, superframe = faded_superframe(rng, count, levels_db, distortion)
+        total += np.count_nonzero(tracking.SuperframeDecoder().decode(superframe).messages != sent)
+    return total
+
+
+def test_a_second_pass_finds_messages_that_the_first_missed(monkeypatch):
+    with_it = misses(36, (24, 40))
+    monkeypatch.setattr(tracking, "decode_again", lambda *_: None)
+    assert with_it < 0.95 * misses(36, (24, 40))
+
+
+def test_slots_under_a_strong_neighbours_phase_noise_are_trusted_less(monkeypatch):
+    with_it = misses(12, (10, 60), 1e-3)
+    monkeypatch.setattr(tracking, "_DISTORTION", 1e-9)
+    assert with_it < 0.8 * misses(12, (10, 60), 1e-3)
+
+
+@given(st.floats(-50, 50))
+def test_the_quick_functions_are_right_to_five_digits(x):
+    assert quick_math.exp(np.float32(x)) == pytest.approx(math.exp(x), rel=2e-5)
+    assert quick_math.log(np.float32(math.exp(x))) == pytest.approx(x, abs=2e-5)
+    assert complex(*quick_math.turn(np.float32(x % 1))) == pytest.approx(np.exp(2j * np.pi * x), abs=1e-4)
+    assert quick_math.phasor(x / 25) == pytest.approx(np.exp(1j * x / 25), abs=1e-7)
+
+
+def warnings(powers, layout=BENCH, clipping=0.0, last_heard=9):
+    tracks = [
+        Track(
+            address,
+            0.0,
+            power=power,
+            lasting_power=power,
+            noise_variance=1e-6,
+            since=0,
+            last_heard=last_heard,
+        )
+        for address, power in enumerate(powers, 1)
+    ]
+    return " ".join(Diagnosis(tracks, layout, Spill(), now=10).warnings(clipping))
+
+
+def test_a_warning_names_what_stands_in_a_neighbours_way():
+    assert not warnings([2e-6] + [1e-4] * 31)
+    assert "radio 1 is heard, but too weak" in warnings([4e-7, 1e-4])
+    assert not warnings([4e-7, 1e-4], last_heard=0)
+    assert "radio 1 is strong enough to clip" in warnings([1.0], clipping=0.1)
+    drowned = warnings([2e-6] + [0.1] * 20)
+    assert "stronger neighbours drowns radio 1" in drowned and "raise" not in drowned
+    assert "use the crowd profile" in warnings([1e-4] * 60) and not warnings([1e-4] * 60, CROWD)
+
+
+def test_past_its_limit_a_node_keeps_the_strongest_neighbours():
+    table = NeighborTable(None, CROWD, 1e6)
+    for address in range(1, MAX_NEIGHBORS + 11):
+        table.tracks[address] = Track(address, 0.0, last_heard=5, lasting_power=address)
+    table.keep_strongest(5)
+    assert (len(table.tracks), min(table.tracks), table.full_at) == (MAX_NEIGHBORS, 11, 5)
+
+
+def test_a_node_that_cannot_keep_up_says_so_once():
+    notices = []
+    health = Health(notices.append)
+    for load in (0.5, 1.2, 1.3):
+        assert len(notices) == (load > 1.25)
+        health.note_work(2 * load, 2, lambda: 90)
+    assert len(notices) == 1 and "90 neighbours takes 1.2 of a core" in notices[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "src,dst,rssi\n1,2,-70\n2,1,-80\n2,3,-85\n1,3,NaN\n",
+        "# a logger's note\nTime;TX node;RX node;Mean RSSI (dBm)\r\n0;n1;n2;-75,0\r\n1;n2;n10;-85 dBm\r\n",
+        "from\tto\tsnr_db\n1.0\t2.0\t25\n3\t2\t15\n\n",
+        '"a","b","path loss"\n1,2,85\n2,3,95',
+    ],
+)
+def test_a_table_of_links_is_read_as_people_write_it(text):
+    addresses, links, _ = read_links(text, noise_dbm=-100, power_dbm=10)
+    assert addresses == [1, 2, 3]
+    assert [(sorted(link.between), link.snr_db) for link in links] == [([1, 2], 25), ([2, 3], 15)]
+
+
+@given(st.sampled_from(["", "src,dst,rssi\n", "src,dst,rssi\n1,2,-70\n"]), st.text('12,;-."\n\0ex'))
+def test_any_table_gives_links_or_a_clear_error(start, rest):
+    try:
+        assert read_links(start + rest, -100, 0)[1]
+    except InputError as error:
+        assert str(error).startswith(("line ", "it "))
+
+
+def test_the_frozen_scenario_of_version_3_opens_with_its_table():
+    scenario = load_scenario(Path(__file__).parents[1] / "data/scenario-v3.toml")
+    assert scenario.addresses == [1, 2, 3] and str(scenario.profile) == "crowd"
+    assert sorted(link.snr_db for link in scenario.links) == [10, 25]
+    assert scenario.radios[0].overload_recovery == 3e-6
+
+
+def test_a_radios_number_may_be_written_as_a_spreadsheet_does_but_not_left_out():
+    assert read_links("src,dst,snr\n1,2.00E+00,9\n2.0,7,9", 0, 0)[0] == [1, 2, 7]
+    for missing in ("", "NaN", "#REF!"):
+        with pytest.raises(InputError, match=r"line 3: .* names no radio"):
+            read_links(f"src,dst,snr\n1,2,9\n{missing},3,9", 0, 0)
+
+
+def test_a_table_by_itself_is_a_scenario_that_says_what_it_renamed_and_left_out(tmp_path, caplog):
+    path = tmp_path / "survey.CSV"
+    path.write_text("tx,rx,rssi\nOffice,garage,-80\ngarage,office,0\no\ufb03ce,Lab\x1b,-90\nOffice,garage,\n")
+    scenario, _ = load_scenario(path), load_scenario(path)
+    assert [(sorted(link.between), link.snr_db) for link in scenario.links] == [([1, 3], 24), ([2, 3], 14)]
+    left_out, renamed = caplog.messages
+    assert left_out.endswith("left out (2)") and renamed.endswith("1 'garage', 2 'lab\\x1b', 3 'office'")
+
+
+def test_a_decimal_comma_among_commas_is_refused_and_an_snr_of_zero_is_kept():
+    assert read_links("tx,rx,snr\n1,2,0,,", 0, 0).links[0].snr_db == 0
+    with pytest.raises(InputError, match="line 2: it has more than the 3 columns"):
+        read_links("tx,rx,snr\n1,2,21,5", 0, 0)
