@@ -6,7 +6,7 @@ from scipy import signal, special
 
 from listening import QUARTER, RATE, decibels, gains, listen, radio
 from rodd.sim.channel import Channel
-from rodd.sim.scenario import Event, Scenario
+from rodd.sim.scenario import Event, Link, Scenario, full_mesh
 
 LIGHT_SPEED = 299_792_458
 WAVELENGTH = LIGHT_SPEED / 915e6
@@ -73,3 +73,31 @@ def test_a_neighbour_leaves_and_returns_and_is_in_the_air_throughout():
     assert not channel.connected[1, 0]
     assert channel.connected[0, 0]
     assert channel.snr_db[0, 0] == -100
+
+
+@pytest.mark.parametrize("sender", [0, 1])
+def test_a_shift_turns_the_whole_link_the_same_way_in_both_directions(sender):
+    def heard(shift):
+        link = Link((1, 2), 50, shift=shift)
+        channel = Channel(Scenario((radio(1), radio(2)), (link,), doppler=20, rice_factor=1), 3)
+        pieces = []
+        while channel.time < 0.05:
+            for index in (0, 1):
+                channel.push(index, np.full(channel.wanted(index), 0.5 * (index == sender)))
+            pieces.append(channel.step()[1 - sender])
+        return np.concatenate(pieces)[10_000:]
+
+    turned = heard(310) * heard(None).conj()
+    steps = np.diff(np.unwrap(np.angle(turned[: len(turned) // 500 * 500].reshape(-1, 500).sum(axis=1))))
+    assert steps.mean() * RATE / 500 / (2 * np.pi) == pytest.approx(310, abs=2)
+    assert np.ptp(steps) < 0.6  # so the phase runs on from one step of the channel to the next
+
+
+def test_each_link_draws_its_own_shift_and_the_rest_of_the_seed_stays():
+    radios, links = tuple(map(radio, range(1, 7))), full_mesh([1, 2, 3, 4, 5, 6])
+    still, shifted = (Channel(Scenario(radios, links, shift=shift), 5) for shift in (0, (-400, 400)))
+    drawn = shifted.shifts[np.triu_indices(6, 1)]
+    assert len(set(drawn)) == 15
+    assert np.abs(drawn).max() <= 400
+    assert np.array_equal(shifted.shifts, shifted.shifts.T)
+    assert np.array_equal(shifted.snr_db, still.snr_db)

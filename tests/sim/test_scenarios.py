@@ -113,7 +113,7 @@ def test_files_saved_on_windows_read_the_same(encoding):
     ("text", "message"),
     [
         ("carier = 1\n" + TWO, "unknown key 'carier'; did you mean carrier"),
-        ("version = 4\n" + TWO, "version is 4"),
+        ("version = 5\n" + TWO, "version is 5"),
         ("carrier = 'high'\n" + TWO, "carrier: 'high' is not a number"),
         ("profile = 'fast'\n" + TWO, "unknown profile 'fast'"),
         ("profile = 'bits=10,slots=9000,duty=0.01'\n" + TWO, "limited to 2048 slots"),

@@ -30,7 +30,7 @@ class Channel:
     off wants and gives none. With `buffered=False` the caller keeps the transmit buffers itself.
 
     `snr_db` and `connected`, both [receiver, sender], say how strong each link is now, before fading, and
-    whether it is in range.
+    whether it is in range. `shifts` has the Doppler shift that the scenario gives each link, in Hz.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class Channel:
         self.connected = self._open.copy() if self._motion else self._open
         fading = Fading(count, scenario.ideal, rng)
         self._draw_fading(fading, fading_rng)
+        self.shifts = self._draw_shifts(rng)
         interferers = [self._draw_interferer(*each) for each in enumerate(interferer_rngs)]
         self._sources = [source for source, _ in interferers]
         self._interferer_db = np.array([levels for _, levels in interferers]).reshape(-1, count).T
@@ -156,18 +157,19 @@ class Channel:
         position, sender_rate, sender_offset, sender_phase, chirp, gain_db = np.array(senders).T[:, link[1]]
         count, rate, wait, offset, phase, own_chirp = np.array(receivers).T[:, link[0]]
         # Interferers are further columns of the links' tables.
-        tables = np.zeros((3, len(receivers), len(senders)))
+        tables = np.zeros((4, len(receivers), len(senders)))
         tables[:, :, : len(receivers)] = (
             np.where(self._open, self.snr_db, -np.inf),
             self._growth_db,
             self._delays,
+            self.shifts,
         )
         tables[0, :, len(receivers) :] = self._interferer_db
-        level_db, paths["growth_db"], delay = tables[:, link[0], link[1]]
+        level_db, paths["growth_db"], delay, doppler_shift = tables[:, link[0], link[1]]
 
-        paths["level_db"], paths["shift"] = level_db + gain_db, sender_offset - offset
+        paths["level_db"], paths["shift"] = level_db + gain_db, sender_offset - offset + doppler_shift
         paths["position"] = position + (wait - delay - self._extra_delays) * sender_rate
-        paths["cycles"] = sender_phase - phase + paths["shift"] * wait
+        paths["cycles"] = sender_phase - phase + doppler_shift * self.time % 1 + paths["shift"] * wait
         paths["ratio"], paths["chirp"] = sender_rate / rate, chirp - own_chirp
         paths["wait"], paths["rate"] = wait, rate
         heard = (
@@ -230,6 +232,14 @@ class Channel:
         for radio, delays, links in zip(self.radios, self._delays, fading.paths, strict=True):
             longest = MAX_DELAY if self._motion else float(delays.max())
             radio.reach = longest + max(path.delay for paths in links for path in paths)
+
+    def _draw_shifts(self, rng: np.random.Generator) -> NDArray[np.float64]:
+        shifts = np.zeros(self.snr_db.shape)
+        for link in () if self.scenario.ideal else self.scenario.links:
+            one, other = (self._index_of[address] for address in link.between)
+            spread = self.scenario.shift if link.shift is None else link.shift
+            shifts[one, other] = shifts[other, one] = pick(spread, rng)
+        return shifts
 
     def _draw_interferer(
         self, index: int, rng: np.random.Generator

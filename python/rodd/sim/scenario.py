@@ -91,6 +91,8 @@ def _check_fading(owner: Link | Scenario, optional: bool) -> None:
     for name, highest in (("doppler", MAX_DOPPLER), ("rice_factor", 1e9)):
         if not optional or getattr(owner, name) is not None:
             real_number(name, getattr(owner, name), 0, highest)
+    if not optional or owner.shift is not None:
+        _check_spread(owner, "shift", -MAX_DOPPLER, MAX_DOPPLER)
     if not optional or owner.paths is not None:
         _check_paths(owner)
 
@@ -140,6 +142,7 @@ class Link:
     doppler: float | None = None  # None, here and below, is the scenario's
     rice_factor: float | None = None
     paths: Paths | None = None
+    shift: Spread | None = None
 
     def __post_init__(self) -> None:
         _check_pair(self)
@@ -252,6 +255,7 @@ class Scenario:
     path_loss_exponent: float = 3.0
     reference_snr_db: float = 80.0  # at one metre
     in_range_snr_db: float = 0.0  # a weaker link is still in the air, but is not `connected`
+    shift: Spread = 0.0  # Hz by which motion shifts all of a link's waves, the same in both directions
 
     def __post_init__(self) -> None:
         whole_number("the number of radios", len(self.radios), 1, MAX_RADIOS)

@@ -22,7 +22,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-SCENARIO_VERSION = 3  # Each version only adds keys, so one reader serves them all.
+SCENARIO_VERSION = 4  # Each version only adds keys, so one reader serves them all.
 MAX_FILE_BYTES = 1_000_000
 MAX_TABLE_BYTES = 50_000_000
 

@@ -65,7 +65,7 @@ def _fields(scenario: Scenario, table: str, name: str, value: Any) -> dict[str, 
         return {f"{table}s": tuple(dataclasses.replace(item, **{name: value}) for item in items)}
     if name == "ideal" and value in (0, 1):
         return {name: bool(value)}
-    if name in ("doppler", "rice_factor"):  # A link's own would hide the sweep.
+    if name in ("doppler", "rice_factor", "shift"):  # A link's own would hide the sweep.
         inherit: dict[str, Any] = {name: None}
         return {name: value, "links": tuple(dataclasses.replace(link, **inherit) for link in scenario.links)}
     if name in ("path_loss_exponent", "reference_snr_db", "in_range_snr_db") and not scenario.placed:
