@@ -1,21 +1,23 @@
 """The Numba options that the kernels use."""
 
-import contextlib
+import atexit
 import functools
-import hashlib
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from rodd._kernels import cache
+from rodd._kernels.sources import digest_of
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Not the whole of fastmath: it would let the compiler assume NaN and infinity away.
 _VECTORISABLE = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS: dict[str, Any] = {"nogil": True, "cache": True, "error_model": "numpy", "fastmath": _VECTORISABLE}
-_MARK = "_from_"
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _VECTORISABLE}
 
 
 def kernel(function: _Function) -> _Function:
@@ -37,40 +39,41 @@ def inline_kernel(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options, digest = {**_OPTIONS, **options}, _digest(Path(function.__code__.co_filename).parent)
-    # Numba watches only a kernel's own file, so an upgrade could leave it calling old code from the next.
-    # It files a kernel under its name.
-    function.__qualname__ += f"{_MARK}{digest}"
-    try:
-        dispatcher: Any = numba.njit(**options)(function)
-    except RuntimeError:
+    options = {**_OPTIONS, **options}
+    if (dispatcher := _with_cache(function, options)) is None:
         _warn_of_no_cache()
-        return cast(_Function, numba.njit(**{**options, "cache": False})(function))
-    if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
-        _delete_others(Path(dispatcher.stats.cache_path), digest)
+        dispatcher = numba.njit(**options)(function)
     return cast(_Function, dispatcher)
 
 
-@functools.cache
-def _delete_others(cache: Path, digest: str) -> None:
-    with contextlib.suppress(OSError):
-        for path in cache.glob(f"*{_MARK}*.nb[ic]"):
-            if digest not in path.name:
-                path.unlink()
+def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """The kernel, or None if there is nowhere to keep it."""
+    source = Path(function.__code__.co_filename).absolute()
+    try:
+        digest = digest_of(source, function.__globals__.get("__package__") or "")
+        # Numba watches only a kernel's own file, so an upgrade could leave it with old code from the next.
+        # It files a kernel under its name.
+        function.__qualname__ += cache.MARK + digest
+        dispatcher: Any = numba.njit(cache=True, **options)(function)
+    except (OSError, RuntimeError):
+        return None
+    if dispatcher is function:  # as it is with NUMBA_DISABLE_JIT
+        return function
+    folder = Path(dispatcher.stats.cache_path)
+    if not cache.make_usable(folder, source.stem, digest):
+        return None
+
+    @atexit.register
+    def record_if_compiled() -> None:
+        if dispatcher.stats.cache_misses:
+            cache.record_checksums(folder, source.stem, re.sub("[<>]", "", function.__qualname__))
+
+    return dispatcher
 
 
 @functools.cache
 def _warn_of_no_cache() -> None:
     logging.getLogger("rodd").warning(
         "there is nowhere to keep the compiled kernels, so every start takes a minute; "
-        "set NUMBA_CACHE_DIR to a folder that this user can write"
+        "free some disk space, or set NUMBA_CACHE_DIR to a folder that this user can write"
     )
-
-
-@functools.cache
-def _digest(folder: Path) -> str:
-    """Of the files whose kernels this folder's may call."""
-    home = Path(__file__).parent
-    shared = [*sorted(home.glob("*.py")), *sorted(home.parent.glob("decode/*.py"))]
-    sources = [*shared, *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:10]
