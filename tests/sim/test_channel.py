@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rodd.sim.channel import Channel
-from rodd.sim.hardware import NOISE_LEVEL, white_noise
+from rodd.sim.channel.hardware import NOISE_LEVEL, white_noise
 from rodd.sim.scenario import Event, Link, Radio, Scenario
 
 COUNT = 1 << 17

@@ -12,8 +12,8 @@ from emulation import RODD, TIMEOUT, Emulation
 from listening import QUARTER, RATE, decibels, listen
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
-from rodd.sim.hardware import NOISE_LEVEL
-from rodd.sim.motion import Motion
+from rodd.sim.channel.hardware import NOISE_LEVEL
+from rodd.sim.channel.motion import Motion
 from rodd.sim.scenario_file import load_scenario
 
 # The second radio arrives at 100 m/s, and the capture is a tone that lands at -250 kHz.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rodd.sim.channel import Channel
-from rodd.sim.hardware import NOISE_LEVEL
+from rodd.sim.channel.hardware import NOISE_LEVEL
 from rodd.sim.scenario import Link, Radio, Scenario
 
 RATE = 1e6

@@ -17,8 +17,8 @@ from rodd.receive.diagnosis import Diagnosis
 from rodd.receive.neighbors import MAX_NEIGHBORS, NeighborTable, Track
 from rodd.receive.spill import Spill
 from rodd.receive.superframe import Superframe
-from rodd.sim.link_table import read_links
 from rodd.sim.scenario import Radio, Scenario, full_mesh
+from rodd.sim.scenario.link_table import read_links
 from rodd.sim.scenario_file import load_scenario
 from rodd.study.waveform.bound import scheduled_delivery
 from rodd.study.waveform.packets import run_packets

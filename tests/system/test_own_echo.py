@@ -16,7 +16,7 @@ from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
 from rodd.radio.pluto.fir import UNITY, own_fir
 from rodd.sim.channel import Channel
-from rodd.sim.hardware import NOISE_LEVEL
+from rodd.sim.channel.hardware import NOISE_LEVEL
 from rodd.sim.scenario import Radio, Scenario
 
 PACKETS = 50

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd.radio.pluto import facts
+from rodd.sim.channel.filters import usual_filters
+from rodd.sim.channel.hardware import Hardware
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.buffers import ReceiveBuffer, TransmitBuffer
 from rodd.sim.emulator.core import Core
@@ -15,8 +17,6 @@ from rodd.sim.emulator.settings import plain
 from rodd.sim.emulator.tones import Tones
 from rodd.sim.emulator.transceiver import Transceiver
 from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, context_xml, refusal
-from rodd.sim.filters import usual_filters
-from rodd.sim.hardware import Hardware
 
 MODEL = "Emulated PlutoSDR (gr-rodd)"
 

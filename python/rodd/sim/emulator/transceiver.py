@@ -9,10 +9,10 @@ from dataclasses import replace
 
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, Fir
+from rodd.sim.channel.filters import Filters, chip_filters
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.settings import Choice, Limits, Number, Switch, parse_switch, plain, with_range
 from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, refusal
-from rodd.sim.filters import Filters, chip_filters
 
 _TUNING = (325e6, 3800e6)
 _FASTEST_RATE = 61_440_000

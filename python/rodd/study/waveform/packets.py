@@ -15,8 +15,8 @@ from rodd.errors import QueueFullError
 from rodd.node import wiring_of
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
+from rodd.sim.channel.motion import Motion
 from rodd.sim.ledger import Ledger, Link, Tally
-from rodd.sim.motion import Motion
 from rodd.sim.team import Member, run_as_team
 from rodd.study.waveform.bound import scheduled_delivery
 from rodd.study.waveform.points import Point

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.sim.filters import BEHIND, PASSBAND, Floats, interferer_response, interpolator, to_antenna
-from rodd.sim.replay import replay
+from rodd.sim.channel.filters import BEHIND, PASSBAND, Floats, interferer_response, interpolator, to_antenna
+from rodd.sim.channel.replay import replay
 from rodd.sim.scenario import Interferer, Scenario, pick
 
 _MARGIN = 32  # Samples kept on each side of a step, for the receivers' filters.

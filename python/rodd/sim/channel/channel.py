@@ -1,4 +1,4 @@
-"""The simulated air: the one model behind the tests, the channel block and the emulator."""
+"""Every radio's samples in, and what each of them hears out, step by step."""
 
 import math
 from collections import deque
@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.errors import InputError, whole_number
-from rodd.sim.fading import STEADY, Fading, Gains
-from rodd.sim.filters import AIR_PHASES, PADDING, SPAN
-from rodd.sim.hardware import Hardware
-from rodd.sim.interference import InterferenceSource, source_of
-from rodd.sim.motion import LIGHT_SPEED, Motion
-from rodd.sim.path import PATH, add_paths
+from rodd.sim.channel.fading import STEADY, Fading, Gains
+from rodd.sim.channel.filters import AIR_PHASES, PADDING, SPAN
+from rodd.sim.channel.hardware import Hardware
+from rodd.sim.channel.interference import InterferenceSource, source_of
+from rodd.sim.channel.motion import LIGHT_SPEED, Motion
+from rodd.sim.channel.path import PATH, add_paths
 from rodd.sim.scenario import MAX_DELAY, ONE_PATH, Event, Scenario, pick
 
 _REACH = 0.8  # Of the sample rate. A carrier further off than this is wholly filtered away.

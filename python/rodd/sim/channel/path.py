@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rodd._kernels.jit import kernel, loop_kernel
 from rodd._kernels.simd import LANES, load, store
-from rodd.sim.filters import AIR_PHASES, ANTENNA_PHASES, SPAN, Floats
+from rodd.sim.channel.filters import AIR_PHASES, ANTENNA_PHASES, SPAN, Floats
 
 # One path during one step. Sample n of its receiver is taken `wait + n / rate` seconds into the step.
 PATH = np.dtype(

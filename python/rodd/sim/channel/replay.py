@@ -12,7 +12,7 @@ from rodd.capture.reader import Capture, Segment
 from rodd.capture.samples import SampleType
 from rodd.capture.tuner import Tuning, tune, without_dc
 from rodd.errors import InputError, real_number
-from rodd.sim.filters import interferer_response
+from rodd.sim.channel.filters import interferer_response
 from rodd.sim.scenario import CAPTURE_RATES, Interferer, Scenario
 
 Chunks = Iterator[NDArray[np.complex64]]

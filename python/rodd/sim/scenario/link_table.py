@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from rodd.codebook import MAX_ADDRESS
 from rodd.errors import InputError
-from rodd.sim.scenario import MAX_RADIOS, Link
+from rodd.sim.scenario.scenario import MAX_RADIOS, Link
 
 _HEADER_WITHIN = 20  # lines; loggers put their own notes first
 # Headings, less case, units, punctuation and the words in _PADDING.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rodd._kernels import quick_math
 from rodd._kernels.jit import loop_kernel
-from rodd.sim.filters import AHEAD, AIR_PHASES, BEHIND, SPAN, to_antenna, to_samples, usual_filters
+from rodd.sim.channel.filters import AHEAD, AIR_PHASES, BEHIND, SPAN, to_antenna, to_samples, usual_filters
 from rodd.sim.scenario import Radio, pick
 
 NOISE_LEVEL = 1e-3  # RMS, of full scale: two steps of the 12-bit converter.
