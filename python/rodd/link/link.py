@@ -30,6 +30,8 @@ _NO_KEY_THERE = "{} sends without the group key, so its packets are dropped: giv
 _NO_KEY_HERE = "{} sends under a group key, which this radio lacks: give it with --key"
 _UNREADABLE = "{} sends link headers that this version cannot read: run the same gr-rodd on all"
 _DEAF = "{} acknowledges nothing: check that it hears this radio, has its key, and runs 0.3 or later"
+_ENCRYPTS = "{} encrypts, so this radio, which may not, relays none of its packets: set all radios alike"
+_IN_THE_CLEAR = "{} does not encrypt, so it relays nothing that is encrypted: set all radios alike"
 _RELAY_FULL = (
     "packets come faster than this radio can relay them, so some are dropped: send less, or fewer hops"
 )
@@ -183,8 +185,13 @@ class LinkLayer:
         except (WrongKeyError, MalformedError) as error:
             neighbor.complaint = _WRONG_KEY if isinstance(error, WrongKeyError) else _UNREADABLE
             return []
-        neighbor.complaint = None
+        neighbor.complaint = self._mismatch(arrival)
         return packets
+
+    def _mismatch(self, arrival: Incoming) -> str | None:
+        if self._settings.hops == 1 or not self._cipher or _is_encrypted(arrival) == self._settings.encrypt:
+            return None
+        return _IN_THE_CLEAR if self._settings.encrypt else _ENCRYPTS
 
     def _unseal(self, arrival: Incoming, neighbor: NeighborRecord) -> bytes | None:
         is_sealed = arrival.has_header and arrival.data[0] in (AUTHENTICATED, ENCRYPTED)
@@ -236,7 +243,7 @@ class LinkLayer:
             self._sender.repair.heard(via, name, now)
             if flood.origin == self.address:
                 return []
-            self._relay(via, body, flood)
+            self._relay(via, body, flood, _is_encrypted(arrival))
         is_asked = self.address is not None and (body.confirm or self.address in body.asked)
         if is_asked:
             self._inbox.owe_ack(name)
@@ -245,13 +252,15 @@ class LinkLayer:
         hold = (_HOLD if body.confirm else _BRIEF_HOLD) + 2 * air_time(self.medium, len(body.payload))
         return self._inbox.accept(name, packet, body.follows * is_asked, now + hold)
 
-    def _relay(self, via: int, body: Body, flood: Flood) -> None:
+    def _relay(self, via: int, body: Body, flood: Flood, is_secret: bool) -> None:
         if self.address is None:
             return
         is_named, name = self.address in (flood.relays or ()), (flood.origin, body.number)
         sighting, is_repeat = self._sender.relays.note_copy(via, body.number, flood)
         may_volunteer = flood.relays is None or self._sender.relays.leaves_out_a_neighbor(sighting, self._now)
-        if self._settings.hops == 1 or sighting.hops >= flood.limit or sighting.is_decided:
+        # Nothing is passed on with less protection than it came with.
+        may_relay = self._settings.hops > 1 and (self._settings.encrypt or not is_secret)
+        if not may_relay or sighting.hops >= flood.limit or sighting.is_decided:
             # The sender listens for a copy. If ours has just gone, it will hear that, or else ask again.
             if is_named and (is_repeat or not sighting.was_sent):
                 self._inbox.owe_ack(name)
@@ -287,3 +296,7 @@ class LinkLayer:
     def _tell_queued(self, payloads: list[bytes]) -> None:
         for watcher, payload in itertools.product(self.on_queued, payloads):
             watcher(payload)
+
+
+def _is_encrypted(arrival: Incoming) -> bool:
+    return arrival.has_header and arrival.data[0] == ENCRYPTED
