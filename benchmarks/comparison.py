@@ -12,11 +12,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 from pathlib import Path
 
+from rodd.study.measure.plots import plot_rows
+from rodd.study.measure.points import make_point
+from rodd.study.measure.results import MEASUREMENT
+from rodd.study.measure.simulated import run_simulated
 from rodd.study.results import Results
-from rodd.study.waveform.plots import plot_rows
-from rodd.study.waveform.points import make_point
-from rodd.study.waveform.results import MEASUREMENT
-from rodd.study.waveform.simulated import run_simulated
 from rodd_cli.sweeping import sweep_with_progress
 
 AIR = {"snr": (10, 40), "doppler": 5, "rice_factor": 0, "size": 24, "interval": 0.1}

@@ -31,7 +31,7 @@ from rodd.node import warm_up, wiring_of
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import Radio, Scenario, full_mesh
-from rodd.study.waveform.packets import payload_of
+from rodd.study.measure.packets import payload_of
 
 CROWDS = {32: "bench", 48: "crowd", 64: "crowd"}
 SETTLING, INTERVAL = 2.5, 0.1  # seconds

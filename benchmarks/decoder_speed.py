@@ -21,8 +21,8 @@ from sklearn.linear_model import orthogonal_mp
 from threadpoolctl import threadpool_limits
 
 from rodd import Codebook, Decoder, Profile
-from rodd.study.frames import Draw, draw_receptions
-from rodd.study.network import PaperNetwork
+from rodd.study.paper.frames import Draw, draw_receptions
+from rodd.study.paper.network import PaperNetwork
 from rodd.study.statistics import clustered_interval
 
 Result = TypeVar("Result")

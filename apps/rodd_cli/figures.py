@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from rodd.study.figure_plan import all_points, plan_figures
+from rodd.study.paper.figure_plan import all_points, plan_figures
+from rodd.study.paper.results import SWEEP
 from rodd.study.results import Results, write_csv
 from rodd_cli.sweeping import PLOT_FORMATS, sweep_with_progress, worker_options
 
@@ -32,11 +33,11 @@ def command(
     The numbers go to results.json and results.csv in the same folder. Points already in
     results.json are not measured again, so an interrupted run resumes.
     """
-    from rodd.study.figures import write_figures  # Matplotlib is slow to import.
+    from rodd.study.paper.figures import write_figures  # Matplotlib is slow to import.
 
     plan = plan_figures(quick, seed)
     folder.mkdir(parents=True, exist_ok=True)
-    results = Results(folder / "results.json")
+    results = Results(folder / "results.json", SWEEP)
     write_csv(sweep_with_progress(all_points(plan), results, workers, scheduler), folder / "results.csv")
     for path in write_figures(plan, results, folder, suffix, seed):
         click.echo(path)

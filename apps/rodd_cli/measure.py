@@ -19,16 +19,16 @@ from rodd.decode.decoder import ALGORITHMS
 from rodd.errors import InputError, real_number, whole_number
 from rodd.profile import Profile
 from rodd.sim.scenario_file import shipped_scenarios
+from rodd.study.measure import points as defaults
+from rodd.study.measure.log import LogWriter, score_logs
+from rodd.study.measure.on_radios import WAIT_SECONDS, run_on_radios
+from rodd.study.measure.points import Point, make_points
+from rodd.study.measure.results import MEASUREMENT, flat_rows, shared_settings, varied
+from rodd.study.measure.scenarios import ROOM, ROOM_RADIOS, check_setting
+from rodd.study.measure.simulated import run_simulated
 from rodd.study.ranges import parse_values
 from rodd.study.results import Results, write_csv
 from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
-from rodd.study.waveform import points as defaults
-from rodd.study.waveform.log import LogWriter, score_logs
-from rodd.study.waveform.on_radios import WAIT_SECONDS, run_on_radios
-from rodd.study.waveform.points import Point, make_points
-from rodd.study.waveform.results import MEASUREMENT, flat_rows, shared_settings, varied
-from rodd.study.waveform.scenarios import ROOM, ROOM_RADIOS, check_setting
-from rodd.study.waveform.simulated import run_simulated
 from rodd.units import parse_number
 from rodd_cli.options import NUMBER, Parsed
 from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
@@ -261,7 +261,7 @@ def _report(
     if csv_path:
         write_csv(flat_rows(rows), csv_path)
     if plot_path:
-        from rodd.study.waveform.plots import plot_rows
+        from rodd.study.measure.plots import plot_rows
 
         plot_rows(rows, plot_path)
     if unsettled := sum(row["unsettled"] for row in rows):

@@ -14,9 +14,10 @@ from rich.table import Table
 from rodd.decode.decoder import ALGORITHMS
 from rodd.plugins import FORMS
 from rodd.profile import CODEBOOK_KINDS
-from rodd.study.network import EDGES, PLACEMENTS
-from rodd.study.points import SCHEMES, make_grid
-from rodd.study.results import PARAMETERS, Results, write_csv
+from rodd.study.paper.network import EDGES, PLACEMENTS
+from rodd.study.paper.points import SCHEMES, make_grid
+from rodd.study.paper.results import PARAMETERS, SWEEP
+from rodd.study.results import Results, write_csv
 from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
 from rodd_cli.sweeping import (
     FILE,
@@ -99,7 +100,7 @@ def command(
     values = {name: [value for part in given[name] for value in part] for name in order if given[name]}
     points = make_grid(values)
     check_outputs(results_path, csv_path, plot_path)
-    rows = sweep_with_progress(points, Results(results_path), workers, scheduler)
+    rows = sweep_with_progress(points, Results(results_path, SWEEP), workers, scheduler)
 
     varied = [name for name in values if name != "scheme" and len(set(values[name])) > 1]
     if as_json:
@@ -110,7 +111,7 @@ def command(
     if csv_path:
         write_csv(rows, csv_path)
     if plot_path:
-        from rodd.study.plots import plot_sweep
+        from rodd.study.paper.plots import plot_sweep
 
         # The longest list runs along the axis; on a tie, the frame length. Each code gets a curve.
         codes = [name for name in varied if name in ("algorithm", "codebook")]

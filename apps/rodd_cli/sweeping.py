@@ -16,7 +16,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from rodd.errors import InputError
 from rodd.plugins import choose
-from rodd.study.network import one_of
+from rodd.study.paper.network import one_of
 from rodd.study.ranges import parse_values
 from rodd.study.results import HasParameters, Results
 from rodd.study.rows import Row

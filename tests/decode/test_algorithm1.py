@@ -6,7 +6,7 @@ from rodd import Codebook, Decoder, InputError, Profile
 from rodd.codebook import table_of
 from rodd.decode.algorithm1 import pass_messages
 from rodd.decode.gain_prior import POINTS, STEPS, look_up, survival_table, tabulate
-from rodd.study.frames import complex_noise
+from rodd.study.paper.frames import complex_noise
 
 PROFILE = Profile(5, 200, 0.1, "independent")
 MESSAGES = [3, 30, 17, 8]

@@ -19,14 +19,14 @@ from rodd import Profile
 from rodd.air.layout import layout_of
 from rodd.errors import InputError
 from rodd.plugins import load
+from rodd.study.measure.log import score_logs
+from rodd.study.measure.points import make_point, make_points
+from rodd.study.measure.results import MEASUREMENT, measured_row
+from rodd.study.measure.scenarios import SETTINGS
+from rodd.study.measure.scoring import Counts, Scoreboard
+from rodd.study.measure.simulated import run_simulated, run_trial
+from rodd.study.measure.tape import Hearing, Sending, message_for
 from rodd.study.results import Results, read_rows
-from rodd.study.waveform.log import score_logs
-from rodd.study.waveform.points import make_point, make_points
-from rodd.study.waveform.results import MEASUREMENT, measured_row
-from rodd.study.waveform.scenarios import SETTINGS
-from rodd.study.waveform.scoring import Counts, Scoreboard
-from rodd.study.waveform.simulated import run_simulated, run_trial
-from rodd.study.waveform.tape import Hearing, Sending, message_for
 from rodd_cli.measure import command
 
 ROOT = Path(__file__).parents[2]
@@ -137,7 +137,7 @@ def test_the_command_sweeps_writes_everything_and_resumes(measure, monkeypatch):
         (snr, sender, rate) for snr, rate in (("-30", 1), ("20..25", 0)) for sender in ("", "1", "2")
     ]
     assert Path("r.png").read_bytes()[1:4] == b"PNG"
-    monkeypatch.delattr("rodd.study.waveform.simulated.run_trial")
+    monkeypatch.delattr("rodd.study.measure.simulated.run_trial")
     assert "Resuming: 2 of 2" in (again := measure(f"{words} --json"))
     assert json.dumps(read_rows(Path("r.json"), MEASUREMENT), indent=2) in again
 

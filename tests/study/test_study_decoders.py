@@ -7,11 +7,11 @@ import pytest
 
 from rodd import Codebook, Decoder, Profile
 from rodd.codebook import table_of
-from rodd.study import trials
-from rodd.study.frames import draw_receptions
-from rodd.study.network import PaperNetwork
-from rodd.study.points import make_point
-from rodd.study.single_user import decode_alone
+from rodd.study.paper import trials
+from rodd.study.paper.frames import draw_receptions
+from rodd.study.paper.network import PaperNetwork
+from rodd.study.paper.points import make_point
+from rodd.study.paper.single_user import decode_alone
 from rodd.study.sweep import run_sweep
 
 

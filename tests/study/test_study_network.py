@@ -6,11 +6,11 @@ from scipy.integrate import quad
 from scipy.stats import binomtest, kstest
 
 from rodd import Profile
-from rodd.study.frames import draw_receptions
-from rodd.study.network import PaperNetwork
-from rodd.study.points import make_point
-from rodd.study.random_access import count_misses, csma_senders
-from rodd.study.rows import bound_row
+from rodd.study.paper.frames import draw_receptions
+from rodd.study.paper.network import PaperNetwork
+from rodd.study.paper.points import make_point
+from rodd.study.paper.random_access import count_misses, csma_senders
+from rodd.study.paper.results import bound_row
 from rodd.study.statistics import clustered_interval, wilson_interval
 from rodd.study.sweep import run_sweep
 

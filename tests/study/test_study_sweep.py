@@ -13,8 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rodd import InputError, RoddError
-from rodd.study import figure_plan, sweep, workers
-from rodd.study.points import SCHEMES, make_grid, make_point
+from rodd.study import sweep, workers
+from rodd.study.paper import figure_plan
+from rodd.study.paper.points import SCHEMES, make_grid, make_point
+from rodd.study.paper.results import SWEEP
 from rodd.study.ranges import parse_values
 from rodd.study.results import Results, read_rows
 from rodd.study.sweep import run_sweep
@@ -139,7 +141,9 @@ def test_figures_writes_every_figure_and_its_numbers(monkeypatch, tmp_path):
     result = invoke("--quick", "--workers", 1, "-o", tmp_path, command=figures.command)
     names = {Path(line).stem for line in result.output.splitlines() if Path(line).stat().st_size > 10_000}
     assert names == {"waveforms", "bounds", "miss-rate-5-bits", "miss-rate-10-bits", "snr", "density"}
-    assert {row["scheme"] for row in read_rows(tmp_path / "results.json")} == {*SCHEMES} - {"rodd-tracked"}
+    assert {row["scheme"] for row in read_rows(tmp_path / "results.json", SWEEP)} == {*SCHEMES} - {
+        "rodd-tracked"
+    }
 
 
 def test_full_figures_give_the_default_decoder_50000_links():
@@ -155,7 +159,7 @@ def test_a_parameter_that_a_scheme_ignores_does_not_repeat_it():
 
 def test_a_version_1_file_is_resumed(monkeypatch, tmp_path):
     monkeypatch.setattr(sweep, "run_trial", None)
-    results = Results(Path(shutil.copy(VERSION_1, tmp_path)))
+    results = Results(Path(shutil.copy(VERSION_1, tmp_path)), SWEEP)
     (row,) = run_sweep([make_point("rodd", slots=140, min_links=2000, max_misses=2000)], results, workers=1)
     assert row.items() > json.loads(VERSION_1.read_text())["rows"][1].items()
     assert row["undelivered"] == row["links"] - row["confident"] + row["confident_wrong"] > row["misses"]
@@ -165,7 +169,9 @@ def test_a_version_1_file_is_shown_and_added_to_and_keeps_all_that_it_held(tmp_p
     path, old = Path(shutil.copy(VERSION_1, tmp_path)), json.loads(VERSION_1.read_text())["rows"]
     options = ["--links", 2000, "--workers", 1, "--results", path, "--plot", tmp_path / "out.svg"]
     assert "Resuming: 1 of 2" in invoke("--slots", "140,150", *options).output
-    assert json.loads(path.read_text())["version"] == 2 and len(rows := read_rows(path)) == len(old) + 1
+    assert (
+        json.loads(path.read_text())["version"] == 2 and len(rows := read_rows(path, SWEEP)) == len(old) + 1
+    )
     assert all(row.items() > before.items() for row, before in zip(rows, old, strict=False))
 
 
@@ -173,7 +179,9 @@ def test_a_version_2_file_opens_whole():
     path = VERSION_1.with_name("sweep-v2.json")
     stored = json.loads(path.read_text())["rows"]
     assert len(stored) == 4
-    assert all(row.items() >= before.items() for row, before in zip(read_rows(path), stored, strict=True))
+    assert all(
+        row.items() >= before.items() for row, before in zip(read_rows(path, SWEEP), stored, strict=True)
+    )
 
 
 def test_both_meanings_of_missed_are_shown():

@@ -20,10 +20,10 @@ from rodd.receive.superframe import Superframe
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd.sim.scenario.link_table import read_links
 from rodd.sim.scenario_file import load_scenario
-from rodd.study.waveform.bound import scheduled_delivery
-from rodd.study.waveform.packets import run_packets
-from rodd.study.waveform.points import make_point
-from rodd.study.waveform.results import measured_row
+from rodd.study.measure.bound import scheduled_delivery
+from rodd.study.measure.packets import run_packets
+from rodd.study.measure.points import make_point
+from rodd.study.measure.results import measured_row
 
 BENCH, CROWD = (layout_of(Profile.parse(name)) for name in ("bench", "crowd"))
 FADING = {"snr": (10, 40), "doppler": 5, "rice_factor": 0}
@@ -39,7 +39,7 @@ def test_sixteen_radios_on_crowd_deliver_their_beacons_from_a_cold_start():
 
 
 def test_a_trial_gives_the_same_on_two_cores_as_on_one(monkeypatch):
-    monkeypatch.setattr("rodd.study.waveform.packets._RADIOS_A_CORE", 1)
+    monkeypatch.setattr("rodd.study.measure.packets._RADIOS_A_CORE", 1)
     point = make_point(radios=3, profile="crowd", size=8, seconds=0.3)
     alone, shared = (run_packets(point, 2, cores)[0] for cores in (1, 2))
     assert len(alone) == len(shared) == 6

@@ -1,1 +1,1 @@
-"""The paper's network and the schemes it compares, slot by slot with no waveforms."""
+"""Sweeps and their results: the paper's network slot by slot in `paper`, and whole radios in `measure`."""

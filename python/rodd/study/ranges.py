@@ -6,7 +6,7 @@ import re
 from decimal import Decimal
 
 from rodd.errors import InputError
-from rodd.study.points import MAX_POINTS
+from rodd.study.paper.points import MAX_POINTS
 from rodd.units import parse_number
 
 _MOST_WITHOUT_STEP = 20

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import json
 import os
@@ -13,11 +12,9 @@ from typing import Any, Protocol
 
 import rodd
 from rodd.errors import InputError
-from rodd.study.points import ANY_ALGORITHM, make_point
-from rodd.study.rows import COUNTS, RATES, UNDELIVERED_RATES, Row
+from rodd.study.rows import Row
 
 _MAX_BYTES = 2**27
-PARAMETERS = tuple(make_point().parameters())
 
 
 class HasParameters(Protocol):
@@ -40,32 +37,10 @@ class Format:
         return f"gr-rodd {self.kind}"
 
 
-def _is_valid(name: str, value: Any) -> bool:
-    if name in RATES or (name in UNDELIVERED_RATES and value is not None):
-        return isinstance(value, int | float) and 0 <= value <= 1
-    if name in ("scheme", "placement", "edges", "codebook", "algorithm"):
-        return isinstance(value, str | None)
-    return isinstance(value, int | None if name in COUNTS else int | float | None)
-
-
-def _from_version_1(row: Row) -> Row:
-    """It kept the counts that give the undelivered rate, but not the scatter that gives its interval."""
-    row = {**row, **dict.fromkeys(("algorithm", "learning", "undelivered", *UNDELIVERED_RATES))}
-    if row.get("scheme") in ANY_ALGORITHM:
-        row["algorithm"] = "bp"
-    with contextlib.suppress(KeyError, TypeError, ArithmeticError):  # Only a decoder's row has them.
-        row["undelivered"] = row["links"] - (row["confident"] - row["confident_wrong"])
-        row["undelivered_rate"] = row["undelivered"] / row["links"]
-    return row
-
-
-SWEEP = Format("sweep", 2, PARAMETERS, (*RATES, *COUNTS, *UNDELIVERED_RATES), _is_valid, {1: _from_version_1})
-
-
 class Results:
     """Finished points. With a `path` they are read from it, if it exists, and saved to it as they come."""
 
-    def __init__(self, path: Path | None = None, form: Format = SWEEP) -> None:
+    def __init__(self, path: Path | None, form: Format) -> None:
         self.path, self.form = path, form
         self._rows = {self._key(row): row for row in read_rows(path, form)} if path and path.exists() else {}
 
@@ -105,7 +80,7 @@ class Results:
             draft.unlink(missing_ok=True)
 
 
-def read_rows(path: Path, form: Format = SWEEP) -> list[Row]:
+def read_rows(path: Path, form: Format) -> list[Row]:
     """The rows of a results file, in its format's latest version. An empty file has none."""
     refusal = f"{path} is not a {form.kind} results file"
     if not path.is_file() or path.stat().st_size > _MAX_BYTES:

@@ -10,10 +10,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, Protocol
 
-from rodd.study.points import BOUNDS, MIN_NETWORKS, SlotPoint
+from rodd.study.paper.points import BOUNDS, MIN_NETWORKS, SlotPoint
+from rodd.study.paper.results import SWEEP, bound_row, measured_row
+from rodd.study.paper.trials import TrialCounts, run_trial
 from rodd.study.results import Results
-from rodd.study.rows import Row, bound_row, measured_row
-from rodd.study.trials import TrialCounts, run_trial
+from rodd.study.rows import Row
 from rodd.study.workers import open_workers
 
 Progress = Callable[[float], None]
@@ -52,7 +53,7 @@ def run_sweep(
 
     `progress` is called with the number of finished points, fractions included.
     """
-    results = Results() if results is None else results
+    results = Results(None, SWEEP) if results is None else results
     missing = [point for point in dict.fromkeys(points) if results.get(point) is None]
     if missing:
         # Even with no bounds this writes the file, so that a bad path fails before the work.

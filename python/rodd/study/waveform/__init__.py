@@ -1,1 +1,1 @@
-"""Experiments on the waveform, over simulated air or on radios: `rodd measure` (docs/measure.md)."""
+"""Where release 0.3 had `rodd.study.measure`."""

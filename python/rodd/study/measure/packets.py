@@ -18,9 +18,9 @@ from rodd.sim.channel import Channel
 from rodd.sim.channel.motion import Motion
 from rodd.sim.ledger import Ledger, Link, Tally
 from rodd.sim.team import Member, run_as_team
-from rodd.study.waveform.bound import scheduled_delivery
-from rodd.study.waveform.points import Point
-from rodd.study.waveform.scoring import Counts, Span, Trial
+from rodd.study.measure.bound import scheduled_delivery
+from rodd.study.measure.points import Point
+from rodd.study.measure.scoring import Counts, Span, Trial
 
 DEADLINE = 1.0  # Seconds in which a packet must arrive.
 

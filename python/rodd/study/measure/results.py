@@ -10,10 +10,10 @@ from typing import Any
 import rodd
 from rodd.air.layout import layout_of
 from rodd.profile import Profile
+from rodd.study.measure.scoring import Counts, Trial, add_up
 from rodd.study.results import Format
 from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
 from rodd.study.statistics import clustered_interval
-from rodd.study.waveform.scoring import Counts, Trial, add_up
 
 PACKET_PARAMETERS = ("size", "interval", "sample")
 PARAMETERS = (

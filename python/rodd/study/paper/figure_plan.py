@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rodd.study.network import PaperNetwork
-from rodd.study.points import BOUNDS, SlotPoint, make_grid
+from rodd.study.paper.network import PaperNetwork
+from rodd.study.paper.points import BOUNDS, SlotPoint, make_grid
 
 PAPER_SLOTS = {5: 280, 10: 450}  # Where the paper reports about 1%, by bits.
 BEST_THRESHOLD, SIMULATED_THRESHOLD = 3.5, 0.5

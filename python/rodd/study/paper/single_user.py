@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rodd._kernels.jit import loop_kernel
 from rodd.codebook import Codebook, table_of
-from rodd.study.frames import Draw
+from rodd.study.paper.frames import Draw
 
 _PULSES: weakref.WeakKeyDictionary[Codebook, NDArray[np.uint16]] = weakref.WeakKeyDictionary()
 

@@ -15,13 +15,13 @@ from rodd.errors import InputError, RoddError
 from rodd.node import warm_up, wiring_of
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
+from rodd.study.measure.log import LogWriter
+from rodd.study.measure.points import Point
+from rodd.study.measure.steps import LEAST_SETTLING, Step, Timetable
+from rodd.study.measure.tape import Hearing, Sending, Tape
 from rodd.study.results import Results
 from rodd.study.rows import Row
 from rodd.study.sweep import Progress
-from rodd.study.waveform.log import LogWriter
-from rodd.study.waveform.points import Point
-from rodd.study.waveform.steps import LEAST_SETTLING, Step, Timetable
-from rodd.study.waveform.tape import Hearing, Sending, Tape
 
 WAIT_SECONDS = 10.0  # for radios that all start together
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 
 from rodd.codebook import Codebook, CodebookMaker, make_book, table_of
 from rodd.profile import Profile
-from rodd.study.network import PaperNetwork
+from rodd.study.paper.network import PaperNetwork
 
 
 @dataclass(frozen=True)

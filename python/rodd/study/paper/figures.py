@@ -7,10 +7,10 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rodd.study.figure_plan import BEST_THRESHOLD, PAPER_SLOTS, Curve
-from rodd.study.plots import DPI, draw_curve, finish_axes
+from rodd.study.paper.figure_plan import BEST_THRESHOLD, PAPER_SLOTS, Curve
+from rodd.study.paper.plots import DPI, draw_curve, finish_axes
+from rodd.study.paper.waveforms import draw_waveforms
 from rodd.study.results import Results
-from rodd.study.waveforms import draw_waveforms
 
 Panels = list[list[Curve]]
 _RATES = (1e-4, 1)

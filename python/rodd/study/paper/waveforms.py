@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from rodd.codebook import Codebook
 from rodd.profile import Profile
-from rodd.study.frames import complex_noise
-from rodd.study.network import PaperNetwork
-from rodd.study.random_access import aloha_senders
+from rodd.study.paper.frames import complex_noise
+from rodd.study.paper.network import PaperNetwork
+from rodd.study.paper.random_access import aloha_senders
 
 _FRAMES, _SLOTS = 3, 280
 _PACKETS = 20

@@ -11,10 +11,10 @@ from rodd.decode.propagation import DEFAULT_ROUNDS
 from rodd.receive.first_pass import Frames, track
 from rodd.receive.gains import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
-from rodd.study import random_access
-from rodd.study.frames import Draw, draw_runs
-from rodd.study.points import CODED, SlotPoint
-from rodd.study.single_user import decode_alone
+from rodd.study.paper import random_access
+from rodd.study.paper.frames import Draw, draw_runs
+from rodd.study.paper.points import CODED, SlotPoint
+from rodd.study.paper.single_user import decode_alone
 
 
 class TrialCounts(NamedTuple):

@@ -6,7 +6,7 @@ import math
 
 from scipy.integrate import quad
 
-from rodd.study.network import PaperNetwork
+from rodd.study.paper.network import PaperNetwork
 
 
 def sender_bits(network: PaperNetwork) -> int:

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from rodd.air.layout import is_quiet, layout_of
 from rodd.errors import InputError
 from rodd.profile import Profile
+from rodd.study.measure.results import measured_row
+from rodd.study.measure.scoring import Scoreboard, Trial
+from rodd.study.measure.tape import UNSENT, Hearing, Sending
 from rodd.study.rows import Row
-from rodd.study.waveform.results import measured_row
-from rodd.study.waveform.scoring import Scoreboard, Trial
-from rodd.study.waveform.tape import UNSENT, Hearing, Sending
 
 LEAST_SETTLING = 5  # Superframes, in which a radio decodes the last of a step and changes its gain.
 

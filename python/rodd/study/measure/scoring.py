@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass
 
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.sim.ledger import Ledger, Link, Tally
-from rodd.study.waveform.tape import RIGHT, SENT, UNSURE, WRONG, Hearing, Sending
+from rodd.study.measure.tape import RIGHT, SENT, UNSURE, WRONG, Hearing, Sending
 
 Span = tuple[float, float]
 

@@ -1,0 +1,200 @@
+"""A point of an experiment: one value of every setting."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rodd.air.layout import CARRIERS, SAMPLE_RATES
+from rodd.codebook import CodebookMaker
+from rodd.decode.decoder import Algorithm
+from rodd.errors import InputError, real_number, whole_number
+from rodd.link.packets import MAX_PAYLOAD
+from rodd.modems.bursts.schedule import Tdma
+from rodd.modems.bursts.text import parse_access
+from rodd.node import FrameNode, Node
+from rodd.plugins import label_of
+from rodd.profile import Profile
+from rodd.radio.pluto import facts
+from rodd.sim.channel import Channel
+from rodd.sim.scenario import MAX_RADIOS, Scenario
+from rodd.study.measure.scenarios import ROOM, base_scenario, changed
+from rodd.study.paper.points import MAX_POINTS
+from rodd.study.rows import format_value
+
+TRIALS, SECONDS = 5, 1.0
+SIZE, INTERVAL = 24, 0.1
+SETTLE_SIMULATED, SETTLE_RADIOS = 4.0, 1.5
+
+_MAX_SECONDS = 3600.0
+_RADIO_SETTINGS = ("carrier", "sample_rate")
+
+
+@dataclass(frozen=True)
+class Point:
+    """Build it with `make_point`. On radios it has no `scenario`."""
+
+    scenario: Scenario | None
+    scenario_name: str | None
+    changes: tuple[tuple[str, Any], ...]
+    addresses: tuple[int, ...]
+    profile: Profile
+    carrier: float
+    sample_rate: float
+    access: str  # as it was asked for
+    schedule: str  # in full, as a node is given it
+    algorithm: Algorithm | None
+    codebook: CodebookMaker | None
+    tx_gain: float
+    rx_gain: float | None
+    trials: int
+    seconds: float
+    settle: float
+    seed: int | None
+    size: int | None = None  # of each packet, or None for a bare message in every frame
+    interval: float | None = None
+    sample: int | None = None  # how many radios decode, or None for all
+
+    def node(self, address: int) -> Any:
+        return (Node if self.size else FrameNode)(
+            address, None, self.sample_rate, self.carrier, self.profile,
+            access=self.schedule, algorithm=self.algorithm or "bp", codebook=self.codebook,
+        )  # fmt: skip
+
+    def parameters(self) -> dict[str, Any]:
+        """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""
+        changes = {key: _plain(value) for key, value in self.changes}
+        copied: tuple[str, ...] = (
+            "access",
+            "schedule",
+            "tx_gain",
+            "rx_gain",
+            "trials",
+            "seconds",
+            "settle",
+            "seed",
+        )
+        copied += ("size", "interval", "sample")
+        return {
+            "air": "simulated" if self.scenario else "radios",
+            "scenario": self.scenario_name,
+            "scenario_digest": self.scenario and _digest(self.scenario),
+            "changes": " ".join(f"{key}={format_value(value)}" for key, value in changes.items()) or None,
+            **changes,
+            "radios": len(self.addresses),
+            "profile": str(self.profile),
+            "algorithm": self.algorithm and label_of(self.algorithm),
+            "codebook": self.codebook and label_of(self.codebook),
+            **{name: getattr(self, name) for name in (*_RADIO_SETTINGS, *copied)},
+        }
+
+
+def make_point(
+    scenario: str | None = ROOM,
+    *,
+    radios: int | None = None,
+    profile: Profile | str | None = None,
+    access: str = "rodd",
+    algorithm: Algorithm = "bp",
+    codebook: CodebookMaker | None = None,
+    tx_gain: float = facts.DEFAULT_TRANSMIT_GAIN,
+    rx_gain: float | None = None,
+    trials: int = TRIALS,
+    seconds: float = SECONDS,
+    settle: float | None = None,
+    seed: int = 1,
+    size: int | None = None,
+    interval: float | None = None,
+    sample: int | None = None,
+    **changes: Any,
+) -> Point:
+    """Check the settings, which docs/measure.md describes. `changes` are to the scenario.
+
+    With `scenario` None the point is for real radios, with the addresses 1 to `radios`.
+    """
+    if scenario is None:
+        addresses = list(range(1, whole_number("radios", radios, 2, MAX_RADIOS) + 1))
+        if simulated := sorted(set(changes) - set(_RADIO_SETTINGS)):
+            raise InputError(f"{simulated[0]} belongs to simulated air, and cannot be set on radios")
+        air, chosen = None, Profile.parse(profile or "bench")
+        carrier, sample_rate = changes.pop("carrier", None), changes.pop("sample_rate", 1e6)
+        rx_gain = facts.DEFAULT_RECEIVE_GAIN if rx_gain is None else real_number("rx_gain", rx_gain, -10, 80)
+    else:
+        if rx_gain is not None:
+            raise InputError("rx_gain is for radios; on simulated air it would change no SNR")
+        air = changed(base_scenario(scenario, radios), changes)
+        air = dataclasses.replace(air, profile=Profile.parse(profile or air.profile))
+        addresses, chosen, carrier, sample_rate = air.addresses, air.profile, air.carrier, air.sample_rate
+    workload = _workload(air is not None, chosen, size, interval, sample)
+    seed, access = whole_number("seed", seed, 0, 2**31), access.strip().lower()
+    schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
+    default_settle = SETTLE_SIMULATED if air else SETTLE_RADIOS
+    point = Point(
+        air, scenario, tuple(changes.items()), tuple(addresses), chosen,
+        real_number("the carrier in hertz", carrier, *CARRIERS),
+        real_number("the sample rate", sample_rate, *SAMPLE_RATES),
+        access, str(schedule or "rodd"), None if schedule else algorithm, None if schedule else codebook,
+        real_number("tx_gain", tx_gain, facts.QUIETEST_TRANSMIT_GAIN, 0), rx_gain,
+        whole_number("trials", trials, 1, 10_000), real_number("seconds", seconds, 0.2, _MAX_SECONDS),
+        real_number("settle", default_settle if settle is None else settle, 0, _MAX_SECONDS),
+        seed if air else None, *workload,
+    )  # fmt: skip
+    # What a node would refuse is refused before any work.
+    for address in addresses if isinstance(schedule, Tdma) else addresses[:1]:
+        point.node(address)
+    return point
+
+
+def make_points(values: Mapping[str, Sequence[Any]]) -> list[Point]:
+    """Every combination of the values of `make_point`'s arguments, once each; the last varies fastest."""
+    if (count := math.prod(map(len, values.values()))) > MAX_POINTS:
+        raise InputError(f"a sweep has at most {MAX_POINTS:,} points, and this one has {count:,}")
+    grid = (dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values()))
+    return list(dict.fromkeys(make_point(**settings) for settings in grid))
+
+
+def _workload(
+    simulated: bool, profile: Profile, size: int | None, interval: float | None, sample: int | None
+) -> tuple[int | None, float | None, int | None]:
+    if size is None and interval is None:
+        if profile.is_wide or sample is not None:
+            what = "measurements on the wide profile" if profile.is_wide else "sampled receivers"
+            raise InputError(f"{what} need packets: give a size or an interval too, as in --size 24")
+        return None, None, None
+    if not simulated:
+        raise InputError("packets are measured only on simulated air; on radios, leave out size and interval")
+    if sample is not None and profile.is_wide:
+        raise InputError("on the wide profile every radio must decode, so leave out sample")
+    return (
+        whole_number("size", SIZE if size is None else size, 4, MAX_PAYLOAD),
+        real_number("interval", INTERVAL if interval is None else interval, 0.001, _MAX_SECONDS),
+        None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS),
+    )
+
+
+def _turns(addresses: list[int], scenario: Scenario | None) -> Tdma:
+    """As a planner with a map would share them out. Radios that move might meet anyone."""
+    if scenario is None or any(radio.velocity for radio in scenario.radios):
+        return Tdma(tuple((address,) for address in addresses))
+    channel = Channel(dataclasses.replace(scenario, interferers=(), events=()))
+    return Tdma.planned(
+        {
+            address: {addresses[other] for other in row.nonzero()[0]} - {address}
+            for address, row in zip(addresses, channel.connected, strict=True)
+        }
+    )
+
+
+def _digest(scenario: Scenario) -> str:
+    # A key that a later version added must not change it, or stored results would no longer be found.
+    text = repr(scenario).replace(", overload_recovery=0.0", "")
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def _plain(value: Any) -> Any:
+    return "..".join(map(format_value, value)) if isinstance(value, tuple) else value
