@@ -4,7 +4,6 @@ This must run when NumPy or Numba is broken, so `rodd` itself is imported only t
 library is tried in a process of its own, since a mismatched one can crash the interpreter.
 """
 
-import contextlib
 import os
 import platform
 import shutil
@@ -92,13 +91,11 @@ def command(uri: str | None, freq: str | None, rate: str | None) -> None:
 def _radio(uri: str, freq: str | None, rate: str | None) -> Iterator[_Result]:
     load("rodd")
     from rodd.radio.pluto.check import check_radio
-    from rodd.radio.pluto.connect import check_uri, claim
     from rodd.units import parse_number
 
     carrier = None if freq is None else parse_number(freq)
-    with claim(check_uri(uri)) or contextlib.nullcontext():
-        for finding in check_radio(uri, carrier, parse_number(rate or "1M")):
-            yield _Result(*finding)
+    for finding in check_radio(uri, carrier, parse_number(rate or "1M")):
+        yield _Result(*finding)
 
 
 def _installation() -> Iterator[_Result]:

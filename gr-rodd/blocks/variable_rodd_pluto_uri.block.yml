@@ -32,7 +32,7 @@ parameters:
     dtype: enum
     default: None
     options: [None, 'True', 'False']
-    option_labels: [If there is a Pluto Sink, 'Yes', 'No']
+    option_labels: [If the transmit gain is raised, 'Yes', 'No']
     hide: part
 
 value: ${ uri }
@@ -57,8 +57,11 @@ documentation: |-
     Give it the same values as them. Nothing is contacted while editing.
 
     It stops the calibration tones that those blocks would cause. A radio that transmits sends one at the
-    start, on this frequency, and one after each retune of over 100 MHz. Set Transmits only if the flowgraph
-    has several radios. While the frequency is out of the radio's range, nothing is sent.
+    start, on this frequency, and one after each retune of over 100 MHz. While the frequency is out of the
+    radio's range, nothing is sent.
+
+    With Transmits at Yes, the first tone comes before the Pluto blocks are made. By default it comes once a
+    Pluto Sink, wherever it sits, has raised the transmit gain. With No, there is none.
 
     At the end the radio is silenced. If it was lost, the flowgraph says so and exits with 1.
 

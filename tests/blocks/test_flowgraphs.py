@@ -12,8 +12,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from emulation import RODD, TIMEOUT, Command, Emulation, Inspector
+from emulation import RODD, TIMEOUT, Command, Emulation, Inspector, until
+from rodd import RoddError
 from rodd.radio.pluto import facts as pluto_facts
+from rodd.radio.pluto.device import PlutoSettings
 from rodd_cli import grc
 
 ROOT = Path(__file__).parents[2]
@@ -256,6 +258,8 @@ def test_a_flowgraph_compiled_with_the_first_release_is_protected_even_over_usb(
         radio = Inspector(emulator.uris[0])
         graph.do(STREAM)
         graph.do("top.set_rate(1e6)")
+        with pytest.raises(RoddError, match="another rodd command"):
+            PlutoSettings(emulator.uris[0].replace("127.0.0.1", "localhost"), 868e6).open()
         # Over USB, gr-iio's connection keeps any other out.
         graph.do("import errno, iio, unittest.mock as mock")
         graph.do("iio.Context = mock.Mock(side_effect=OSError(errno.EBUSY, 'busy'))")
@@ -289,6 +293,54 @@ def test_a_saved_flowgraph_retunes_with_no_emission_off_its_frequency(programs, 
         graph.do("top.set_freq(5.8e9)")
         assert graph.end() == 0
         assert radio["out_altvoltage1_TX_LO_powerdown"] == "0"
+
+
+def write_flowgraph(folder, name, kind, blocks, connections):
+    shipped = yaml.safe_load((ROOT / "grc/pluto_node_headless.grc").read_text())
+    stock = {block["name"]: block for block in shipped["blocks"]}
+    shipped["options"]["parameters"] |= {"id": name, "generate_options": kind}
+    shipped["connections"] = [[source, "0", sink, "0"] for source, sink in connections]
+    shipped["blocks"] = [
+        {**stock.get(name, {"states": stock["sink"]["states"]}), "name": name, **block}
+        for name, block in blocks.items()
+    ]
+    (folder / f"{name}.grc").write_text(yaml.safe_dump(shipped, sort_keys=False))
+    return folder / f"{name}.grc"
+
+
+def test_pluto_blocks_in_a_hier_block_are_calibrated_and_stop_out_of_range(tmp_path, run, environment):
+    def block(kind, **parameters):
+        return {"id": kind, "parameters": parameters}
+
+    common = {name: {} for name in ("carrier", "freq", "rate", "rx_gain", "tx_gain")}
+    inner = {
+        "sink": {},
+        "source": {},
+        "fir_file": {},
+        "checked_uri": block("parameter", type="str", value=""),
+    }
+    inner |= {"tx": block("pad_source", type="complex"), "rx": block("pad_sink", type="complex")}
+    outer = {
+        "uri": {},
+        "checked": block("variable_rodd_pluto_uri", uri="uri", frequency="freq"),
+        "pluto": block("front_end", checked_uri="checked", freq="freq"),
+        "source": block("blocks_copy", type="complex"),
+    }
+    folders = dict.fromkeys(("GRC_HIER_PATH", "PYTHONPATH", "XDG_CACHE_HOME"), str(tmp_path))
+    for flowgraph in (
+        ("front_end", "hb", common | inner, [("tx", "sink"), ("source", "rx")]),
+        ("whole", "no_gui", common | outer, [("pluto", "source"), ("source", "pluto")]),
+    ):
+        result = run(*RODD, "grc", write_flowgraph(tmp_path, *flowgraph), "--compile", tmp_path, **folders)
+        assert result.returncode == 0, result.stdout + result.stderr
+    with (
+        Emulation("--radios", 1, "--real-time") as emulator,
+        Prompt(tmp_path / "whole.py", emulator.uris[0], environment | folders) as graph,
+    ):
+        radio = Inspector(emulator.uris[0])
+        until(lambda: radio.emissions() == SENDER or graph.process.poll() is not None)
+        graph.do("top.set_freq(144e6)")
+        assert radio["out_altvoltage1_TX_LO_powerdown"] == "1" and radio.emissions() == SENDER
 
 
 def test_a_flowgraph_keeps_our_filter_and_widens_it_with_the_rate(programs, environment):

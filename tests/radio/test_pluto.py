@@ -4,6 +4,7 @@ import contextlib
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import adi
 import iio
@@ -12,11 +13,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulation import TIMEOUT, Emulation, Inspector
+from emulation import RODD, TIMEOUT, Command, Emulation, Inspector
 from rodd import InputError, Node, QueueFullError, RoddError
 from rodd.node import wiring_of
 from rodd.radio.pluto import facts
-from rodd.radio.pluto.connect import check_uri
+from rodd.radio.pluto.connect import check_uri, fingerprint
 from rodd.radio.pluto.device import Pluto, PlutoSettings, from_receive_words, to_transmit_words
 from rodd.radio.pump import Pump
 
@@ -138,10 +139,40 @@ def test_the_calibration_mode_comes_back_even_after_a_refusal_or_a_lost_connecti
         PlutoSettings(uri, 5e9).open()
     assert radio["calib_mode"].split()[0] == mode
     before = radio.emissions()
-    PlutoSettings(uri, 915e6).open().hand_over()  # as a connection that broke leaves it
+    PlutoSettings(uri, 915e6).open().hand_over()[0].close()  # as a connection that broke leaves it
     PlutoSettings(uri, 915e6).open().close()
     assert radio["calib_mode"].split()[0] == mode
     assert radio.emissions() - before == {("calibration", 915): 2}
+
+
+def test_a_radio_in_use_is_not_changed_through_another_of_its_uris(uri):
+    other_name, radio = uri.replace("127.0.0.1", "localhost"), Inspector(uri)
+    with (settings := PlutoSettings(uri, 915e6)).open() as pluto:
+        pluto.transmit(np.zeros(settings.block_size, np.complex64))
+        with Command(*RODD, "doctor", "--uri", other_name, "--freq", "868M") as doctor:
+            assert doctor.wait() == 1 and "another rodd command is using" in doctor.output
+        with pytest.raises(RoddError, match="another rodd command is using"):
+            PlutoSettings(other_name, 868e6).open()
+        assert radio["out_voltage0_hardwaregain"] == "-30.000000 dB"
+        assert radio["out_altvoltage0_RX_LO_frequency"] == "915000000"
+        assert radio["calib_mode"].startswith("manual_tx_quad")
+    PlutoSettings(other_name, 868e6).open().close()
+
+
+def test_radios_are_told_apart_even_without_serial_numbers_of_their_own():
+    def known_as(uri, serial, crystal="40000000"):
+        return fingerprint(
+            SimpleNamespace(attrs={"hw_serial": serial, "ad9361-phy,xo_correction": crystal}), uri
+        )
+
+    assert known_as("ip:a", "1") == known_as("usb:1.2.5", "1") != known_as("ip:a", "2")
+    assert known_as("ip:a", "") != known_as("ip:b", "")
+    assert known_as("ip:a", "1") != known_as("ip:b", "1", "39999990")
+
+
+def test_the_emulator_says_that_it_is_one(uri):
+    with Pluto(uri) as pluto:
+        assert pluto.identity()["emulated"] and pluto.identity()["serial"] == f"emulated-{uri.split(':')[2]}"
 
 
 def test_firmware_that_cannot_hold_calibration_off_is_refused_before_it_emits(uri, monkeypatch):

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[2]
 # Each may import only from the lines above its own.
 LAYERS = [
     "rodd.errors rodd._kernels rodd.hashing",
+    "rodd._system",
     "rodd.units rodd.profile rodd.plugins",
     "rodd.codebook rodd.link",
     "rodd.decode rodd.air rodd.key_file",

@@ -1,7 +1,7 @@
 """What the live loop needs of a radio, and of the node that it runs on one."""
 
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,15 @@ class RadioError(RoddError):
     """The radio cannot be reached, or has stopped answering. Trying again may help."""
 
 
+class Identity(TypedDict):
+    """What a radio says that it is, for results to record."""
+
+    model: str
+    serial: str
+    firmware: str
+    emulated: bool
+
+
 class Device(Protocol):
     """One connection to a full-duplex radio whose two directions share a clock.
 
@@ -22,8 +31,7 @@ class Device(Protocol):
     is a RadioError, except from the last three methods, which never fail.
     """
 
-    def identity(self) -> dict[str, str]:
-        """Its "model", "serial" and "firmware"."""
+    def identity(self) -> Identity: ...
 
     def transmit(self, samples: Block) -> None:
         """Queue one block, waiting for room."""
@@ -76,7 +84,7 @@ class RadioSettings(Protocol):
         """What is allowed, but unlikely to work."""
 
     def reserve(self) -> AbstractContextManager[object]:
-        """Keeps other programs off the radio, across any number of connections."""
+        """Keeps other programs off the URI between connections. Each connection holds the radio itself."""
 
     def open(self) -> Device:
         """Connect and apply the settings."""

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import dataclasses
 import importlib
 import os
 import sys
@@ -11,6 +12,7 @@ import time
 from typing import Any
 
 from gnuradio.rodd.panels._abort import before_abort
+from gnuradio.rodd.panels._gain_watch import GainWatch
 
 from rodd.errors import RoddError
 from rodd.radio.pluto import facts
@@ -41,19 +43,16 @@ def checked_uri(
     Given no URI, those blocks would search and use any radio. Given a frequency that the radio refuses,
     they would only log it, and transmit on the one that it had before. Each rate that they set would send
     calibration tones, so those are held off; a radio that `transmits` is calibrated once, at `frequency`.
-    With None, it does if the calling function makes a Pluto sink.
+    With None, that waits until something raises the radio's transmit gain, so a listener emits nothing.
     """
     if not uri or not frequency:
         sys.exit(
             "Error: this flowgraph needs a radio and a frequency that you may use; set its uri and freq "
             "parameters, or run it with options such as --uri ip:192.168.2.1 --freq 915M"
         )
-    if transmits is None:
-        # The only sign there is: compiled listeners pass a transmit gain too.
-        transmits = any(name.startswith("fmcomms2_sink") for name in sys._getframe(1).f_code.co_names)
     try:
-        gain = transmit_gain if transmits else None
-        _Guard(PlutoSettings(uri, frequency, sample_rate, gain, receive_gain))
+        gain = None if transmits is False else transmit_gain
+        _Guard(PlutoSettings(uri, frequency, sample_rate, gain, receive_gain), bool(transmits))
     except RoddError as error:
         sys.exit(f"Error: {error}")
     return uri
@@ -81,42 +80,61 @@ def filter_file() -> str:
 
 
 class _Guard:
-    """Keeps no connection of its own, since over USB the blocks could then have none."""
+    """Keeps no connection of its own, since over USB the blocks could then have none.
 
-    def __init__(self, settings: PlutoSettings) -> None:
+    If the settings allow transmitting, but it is not known that the flowgraph `transmits`, the radio is set
+    up as a listener and watched.
+    """
+
+    def __init__(self, settings: PlutoSettings, transmits: bool) -> None:
         self._uri = settings.uri
-        self._transmits = settings.transmit_gain is not None
-        self._calibrated_at = settings.carrier
+        self._calibrated_at = settings.carrier if transmits else None
         self._muted = False
-        self._reservation = settings.reserve()
-        with settings.open() as pluto:
+        self._retuning = threading.Lock()
+        known = settings if transmits else dataclasses.replace(settings, transmit_gain=None)
+        with known.open() as pluto:
             if not pluto.has_fir:
                 raise RoddError(
                     f"the firmware of the radio at {self._uri} refuses FIR filters, and GNU Radio's Pluto "
                     "blocks always load one; use `rodd node`, or change the firmware"
                 )
-            self._tuning = pluto.tuning_range()
-            self._old_mode = pluto.hand_over()
+            self._tuning, self._fingerprint = pluto.tuning_range(), pluto.fingerprint
+            held, self._old_mode = pluto.hand_over()
         _guards[self._uri] = self
+        _undo.callback(held.close)
         _undo.callback(before_abort(_finish_before_abort))
         self._keeps_connection = self._write()
         for warning in settings.warnings():
             _say(f"Warning: {warning}")
+        self._watch = None if known == settings else GainWatch(self._uri, self._note_transmitting)
 
     def retune(self, frequency: float) -> None:
-        if self._tuning and not self._tuning[0] <= frequency <= self._tuning[1]:
-            # The sink would go on transmitting where it was. It never powers the oscillator up.
-            self._mute(self._transmits)
-            _say(
-                f"Error: {frequency / 1e6:.10g} MHz is outside this radio's {self._tuning[0] / 1e6:g} to "
-                f"{self._tuning[1] / 1e6:g} MHz; it sends nothing until the frequency is inside"
-            )
-        elif self._transmits:
+        """The transmitter follows, or stops, whether or not anything is known to use it."""
+        with self._retuning:
+            if self._tuning and not self._tuning[0] <= frequency <= self._tuning[1]:
+                # A sink would go on transmitting where it was. It never powers the oscillator up.
+                self._mute(True)
+                _say(
+                    f"Error: {frequency / 1e6:.10g} MHz is outside this radio's {self._tuning[0] / 1e6:g} to "
+                    f"{self._tuning[1] / 1e6:g} MHz; it sends nothing until the frequency is inside"
+                )
+                return
             self._write(f"{_TRANSMIT_OSCILLATOR}_frequency={int(frequency)}")
             self._mute(False)
-            if abs(frequency - self._calibrated_at) > facts.CALIBRATION_REACH:
-                self._write(f"calib_mode={facts.CALIBRATE_NOW}")
-                self._calibrated_at = frequency
+            if self._calibrated_at and abs(frequency - self._calibrated_at) > facts.CALIBRATION_REACH:
+                self._calibrate(frequency)
+
+    def _note_transmitting(self, frequency: float) -> bool:
+        """Whether it could be calibrated. That wakes the oscillator, so it must wait while muted."""
+        with self._retuning:
+            if not self._muted:
+                self._write(f"{_TRANSMIT_OSCILLATOR}_powerdown=0")
+                self._calibrate(frequency)
+            return not self._muted
+
+    def _calibrate(self, frequency: float) -> None:
+        self._write(f"calib_mode={facts.CALIBRATE_NOW}")
+        self._calibrated_at = frequency
 
     def set_rate(self, sample_rate: float) -> None:
         # Under the chip's slowest rate the blocks turn the FPGA's divider on.
@@ -138,6 +156,8 @@ class _Guard:
 
     def finish(self) -> bool:
         """Whether the radio lasted."""
+        if self._watch:
+            self._watch.close()
         try:
             if self._restore():
                 return True
@@ -151,6 +171,8 @@ class _Guard:
         """Leave the radio as it was found, but silent. False if the blocks could no longer reach it."""
         try:
             with Pluto(self._uri) as pluto:
+                if pluto.fingerprint != self._fingerprint:
+                    return False  # Another radio has its address now, and is not ours to change.
                 restarted = pluto.calibration_mode() != facts.CALIBRATE_ON_REQUEST
                 self._silence_and_set_mode(_PROBE_MODE)
                 reached = pluto.calibration_mode() == _PROBE_MODE

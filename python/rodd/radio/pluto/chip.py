@@ -10,18 +10,19 @@ from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, config_of, own_fir
 _TEST_MODES = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}
 _UNFILTERED_RATE = 3_000_000  # One at which the filter can be switched either way.
 
-# By URI, since a connection that is lost cannot put the mode back, and the next would take ours for the old.
+# By radio, since a lost connection cannot put the mode back, and the next would take ours for the old.
 _owed_modes: dict[str, str] = {}
 
 
 class Chip:
-    def __init__(self, phy: Any, uri: str) -> None:
+    def __init__(self, phy: Any, uri: str, fingerprint: str) -> None:
         self._phy = phy
         self._uri = uri
+        self._fingerprint = fingerprint
 
     @property
     def owed_mode(self) -> str | None:
-        return _owed_modes.get(self._uri)
+        return _owed_modes.get(self._fingerprint)
 
     def wake(self) -> None:
         """Asleep it refuses even a lower gain. In `alert` it takes settings, with the transmitter off."""
@@ -72,7 +73,7 @@ class Chip:
 
     def hold_calibration(self) -> None:
         """Stop the tone that each change of rate, filter or bandwidth sends, wherever the chip is tuned."""
-        _owed_modes.setdefault(self._uri, self.calibration_mode())
+        _owed_modes.setdefault(self._fingerprint, self.calibration_mode())
         self._phy.attrs["calib_mode"].value = facts.CALIBRATE_ON_REQUEST
         # A driver that does not know a mode ignores it without an error.
         if self.calibration_mode() != facts.CALIBRATE_ON_REQUEST:
@@ -88,4 +89,4 @@ class Chip:
     def release_calibration(self) -> None:
         if self.owed_mode:
             self._phy.attrs["calib_mode"].value = self.owed_mode
-            _owed_modes.pop(self._uri, None)
+            _owed_modes.pop(self._fingerprint, None)

@@ -2,13 +2,12 @@
 
 import ctypes.util
 import errno
-import hashlib
 import importlib
 import re
-import socket
 import sys
 from typing import Any
 
+from rodd._system.lock import Held, hold
 from rodd.errors import InputError, RoddError
 from rodd.radio.interface import RadioError
 from rodd.radio.pluto import facts
@@ -31,7 +30,7 @@ _GENERAL_HINT = "check the cable and the URI; `iio_info -s` lists the radios in 
 
 
 class RadioBusyError(RadioError):
-    """The radio is there, but over USB it takes one connection at a time."""
+    """The radio is there, but another program has it."""
 
 
 def check_uri(uri: str) -> str:
@@ -60,7 +59,11 @@ def load_libraries() -> tuple[Any, Any]:
 
 
 def _import_bindings() -> Any:
-    """For libiio 0.x. They would take the newest library that is installed, though 1.x has other calls."""
+    """For libiio 0.x. They would take the newest library that is installed, though 1.x has other calls.
+
+    They load whatever `find_library` names as they are imported, and take no argument or variable. So where
+    both libraries are installed, and only there, that function is replaced for the length of the import.
+    """
     find_library = ctypes.util.find_library
     newest = find_library("iio")
     if newest is None:
@@ -106,20 +109,26 @@ def describe(error: OSError) -> str:
     return str(error.strerror).lower() if error.errno in errno.errorcode else "not found"
 
 
-def claim(uri: str) -> socket.socket | None:
-    """Keep other rodd commands on this computer off the radio until the result is closed.
+def fingerprint(context: Any, uri: str) -> str:
+    """The same by whichever URI a radio is reached. Only one without a serial number is known by its URI."""
+    if not (serial := context.attrs.get("hw_serial", "").strip()):
+        return f"radio at {uri}"
+    # Copies of a Pluto can share a serial number, and then the crystal's correction tells them apart.
+    return f"radio {serial} {context.attrs.get(f'{facts.PHY},xo_correction')}"
+
+
+def claim(name: str, uri: str) -> Held:
+    """Keep other gr-rodd programs on this computer off the radio until the result is closed.
 
     A Pluto's daemon lets two clients in, and each would retune or silence the other.
     """
-    if sys.platform != "linux":
-        return None
-    # A name in Linux's abstract namespace leaves no file, and is freed however the process ends.
-    lock = socket.socket(socket.AF_UNIX)
     try:
-        lock.bind(f"\0gr-rodd {hashlib.sha256(uri.encode()).hexdigest()}")
+        held = hold(name)
     except OSError as error:
-        lock.close()
-        if error.errno != errno.EADDRINUSE:
-            return None
-        raise RoddError(f"another rodd command is using {uri}; stop it, or give another radio") from None
-    return lock
+        raise RoddError(f"cannot tell whether the radio at {uri} is free: {describe(error)}") from None
+    if held is None:
+        raise RadioBusyError(
+            f"another rodd command is using the radio at {uri}, perhaps by another URI; stop it, or give "
+            "another radio"
+        )
+    return held

@@ -14,12 +14,13 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rodd._system.lock import Held
 from rodd.air.layout import SAMPLE_RATES
 from rodd.errors import InputError, RoddError, real_number
-from rodd.radio.interface import RadioError
+from rodd.radio.interface import Identity, RadioError
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.chip import Chip
-from rodd.radio.pluto.connect import check_uri, claim, connect, describe, load_libraries
+from rodd.radio.pluto.connect import check_uri, claim, connect, describe, fingerprint, load_libraries
 
 SLOWEST_RATE = 521e3
 LONGEST_ADAPTED_LATENCY = 0.3  # seconds
@@ -97,7 +98,7 @@ class PlutoSettings:
         return warnings
 
     def reserve(self) -> AbstractContextManager[object]:
-        return claim(self.uri) or contextlib.nullcontext()
+        return contextlib.closing(claim(self.uri, self.uri))
 
     def open(self) -> Pluto:
         with contextlib.ExitStack() as on_failure:
@@ -125,7 +126,7 @@ def _uses_radio(method: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
 
 
 class Pluto:
-    """One connection, and a Radio. It changes nothing until it is configured."""
+    """One connection, and a Device. Until it is configured it neither changes the radio nor holds it."""
 
     def __init__(self, uri: str) -> None:
         self._context = connect(uri)
@@ -133,7 +134,10 @@ class Pluto:
         self._phy, self._receiver, self._transmitter = (
             self._context.find_device(name) for name in (facts.PHY, facts.RECEIVER, facts.TRANSMITTER)
         )
-        self._chip = Chip(self._phy, uri)
+        self.fingerprint = fingerprint(self._context, uri)
+        self._chip = Chip(self._phy, uri, self.fingerprint)
+        self._uri = uri
+        self._claim: Held | None = None
         self._keying = threading.RLock()
         self._block_size, self._receive_blocks = _BLOCK_GRAIN, facts.KERNEL_BUFFERS
         self._transmit_blocks = _BLOCKS_AHEAD
@@ -150,9 +154,12 @@ class Pluto:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def identity(self) -> dict[str, str]:
-        names = {"model": "hw_model", "serial": "hw_serial", "firmware": "fw_version"}
-        return {key: ascii(self._context.attrs.get(name, "unknown"))[1:-1] for key, name in names.items()}
+    def identity(self) -> Identity:
+        model, serial, firmware = (
+            ascii(self._context.attrs.get(name) or "unknown")[1:-1]
+            for name in ("hw_model", "hw_serial", "fw_version")
+        )
+        return Identity(model=model, serial=serial, firmware=firmware, emulated=model == facts.EMULATED_MODEL)
 
     @_uses_radio
     def tuning_range(self) -> tuple[float, float] | None:
@@ -177,6 +184,7 @@ class Pluto:
         A listener emits nothing. A sender emits one calibration tone, on its own frequency.
         """
         sdr, rate, carrier = self._sdr, round(settings.sample_rate), round(settings.carrier)
+        self._claim = self._claim or claim(self.fingerprint, self._uri)
         self._touched = True
         self._transmit_gain = None
         self._chip.wake()
@@ -208,15 +216,16 @@ class Pluto:
     def calibration_mode(self) -> str:
         return self._chip.calibration_mode()
 
-    def hand_over(self) -> str | None:
-        """Close, but go on holding off calibration. Returns the `calib_mode` that is still to be put back.
+    def hand_over(self) -> tuple[Held, str | None]:
+        """Close, but go on holding the radio, and holding off its calibration.
 
-        The next `restore` at this URI does that.
+        Returns the claim, for the caller to close, and the `calib_mode` that the next `restore` puts back.
         """
-        self._touched = False
+        assert self._claim, "only a radio that has been configured can be handed over"
+        held, self._claim, self._touched = self._claim, None, False
         owed = self._chip.owed_mode
         self.close()
-        return owed
+        return held, owed
 
     @_uses_radio
     def restore(self) -> None:
@@ -301,6 +310,8 @@ class Pluto:
         # libiio hangs up only when the last reference goes, and over USB nobody can connect until it has.
         self._sdr = self._context = self._phy = self._receiver = self._transmitter = None
         del self._chip
+        if self._claim:
+            self._claim.close()
 
     @_uses_radio
     def _reset_buffer_counts(self) -> None:

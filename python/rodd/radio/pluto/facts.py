@@ -3,6 +3,7 @@
 PHY = "ad9361-phy"
 RECEIVER = "cf-ad9361-lpc"
 TRANSMITTER = "cf-ad9361-dds-core-lpc"
+EMULATED_MODEL = "Emulated PlutoSDR (gr-rodd)"
 
 # Both converters have 12 bits. Received words hold them at the bottom, transmitted words at the top.
 RECEIVE_SCALE = 2048

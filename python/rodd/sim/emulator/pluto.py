@@ -18,14 +18,14 @@ from rodd.sim.emulator.tones import Tones
 from rodd.sim.emulator.transceiver import Transceiver
 from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, context_xml, refusal
 
-MODEL = "Emulated PlutoSDR (gr-rodd)"
-
 _TEST_TONE = 1 / 8  # cycles a sample
 # The image and the offset that are left without calibration or tracking. A guess: no figure was found.
 _UNCORRECTED = np.float32(10 ** (-25 / 20))
 
 
 class EmulatedPluto:
+    """`number` makes its serial number, by which programs tell it from every other radio."""
+
     def __init__(self, number: int, hardware: Hardware, outputs: int = 1, has_fir: bool = True) -> None:
         self.hardware = hardware
         self._ideal = hardware.filters is usual_filters(True)
@@ -55,9 +55,13 @@ class EmulatedPluto:
             IioDevice("iio:device2", facts.TRANSMITTER, transmit, {}, self.transmitter.registers(), buffer),
             IioDevice("iio:device3", facts.RECEIVER, receive, {}, receiver_debug, buffer),
         ]
-        identity = {"hw_model": MODEL, "hw_serial": f"emulated-{number}", "fw_version": "emulated"}
+        identity = {
+            "hw_model": facts.EMULATED_MODEL,
+            "hw_serial": f"emulated-{number}",
+            "fw_version": "emulated",
+        }
         identity |= {"ad9361-phy,model": "ad9363a", "ad9361-phy,xo_correction": "40000000"}
-        self.xml = context_xml(MODEL, identity, self.devices)
+        self.xml = context_xml(facts.EMULATED_MODEL, identity, self.devices)
 
     @property
     def streaming(self) -> bool:

@@ -44,15 +44,16 @@ class Emulator:
     ) -> None:
         count = len(scenario.radios)
         self._listeners = _listen(whole_number("port", port, 0, _LAST_PORT + 1 - count), count)
-        self.uris = [f"ip:{HOST}:{listener.getsockname()[1]}" for listener in self._listeners]
+        ports = [listener.getsockname()[1] for listener in self._listeners]
+        self.uris = [f"ip:{HOST}:{each}" for each in ports]
         # Each radio starts when its client does.
         radios = tuple(dataclasses.replace(radio, start=0.0) for radio in scenario.radios)
         self.channel = Channel(
             dataclasses.replace(scenario, radios=radios), seed, buffered=False, step_samples=_STEP_SAMPLES
         )
         self.plutos = [
-            EmulatedPluto(address, hardware, outputs, has_fir)
-            for address, hardware in zip(scenario.addresses, self.channel.radios, strict=True)
+            EmulatedPluto(each, hardware, outputs, has_fir)
+            for each, hardware in zip(ports, self.channel.radios, strict=True)
         ]
         self._transfer_seconds = TRANSFER_SECONDS if real_time else 0.0
         self.clock = EmulatorClock(self.channel, self.plutos, 0.0 if real_time else PATIENCE)
