@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import dataclasses
-import signal
+import functools
 
 import click
 
+from rodd._system.signals import StopSignals
 from rodd.errors import InputError
 from rodd.sim.emulator.server import Emulator
 from rodd.sim.scenario import MAX_RADIOS, Radio, Scenario, full_mesh
@@ -100,9 +101,8 @@ async def _serve(emulator: Emulator) -> None:
         click.echo(f"Ready. Try: rodd node --uri {emulator.uris[0]} --freq 915M --address {addresses[0]}")
 
     serving = asyncio.ensure_future(emulator.serve(announce))
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
+    stop = functools.partial(asyncio.get_running_loop().call_soon_threadsafe, serving.cancel)
+    with StopSignals(interrupt=False, on_stop=stop), contextlib.suppress(asyncio.CancelledError):
         await serving
 
 

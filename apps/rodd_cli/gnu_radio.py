@@ -2,6 +2,7 @@
 
 import sys
 
+from rodd._system.advice import how_to_get
 from rodd.errors import RoddError
 from rodd_cli import libraries
 
@@ -12,5 +13,5 @@ def require_gnu_radio(command: str) -> None:
     except ImportError as error:
         raise RoddError(
             f"`rodd {command}` needs GNU Radio 3.10, which {sys.executable} cannot import ({error}); "
-            "install it with `sudo apt install gnuradio` or from radioconda, then run `rodd doctor` to check"
+            f"{how_to_get('gnuradio')}; then check with `rodd doctor`"
         ) from None

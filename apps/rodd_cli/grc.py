@@ -8,6 +8,8 @@ from pathlib import Path
 
 import click
 
+from rodd._system.advice import how_to_get
+from rodd._system.process import become, data_folder
 from rodd.errors import InputError, RoddError
 from rodd_cli.gnu_radio import require_gnu_radio
 
@@ -27,8 +29,8 @@ def command(file: str, directory: Path | None) -> None:
     """Open a flowgraph in GNU Radio Companion, with the RODD blocks in its tree.
 
     FILE is a .grc file or one of ours: loopback (the default), loopback_headless, chat, wide, pluto_node,
-    pluto_node_headless, pluto_listen or soapy_node. Companion gets your own copy of ours, in
-    ~/.local/share/gr-rodd/flowgraphs.
+    pluto_node_headless, pluto_listen or soapy_node. Companion gets your own copy of ours, and you are told
+    where it is.
     """
     require_gnu_radio("grc")
     blocks, flowgraphs = _folders()
@@ -45,7 +47,7 @@ def command(file: str, directory: Path | None) -> None:
         if flowgraph.parent == flowgraphs.resolve() and not (in_checkout and Path(file).is_file()):
             flowgraph = _own_copy(flowgraph)
         arguments = [_LAUNCH.format("gnuradio-companion", "gnuradio.grc.main")]
-    os.execv(sys.executable, [sys.executable, "-c", *arguments, str(flowgraph)])
+    become([sys.executable, "-c", *arguments, str(flowgraph)])
 
 
 def _folders() -> tuple[Path, Path]:
@@ -71,7 +73,7 @@ def _find(name: str, flowgraphs: Path) -> Path:
 
 def _own_copy(shipped: Path) -> Path:
     """Companion saves a flowgraph, and writes the program, beside the file. A copy once edited is kept."""
-    folder = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "gr-rodd/flowgraphs"
+    folder = data_folder() / "flowgraphs"
     folder.mkdir(parents=True, exist_ok=True)
     copy, as_copied = folder / shipped.name, folder / f".{shipped.name}.as-copied"
     if not copy.exists() or (as_copied.exists() and copy.read_bytes() == as_copied.read_bytes()):
@@ -90,8 +92,6 @@ def _require_window() -> None:
         gi.require_version("PangoCairo", "1.0")
         gi.require_foreign("cairo", "Context")
     except (ImportError, ValueError) as error:
-        raise RoddError(
-            f"GNU Radio Companion needs GTK ({error}); run: sudo apt install python3-gi-cairo gir1.2-gtk-3.0"
-        ) from None
+        raise RoddError(f"GNU Radio Companion needs GTK ({error}); {how_to_get('gtk')}") from None
     if not importlib.import_module("gi.repository.Gtk").init_check()[0]:
         raise RoddError("there is no display for GNU Radio Companion; use a desktop, `ssh -X`, or --compile")

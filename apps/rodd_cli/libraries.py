@@ -3,14 +3,28 @@
 import contextlib
 import importlib
 import importlib.metadata
-import shlex
+import importlib.util
+import runpy
 import sys
+from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import click
 
-PIP = f"{shlex.quote(sys.executable)} -m pip install"
+
+def _load_advice() -> dict[str, Any]:
+    """By its file, since importing anything from `rodd` imports NumPy."""
+    library = importlib.util.find_spec("rodd")
+    assert library and library.origin
+    return runpy.run_path(str(Path(library.origin).parent / "_system/advice.py"))
+
+
+_advice = _load_advice()
+how_to_get: Callable[[str], str] = _advice["how_to_get"]
+pip_install: Callable[..., str] = _advice["pip_install"]
+PIP = pip_install()
 
 _OUR_PACKAGES = ("rodd", "rodd_cli")
 _NUMPY_CLASHES = (
@@ -32,7 +46,7 @@ def numpy_remedy() -> str:
     versions = [numpy.version for numpy in importlib.metadata.distributions(name="numpy")]
     if versions and versions[-1] != versions[0]:
         return f"go back to the NumPy that it hides: {PIP} numpy=={versions[-1]}"
-    return f"use the NumPy that the libraries were built for, most likely: {PIP} 'numpy<2'"
+    return f"use the NumPy that the libraries were built for, most likely: {pip_install('numpy<2')}"
 
 
 def explain(error: Exception) -> str | None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-import signal
 import threading
-from collections.abc import Iterator
 
 from gnuradio.rodd.loopback import Graph
 from numpy.typing import ArrayLike
 
+from rodd._system.signals import StopSignals
 from rodd.air.layout import layout_of
 from rodd.capture.recording import Recorder
 from rodd.console import FrontEnd
@@ -35,7 +33,7 @@ class Session:
     def run(self) -> None:
         top, channel = self._graph.top, self._graph.channel
         waiter = threading.Thread(target=top.wait, daemon=True)
-        with self._catching_signals():
+        with StopSignals(interrupt=False, on_stop=self._interrupt):
             top.start()
             waiter.start()
             time, stalled = 0.0, 0
@@ -82,16 +80,7 @@ class Session:
         except RoddError as error:
             self._error = error
 
-    @contextlib.contextmanager
-    def _catching_signals(self) -> Iterator[None]:
-        def interrupt(*_: object) -> None:
-            if self.interrupted:  # A second time: do not wait for the radios.
-                self._graph.top.stop()
-            self.interrupted = True
-
-        before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+    def _interrupt(self) -> None:
+        if self.interrupted:  # A second time: do not wait for the radios.
+            self._graph.top.stop()
+        self.interrupted = True

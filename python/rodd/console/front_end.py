@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Coroutine, Sequence
 
+from rodd._system.terminal import is_terminal
 from rodd.console.chat import send_lines
 from rodd.console.outlet import Descriptor, Outlet
 from rodd.console.screen import Screen, find_terminal
@@ -41,7 +42,7 @@ class FrontEnd:
     stdin, stdout and stderr.
 
     `deliver` and `notice` may be called from any thread, and never wait or raise. The front end handles no
-    signals and never ends the run: turn SIGTERM into leaving the `with`, which puts the terminal back.
+    signals and never ends the run: on a signal, leave the `with`, which puts the terminal back.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class FrontEnd:
         has_stdin = self._stdin != 0 or sys.__stdin__ is not None
         self._chat = chat and has_stdin and self._radios[0].address is not None
         terminal = find_terminal(stdout, stderr)
-        self._typing = self._chat and terminal is not None and os.isatty(self._stdin)
+        self._typing = self._chat and terminal is not None and is_terminal(self._stdin)
         self._screen = None if terminal is None else Screen(terminal, self._stdin if self._typing else None)
         self._stdout = Outlet("stdout", self._writer(stdout), self.notice)
         self._stderr = Outlet("stderr", self._writer(stderr))
@@ -125,7 +126,7 @@ class FrontEnd:
         self._stack.close()
 
     def _writer(self, stream: int) -> Callable[[str], None]:
-        return (self._screen if self._screen and os.isatty(stream) else Descriptor(stream)).write_line
+        return (self._screen if self._screen and is_terminal(stream) else Descriptor(stream)).write_line
 
     def _label(self, index: int) -> str:
         return f"{name_of(self._radios[index])}: " if len(self._radios) > 1 else ""
@@ -158,7 +159,7 @@ class FrontEnd:
         logger.propagate = False
 
     def _start_threads(self, stack: contextlib.ExitStack) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._loop = asyncio.SelectorEventLoop()  # the one kind that every system has
         self._stop_serving = asyncio.Event()
         jobs = [self._run_loop]
         if self._chat:

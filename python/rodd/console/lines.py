@@ -1,11 +1,10 @@
 """Lines from standard input, whether piped or typed."""
 
-import os
 import re
-import select
 import threading
 from collections.abc import Iterator
 
+from rodd._system import terminal
 from rodd.host.station import MAX_INPUT_RATE
 from rodd.link.packets import MAX_PAYLOAD
 
@@ -77,21 +76,9 @@ class LineEditor:
             self.line += key if len(self.line) < 2 * MAX_PAYLOAD else b""
 
 
-def in_background(descriptor: int) -> bool:
-    """Whether reading or setting this terminal would get the whole process stopped, radio and all."""
-    try:
-        return os.tcgetpgrp(descriptor) not in (0, os.getpgrp())
-    except OSError:
-        return False
-
-
 def read_chunks(descriptor: int, stopping: threading.Event) -> Iterator[bytes]:
     """What arrives, until `stopping` is set. An empty chunk is the end of the stream."""
     while not stopping.is_set():
-        if not select.select([descriptor], [], [], _POLL_SECONDS)[0]:
-            continue
-        if in_background(descriptor):
-            stopping.wait(_POLL_SECONDS)
-        else:
-            yield (chunk := os.read(descriptor, 4096))
+        if (chunk := terminal.read(descriptor, 4096, _POLL_SECONDS)) is not None:
+            yield chunk
             stopping.wait(len(chunk) / MAX_INPUT_RATE)

@@ -1,11 +1,11 @@
 """Lines on their way to a stream that may be slow, stuck or gone."""
 
-import os
 import queue
-import select
 import sys
 import threading
 from collections.abc import Callable
+
+from rodd._system import terminal
 
 MAX_LINES = 4096
 _PATIENCE_SECONDS = 2.0
@@ -21,10 +21,7 @@ class Descriptor:
     def write(self, text: str) -> None:
         data = text.encode(self.encoding, "backslashreplace")
         while data:
-            try:
-                data = data[os.write(self.number, data) :]
-            except BlockingIOError:
-                select.select([], [self.number], [])
+            data = data[terminal.write(self.number, data) :]
 
     def write_line(self, line: str) -> None:
         self.write(line + "\n")

@@ -12,6 +12,7 @@ import stat
 from collections.abc import Callable
 from datetime import datetime, timezone
 
+from rodd._system import files
 from rodd.console.outlet import Outlet
 from rodd.console.text import escape, printable
 from rodd.errors import InputError
@@ -92,7 +93,7 @@ class RunLog:
             self._row("neighbor", source=one.address, delivery_rate=rate, **quality)
 
     def _open(self) -> int:
-        return os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+        return files.open_file(self._path)
 
     def _follow_rotation(self) -> None:
         """A log is rotated by moving it away, or by copying and emptying it."""
@@ -110,11 +111,11 @@ class RunLog:
         if not (stat.S_ISREG(found.st_mode) and found.st_size):
             self._append(_HEADER)
         # A log that was emptied just before a row was written begins with that row.
-        elif (start := os.pread(self._file, len(_HEADER), 0)) != _HEADER and not _ROW.match(start):
+        elif (start := files.read_at(self._file, 0, len(_HEADER))) != _HEADER and not _ROW.match(start):
             raise InputError(
                 f"{self._path} exists and is not a log that can be added to; choose another name"
             )
-        elif os.pread(self._file, 1, found.st_size - 1) != b"\n":
+        elif files.read_at(self._file, found.st_size - 1, 1) != b"\n":
             self._append(b"\r\n")  # A power cut tore the last row; it must not spoil the next.
 
     def _row(self, kind: str, **fields: object) -> None:

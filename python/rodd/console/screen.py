@@ -3,31 +3,27 @@
 import contextlib
 import os
 import stat
-import termios
 import threading
-from typing import IO, Any, cast
+from typing import IO, cast
 
 from rich.cells import cell_len
 from rich.console import Console
 
-from rodd.console.lines import in_background
+from rodd._system.terminal import Keyboard, can_draw, in_background
 from rodd.console.outlet import Descriptor
 from rodd.console.table import Snapshot, status_table
 from rodd.console.text import printable
 
 PROMPT = "> "
-_LOCAL_MODES, _SPECIAL = 3, 6  # places in a termios list
 _UP, _ERASE_BELOW = "\x1b[A", "\x1b[J"
 _PATIENCE_SECONDS = 1.0
 
 
 def find_terminal(stdout: int, stderr: int) -> int | None:
     """Where the table can go. Not in a pipeline, whose other programs would write all over it."""
-    if os.environ.get("TERM", "dumb") in ("dumb", "unknown", ""):
-        return None
     if any(stat.S_ISFIFO(os.fstat(stream).st_mode) for stream in (stdout, stderr)):
         return None
-    return next((stream for stream in (stderr, stdout) if os.isatty(stream)), None)
+    return next((stream for stream in (stderr, stdout) if can_draw(stream)), None)
 
 
 class Screen:
@@ -37,12 +33,14 @@ class Screen:
     """
 
     def __init__(self, terminal: int, keyboard: int | None) -> None:
-        self._terminal, self._keyboard = Descriptor(terminal), keyboard
-        self._console = Console(file=cast(IO[str], self._terminal), force_terminal=True)
+        self._terminal, self._keyboard = (
+            Descriptor(terminal),
+            None if keyboard is None else Keyboard(keyboard),
+        )
+        self._console = Console(file=cast(IO[str], self._terminal), force_terminal=True, legacy_windows=False)
         self._snapshot: Snapshot = ()
         self._typed: bytes | None = None if keyboard is None else b""
         self._footer = ""  # the table and the prompt as they stand on the screen; the cursor is at their end
-        self._saved_modes: list[Any] | None = None
         self._drawing = threading.Lock()
         self._changed = threading.Event()
         self._closing = False
@@ -69,9 +67,8 @@ class Screen:
         self._closing = True
         self._changed.set()
         self._thread.join(_PATIENCE_SECONDS)
-        if self._keyboard is not None and self._saved_modes and not in_background(self._keyboard):
-            with contextlib.suppress(termios.error):
-                termios.tcsetattr(self._keyboard, termios.TCSANOW, self._saved_modes)
+        if self._keyboard:
+            self._keyboard.give_back()
 
     def _run(self) -> None:
         with contextlib.suppress(OSError):  # The terminal has hung up.
@@ -90,23 +87,9 @@ class Screen:
     def _claim(self) -> bool:
         """Whether the terminal is ours. If a shell has had it since Ctrl-Z, the footer has scrolled away."""
         ours = not in_background(self._terminal.number)
-        if not ours or self._take_keyboard():
+        if not ours or (self._keyboard and not self._closing and self._keyboard.take()):
             self._footer = ""
         return ours
-
-    def _take_keyboard(self) -> bool:
-        """Turn off the terminal's own echo and editing; returns whether they were on."""
-        if self._keyboard is None or self._closing:
-            return False
-        with contextlib.suppress(termios.error):
-            modes = termios.tcgetattr(self._keyboard)
-            if modes[_LOCAL_MODES] & (termios.ICANON | termios.ECHO):
-                self._saved_modes = self._saved_modes or termios.tcgetattr(self._keyboard)
-                modes[_LOCAL_MODES] &= ~(termios.ICANON | termios.ECHO)
-                modes[_SPECIAL][termios.VMIN], modes[_SPECIAL][termios.VTIME] = 1, 0
-                termios.tcsetattr(self._keyboard, termios.TCSANOW, modes)
-                return True
-        return False
 
     def _erasure(self) -> str:
         if not self._footer:

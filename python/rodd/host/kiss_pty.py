@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import errno
 import os
-import select
-import termios
-import tty
 from collections.abc import Callable
 from typing import Any
 
+from rodd._system.pty import PseudoTerminal
 from rodd.errors import InputError
 
 _POLL_SECONDS = 0.05  # Nothing signals that a program has opened the other end.
@@ -28,7 +27,8 @@ class Pty:
                 self._open(stack)
             except OSError as error:
                 raise InputError(
-                    f"cannot serve KISS at {self.path}: {error.strerror}; choose another --kiss-pty"
+                    f"cannot serve KISS at {self.path}: {error.strerror}; "
+                    + ("use --kiss-port" if error.errno == errno.ENOSYS else "choose another --kiss-pty")
                 ) from None
             self._stack = stack.pop_all()
         return self
@@ -38,7 +38,7 @@ class Pty:
 
     async def opened(self) -> None:
         """Wait until a program has it open, or has left bytes in it."""
-        while self._events() == select.POLLHUP:
+        while self._terminal.is_hung_up(and_drained=True):
             await asyncio.sleep(_POLL_SECONDS)
 
     async def read(self, most: int) -> bytes:
@@ -52,7 +52,7 @@ class Pty:
     async def write(self, data: bytes) -> None:
         loop = asyncio.get_running_loop()
         while data:
-            if self._events() & select.POLLHUP:
+            if self._terminal.is_hung_up():
                 raise BrokenPipeError
             try:
                 data = data[os.write(self._master, data) :]
@@ -64,22 +64,11 @@ class Pty:
 
     def close(self) -> None:
         """Undo what one program left behind, so that the next gets neither its packets nor its echo."""
-        with contextlib.suppress(OSError, termios.error):
-            device = os.open(self.device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-            try:
-                tty.setraw(device, termios.TCSANOW)
-                termios.tcflush(device, termios.TCIFLUSH)
-            finally:
-                os.close(device)
+        self._terminal.reset()
 
     def _open(self, stack: contextlib.ExitStack) -> None:
-        self._master, device = os.openpty()
-        stack.callback(os.close, self._master)
-        self.device = os.ttyname(device)
-        os.fchmod(device, 0o600)  # Whoever can write to it can transmit.
-        tty.setraw(device)
-        os.close(device)
-        os.set_blocking(self._master, False)
+        self._terminal = stack.enter_context(contextlib.closing(PseudoTerminal()))
+        self._master, self.device = self._terminal.master, self._terminal.device
         if self._is_left_over():
             os.unlink(self.path)
         os.symlink(self.device, self.path)
@@ -100,11 +89,6 @@ class Pty:
         with contextlib.suppress(OSError):
             if os.readlink(link) == self.device:
                 os.unlink(link)
-
-    def _events(self) -> int:
-        poll = select.poll()
-        poll.register(self._master, select.POLLIN)
-        return sum(events for _, events in poll.poll(0))
 
     async def _until(self, add: Callable[..., Any], remove: Callable[[int], Any]) -> None:
         ready = asyncio.Event()

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import os
-import select
 import socket
 from collections import Counter
 from collections.abc import Callable
@@ -71,10 +70,11 @@ class _Socket:
         await asyncio.get_running_loop().sock_sendall(self._socket, data)
 
     async def hung_up(self) -> None:
-        poll = select.poll()
-        poll.register(self._socket, select.POLLHUP)
-        while not poll.poll(0):
-            await asyncio.sleep(_HANG_UP_POLL_SECONDS)
+        with contextlib.suppress(OSError):
+            while True:
+                with contextlib.suppress(BlockingIOError):
+                    self._socket.send(b"")  # sends nothing, but fails once the connection has been reset
+                await asyncio.sleep(_HANG_UP_POLL_SECONDS)
 
     def close(self) -> None:
         self._socket.close()

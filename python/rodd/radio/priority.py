@@ -1,12 +1,9 @@
 """Letting work that can wait give way to the transmitter, which cannot."""
 
-import contextlib
-import os
-import sys
 import threading
 from collections.abc import Callable
 
-_NICENESS = 5  # A third of the usual share when the cores are full. More would let other programs starve it.
+from rodd._system.process import lower_thread_priority
 
 
 def run_behind_others(job: Callable[[], None]) -> None:
@@ -17,9 +14,7 @@ def run_behind_others(job: Callable[[], None]) -> None:
     failures: list[BaseException] = []
 
     def run() -> None:
-        if sys.platform == "linux":  # Elsewhere this would lower the whole process.
-            with contextlib.suppress(OSError):
-                os.nice(_NICENESS)
+        lower_thread_priority()
         try:
             job()
         except BaseException as error:

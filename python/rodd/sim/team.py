@@ -8,20 +8,25 @@ from __future__ import annotations
 
 import contextlib
 import multiprocessing
-import signal
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
+from rodd._system.signals import leave_stopping_to_parent
 from rodd.errors import RoddError
 
 _Result = TypeVar("_Result")
 
 
+class _PipeEnd(Protocol):
+    def send(self, obj: Any) -> None: ...
+
+    def recv(self) -> Any: ...
+
+
 class Member:
     """The first is joined to each of the others by one of `connections`, and they to it."""
 
-    def __init__(self, rank: int = 0, size: int = 1, connections: Sequence[Connection] = ()) -> None:
+    def __init__(self, rank: int = 0, size: int = 1, connections: Sequence[_PipeEnd] = ()) -> None:
         self._rank, self._size, self._connections = rank, size, connections
 
     def share(self, count: int) -> range:
@@ -57,6 +62,6 @@ def run_as_team(job: Callable[[Member], _Result], size: int) -> _Result:
 
 
 def _serve(job: Callable[[Member], object], member: Member) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # It ends when the first member hangs up.
+    leave_stopping_to_parent()  # It ends when the first member hangs up.
     with contextlib.suppress(EOFError, ConnectionError):
         job(member)

@@ -6,7 +6,6 @@ import contextlib
 import importlib.metadata
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import (
@@ -20,6 +19,8 @@ from concurrent.futures import (
 from typing import Any
 
 import rodd
+from rodd._system.process import usable_cores
+from rodd._system.signals import leave_stopping_to_parent, sparing_new_workers
 from rodd.errors import InputError, RoddError, whole_number
 
 MAX_WORKERS = 1024
@@ -40,7 +41,7 @@ def open_workers(count: int | None = None, scheduler: str | None = None) -> Iter
 @contextlib.contextmanager
 def _local(count: int | None) -> Iterator[tuple[Executor, int]]:
     if count is None:
-        count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        count = usable_cores()
     executor: Executor
     if whole_number("workers", count, 1, MAX_WORKERS) == 1:
         executor = ThreadPoolExecutor(1)
@@ -54,21 +55,16 @@ def _local(count: int | None) -> Iterator[tuple[Executor, int]]:
 
 
 class _Pool(ProcessPoolExecutor):
-    """Workers start inside `submit` and inherit its signal mask, so Ctrl-C spares them while they import."""
+    """Workers start inside `submit`."""
 
     def submit(self, /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if not hasattr(signal, "pthread_sigmask"):
+        with sparing_new_workers():
             return super().submit(*args, **kwargs)
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            return super().submit(*args, **kwargs)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_stopping_to_parent()
     parent = multiprocessing.parent_process()
     assert parent is not None
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import errno
-import fcntl
 import os
 import re
 import socket
 import struct
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
+from rodd._system import linux
 from rodd.errors import InputError
 
 _CLONE_DEVICE = "/dev/net/tun"
@@ -28,7 +27,7 @@ class TunDevice:
     """Entering makes the interface, or takes one that `ip tuntap` made; leaving removes only the former."""
 
     def __init__(self, name: str) -> None:
-        if sys.platform != "linux":
+        if not linux.IS_LINUX:
             raise InputError("--tun works only on Linux")
         if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
             raise InputError(f"--tun takes a name of 1 to 15 letters and digits, such as rodd0, not {name!r}")
@@ -37,10 +36,10 @@ class TunDevice:
     def __enter__(self) -> TunDevice:
         with contextlib.ExitStack() as on_failure:
             try:
-                self._file = os.open(_CLONE_DEVICE, os.O_RDWR | os.O_NONBLOCK)
+                self._file = os.open(_CLONE_DEVICE, os.O_RDWR | linux.O_NONBLOCK)
                 on_failure.callback(os.close, self._file)
                 request = _FLAGS_REQUEST.pack(self.name.encode(), _IFF_TUN | _IFF_NO_PI)
-                fcntl.ioctl(self._file, _TUNSETIFF, request)
+                linux.ioctl(self._file, _TUNSETIFF, request)
             except OSError as error:
                 raise InputError(self._explain(error)) from None
             on_failure.pop_all()
@@ -66,7 +65,7 @@ class TunDevice:
     def netlink(self) -> tuple[socket.socket, int]:
         """A new routing socket, and the interface's index, in whichever namespace it has been moved to."""
         try:
-            namespace = fcntl.ioctl(self._file, _TUNGETDEVNETNS)
+            namespace = linux.ioctl(self._file, _TUNGETDEVNETNS)
         except OSError:  # Without the privilege to ask, there is none to follow it either.
             link = _routing_socket()
         else:
@@ -74,8 +73,8 @@ class TunDevice:
                 link = _routing_socket_in(namespace)
         with contextlib.ExitStack() as on_failure:
             on_failure.enter_context(link)
-            named = fcntl.ioctl(self._file, _TUNGETIFF, bytes(_INDEX_REQUEST.size))
-            index = _INDEX_REQUEST.unpack(fcntl.ioctl(link, _SIOCGIFINDEX, named))[1]
+            named = linux.ioctl(self._file, _TUNGETIFF, bytes(_INDEX_REQUEST.size))
+            index = _INDEX_REQUEST.unpack(linux.ioctl(link, _SIOCGIFINDEX, named))[1]
             on_failure.pop_all()
         return link, index
 
@@ -83,8 +82,8 @@ class TunDevice:
         # Owning an interface does not give the right to; its owner is told when a datagram finds it down.
         with contextlib.suppress(PermissionError), _routing_socket() as link:
             request = _FLAGS_REQUEST.pack(self.name.encode(), 0)
-            name, flags = _FLAGS_REQUEST.unpack(fcntl.ioctl(link, _SIOCGIFFLAGS, request))
-            fcntl.ioctl(link, _SIOCSIFFLAGS, _FLAGS_REQUEST.pack(name, flags | _IFF_UP))
+            name, flags = _FLAGS_REQUEST.unpack(linux.ioctl(link, _SIOCGIFFLAGS, request))
+            linux.ioctl(link, _SIOCSIFFLAGS, _FLAGS_REQUEST.pack(name, flags | _IFF_UP))
 
     def _explain(self, error: OSError) -> str:
         if error.filename:
@@ -103,7 +102,7 @@ class TunDevice:
 
 
 def _routing_socket() -> socket.socket:
-    return socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+    return socket.socket(linux.AF_NETLINK, socket.SOCK_RAW, linux.NETLINK_ROUTE)
 
 
 def _routing_socket_in(namespace: int) -> socket.socket:

@@ -13,6 +13,7 @@ import struct
 import time
 from dataclasses import dataclass
 
+from rodd._system import linux
 from rodd.host.ip import Datagram
 from rodd.host.tun.device import TunDevice
 
@@ -83,7 +84,7 @@ class Routes:
         )
         with link:
             link.send(_MESSAGE.pack(_MESSAGE.size + len(body), _GET_ROUTE, _REQUEST, 0, 0) + body)
-            reply = link.recv(_LONGEST_REPLY, socket.MSG_DONTWAIT)
+            reply = link.recv(_LONGEST_REPLY, linux.MSG_DONTWAIT)
         if _MESSAGE.unpack_from(reply)[1] != _NEW_ROUTE:
             return _Route()
         found = _attributes(reply[_MESSAGE.size + _ROUTE.size :])

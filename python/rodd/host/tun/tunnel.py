@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import errno
-import select
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 
+from rodd._system import linux
 from rodd.errors import RoddError
 from rodd.host.ip import MAX_DATAGRAM, Datagram, Gatherer, unwrap, wrap
 from rodd.host.tun.device import TunDevice
@@ -21,7 +21,7 @@ _POLL_MILLISECONDS = 100
 _MOST_READS_A_SECOND = 3000
 _READS_AT_ONCE = 32
 _REMEMBERED_SOURCES = 4096
-_GONE = (errno.EBADFD, errno.EFAULT, errno.ENODEV)  # deleted, or on its way to another namespace
+_GONE = (linux.EBADFD, errno.EFAULT, errno.ENODEV)  # deleted, or on its way to another namespace
 
 
 class Tunnel:
@@ -92,8 +92,8 @@ class Tunnel:
             self._received += 1
 
     def _run(self) -> None:
-        readable = select.poll()
-        readable.register(self._device, select.POLLIN)
+        readable = linux.poll()
+        readable.register(self._device, linux.POLLIN)
         try:
             while not self._stopping.is_set():
                 readable.poll(_POLL_MILLISECONDS)
