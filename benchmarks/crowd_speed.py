@@ -27,11 +27,12 @@ from decoder_speed import run_peer
 from earlier_release import unpack
 from rodd import Codebook, Node
 from rodd.capture.recording import Recorder
-from rodd.node import warm_up, wiring_of
+from rodd.node import warm_up
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd.study.measure.packets import payload_of
+from rodd.wiring import wiring_of
 
 CROWDS = {32: "bench", 48: "crowd", 64: "crowd"}
 SETTLING, INTERVAL = 2.5, 0.1  # seconds

@@ -25,10 +25,11 @@ from building import RADIOS, building
 from link_air import Air, room
 from rodd import Node
 from rodd.link.header import REPEAT, Body
-from rodd.node import warm_up, wiring_of
+from rodd.node import warm_up
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
 from rodd.study.statistics import wilson_interval
+from rodd.wiring import wiring_of
 
 # (SNR in dB, Doppler in Hz), at which Rayleigh fading takes about a tenth of the packets.
 LOSSY = {"bench": (3, 5), "wide": (8, 5)}
@@ -103,7 +104,9 @@ def receipts(options):
                 for _ in range(300):
                     link.send(next(numbers).to_bytes(4, "big"), confirm=True)
             air.run(1)
-            payloads += [(address, *one) for address, link in air.links.items() for one in link.receipts()]
+            payloads += [
+                (address, one, one.payload) for address, link in air.links.items() for one in link.receipts()
+            ]
             if second == 15:
                 assert air.underrun(1)
             if second == 30:

@@ -28,8 +28,8 @@ from rodd.modems.wide.frame import Frame, back_off_of, capacity
 from rodd.modems.wide.lanes import LANES
 from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.packets import SEQUENCES, Fragmenter, Reassembler
-from rodd.node import wiring_of
 from rodd.study.statistics import wilson_interval
+from rodd.wiring import wiring_of
 
 
 def share(count, total):

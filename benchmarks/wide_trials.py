@@ -12,8 +12,9 @@ from rodd.air.layout import SLOT_SAMPLES, layout_of
 from rodd.codebook import MAX_ADDRESS
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.mcs import MCS_TABLE, headroom
-from rodd.node import Node, wiring_of
+from rodd.node import Node
 from rodd.sim.channel import Channel
+from rodd.wiring import wiring_of
 
 SETTLING = 2.0  # seconds from lock to the start of the measurement
 _GIVE_UP = 8.0  # seconds without lock

@@ -154,7 +154,7 @@ def _summary(decoder: CaptureDecoder, counts: Counter[int], capture: Capture) ->
     if decoder.radios:
         shares = ", ".join(f"{counts[radio]} from {radio}" for radio in sorted({*decoder.radios, *counts}))
         lines.append(f"{total}: {shares}.")
-        lines += (warnings := [f"Warning: {text}." for text in decoder.link.warnings()])
+        lines += (warnings := [f"Warning: {text}." for text in decoder.warnings])
         if not (counts or warnings):
             lines.append(
                 "Either they sent none, or I and Q are swapped, or they used a codebook of your own, "

@@ -24,7 +24,7 @@ from rodd.host.tun.device import TunDevice
 from rodd.host.tun.tunnel import Tunnel
 from rodd.link.packets import Packet
 from rodd.modems.bursts.text import parse_access
-from rodd.node import Node, warm_up, wiring_of
+from rodd.node import Node, warm_up
 from rodd.profile import Profile
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto import facts
@@ -165,11 +165,11 @@ def command(
         stderr = stack.enter_context(without_libiio_chatter())
         device = None if tun is None else stack.enter_context(TunDevice(tun))
         live = stack.enter_context(LiveNode(settings, new_node))
-        link = wiring_of(live.node).link
+        link = live.node.link
         if log_path is not None:
             log = RunLog(log_path, address, lambda: live.air_time, lambda text: front.notice(text))
             stack.enter_context(log)
-            link.on_queued.append(log.note_queued)
+            live.node.on_queued(log.note_queued)
         radio = LinkStation(link, live.status, confirm)
         front: FrontEnd = FrontEnd([radio], kiss_port, kiss_bind, kiss_pty=kiss_pty, streams=(0, 1, stderr))
         stack.enter_context(front)
@@ -264,8 +264,8 @@ def _watch(live: LiveNode, front: FrontEnd, log: RunLog | None, is_over: Callabl
     while not (is_over() or live.failure or front.output_closed.is_set()):
         time.sleep(_POLL_SECONDS)
         status = live.status()
-        for receipt in wiring_of(live.node).link.receipts():
-            front.report(0, *receipt)
+        for receipt in live.node.receipts():
+            front.report(0, receipt)
         if log and (late := time.monotonic() - log_at) >= 0:
             log_at += (late // _LOG_SECONDS + 1) * _LOG_SECONDS
             log.note_status(status if live.connected else replace(status, state="disconnected"))

@@ -5,8 +5,10 @@ from rodd.decode.decoder import Decoder, DecodeResult
 from rodd.errors import InputError, QueueFullError, RoddError
 from rodd.link.packets import Packet, Receipt
 from rodd.node import FrameNode, Node
+from rodd.node.messages import Message
+from rodd.node.report import SuperframeReport
 from rodd.profile import Profile
-from rodd.wiring import Message
+from rodd.settings import Settings
 
 __version__ = "0.3.0"
 
@@ -23,4 +25,6 @@ __all__ = [
     "QueueFullError",
     "Receipt",
     "RoddError",
+    "Settings",
+    "SuperframeReport",
 ]

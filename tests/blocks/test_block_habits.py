@@ -92,12 +92,12 @@ def test_a_radio_ends_with_its_source_and_can_run_again(top, make):
         top.run()
         source.rewind()
     if make is gr_rodd.transceiver:
-        assert radio._reception.position == 200_002
+        assert radio.status().time == 0.200_002
 
 
 def test_a_radio_that_fails_says_so_and_ends_its_flowgraph(top, caplog):
     radio = gr_rodd.transceiver(1)
-    radio._wiring.receive = lambda samples: 1 / 0
+    radio.node.receive = lambda samples: 1 / 0
     top.connect(blocks.null_source(SIZE), radio, blocks.null_sink(SIZE))
     top.run()
     assert "transceiver 1 failed" in caplog.text and "ZeroDivisionError" in caplog.text
@@ -108,7 +108,7 @@ def test_a_radio_outlives_the_block_that_gave_it_packets(top):
     top.connect(blocks.null_source(SIZE), radio, sink)
     post(radio._sink, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     top.start()
-    wait_for(lambda: radio._reception.position > 300_000 and sink.nitems_read(0) > 300_000)
+    wait_for(lambda: radio.status().time > 0.3 and sink.nitems_read(0) > 300_000)
 
 
 def test_blocks_that_only_the_flowgraph_refers_to_run():

@@ -187,8 +187,9 @@ def test_transceivers_exchange_standard_pdus_after_malformed_ones(exchange):
 
 
 def test_each_confirmed_packet_has_a_receipt(exchange):
-    expected = [(1, Receipt(n + 1, (2,), ()), bytes([1, n]) * 10) for n in range(20)]
-    assert list(map(_pmts.read_receipt, exchange["receipts"])) == expected
+    receipts = list(map(_pmts.read_receipt, exchange["receipts"]))
+    assert receipts == [(1, Receipt(n + 1, (2,), ())) for n in range(20)]
+    assert [receipt.payload for _, receipt in receipts] == [bytes([1, n]) * 10 for n in range(20)]
 
 
 def test_each_refusal_is_published_with_its_reason_and_the_message(exchange):

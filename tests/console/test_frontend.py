@@ -17,11 +17,10 @@ from rodd.console import FrontEnd, outlet
 from rodd.host import kiss_server
 from rodd.host.kiss import NOTHING, READY, KissDeframer, encode_frame
 from rodd.host.station import LinkStation
-from rodd.node import wiring_of
 
 
 def station(node):
-    return LinkStation(wiring_of(node).link, node.status)
+    return LinkStation(node.link, node.status)
 
 
 class Bench:
@@ -103,7 +102,7 @@ def test_a_full_queue_pushes_back_and_loses_nothing(bench, source):
 
 
 def test_a_file_poured_into_kiss_leaves_room_for_chat(bench):
-    link = wiring_of(node := Node(1)).link
+    link = (node := Node(1)).link
     front = bench.start(station(node))
     pouring, frames = bench.connect(), encode_frame(b"L" * 2000) * 1000
     pouring.setblocking(False)
@@ -145,8 +144,8 @@ def test_a_client_that_asks_for_flow_control_is_told_when_its_frames_have_nearly
 @pytest.mark.parametrize(("delivered", "missed", "whom"), [((2,), (3, 4), "3, 4"), ((), (), "anyone")])
 def test_a_line_that_did_not_arrive_is_shown(bench, delivered, missed, whom):
     front = bench.start(Radio(), kiss_port=None)
-    front.report(0, Receipt(1, (2, 3), ()), b"fine")
-    front.report(0, Receipt(2, delivered, missed), b"lost\x1b")
+    front.report(0, Receipt(1, (2, 3), (), b"fine"))
+    front.report(0, Receipt(2, delivered, missed, b"lost\x1b"))
     bench.stop()
     assert bench.stderr.text() == f"not delivered to {whom}: lost\\x1b\n"
 

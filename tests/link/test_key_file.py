@@ -7,7 +7,6 @@ from click.testing import CliRunner
 from rodd import InputError, Node
 from rodd.key_file import read_key
 from rodd.link.cipher import Cipher
-from rodd.node import wiring_of
 from rodd_cli import key
 from rodd_cli.link_options import link_options
 
@@ -62,4 +61,4 @@ def test_a_node_takes_the_file_for_its_key(tmp_path):
     CliRunner().invoke(key.command, [str(path := tmp_path / "key")])
     node = Node(1, key=path)
     node.send(b"secret")
-    assert Cipher(read_key(path), True).open(1, wiring_of(node).link.pull(0).data).endswith(b"secret")
+    assert Cipher(read_key(path), True).open(1, node.link.pull(0).data).endswith(b"secret")

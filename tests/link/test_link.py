@@ -42,10 +42,6 @@ def numbered(count, prefix=b""):
     return [prefix + b"%d" % number for number in range(count)]
 
 
-def receipts_of(link):
-    return [receipt for receipt, _ in link.receipts()]
-
-
 def data_sent(air, address):
     return [one for one in air.sent[address] if not one.has_header or Body.parse(one.data).payload]
 
@@ -91,15 +87,15 @@ def test_whatever_strangers_send_the_link_goes_on_and_issues_its_receipt(arrival
     for step in range(600):
         for via, data in arrivals[step : step + 1]:
             link.receive([heard(data, via + 1)])
-        link.advance(0.1)
+        link.advance(0.1, link.medium)
         link.settle(list(itertools.islice(iter(lambda: link.pull(0), None), 100)), in_step=True)
-    assert [receipt.ticket for receipt in receipts_of(link)] == [ticket] and link.queued == 0
+    assert [receipt.ticket for receipt in link.receipts()] == [ticket] and link.queued == 0
 
 
 def test_a_flood_of_hostile_headers_fills_no_memory(monkeypatch):
     monkeypatch.setattr("rodd.link.inbox._REMEMBERED_BLOCKS", 500)
     link, sizes = lone_link(hops=4), []
-    link.medium.queue_limit = 1000
+    link.medium = replace(link.medium, queue_limit=1000)
     tracemalloc.start()
     for number in range(7500):
         flood = Flood(2 + number, 1, 9, (1,))
@@ -135,7 +131,7 @@ def test_a_restarted_senders_repeats_are_not_taken_for_its_old_packets():
 def test_a_repeat_is_known_after_the_longest_absence_and_as_version_0_2_marks_it():
     link = lone_link()
     assert link.receive([first := heard(b"once", has_header=False)])
-    link.advance(3600)
+    link.advance(3600, link.medium)
     assert not link.receive([heard(Repeat(0, 0, b"once").to_bytes()), replace(first, is_repeat=True)])
     assert link.receive([replace(first, data=b"after a restart", is_repeat=True)])
 
@@ -153,7 +149,7 @@ def test_confirmed_packets_arrive_once_and_in_order_over_lossy_links_for_few_rep
     tickets = [air.links[1].send(payload, confirm=True) for payload in payloads]
     air.run(20)
     assert air.lost[1] > 100 and all(air.payloads(address) == payloads for address in (2, 3, 4))
-    assert sorted(receipts_of(air.links[1]), key=lambda one: one.ticket) == [
+    assert sorted(air.links[1].receipts(), key=lambda one: one.ticket) == [
         Receipt(t, (2, 3, 4), ()) for t in tickets
     ]
     assert len(data_sent(air, 1)) < 1.5 * len(payloads) and air.links[1].unconfirmed == 0
@@ -183,7 +179,7 @@ def test_a_neighbour_that_never_answers_holds_nobody_up_for_long(fault):
     air.run(0.5)
     assert air.payloads(2) == payloads
     air.run(8)
-    assert {(one.delivered, one.missed) for one in receipts_of(air.links[1])} == {((2,), (3,))}
+    assert {(one.delivered, one.missed) for one in air.links[1].receipts()} == {((2,), (3,))}
     assert len(air.sent[1]) < 110
     air.links[1].send(b"later", confirm=True)
     air.run(1.2)
@@ -201,8 +197,8 @@ def test_a_radio_that_is_left_alone_and_may_not_send_still_issues_its_receipt():
     link.send(b"late", confirm=True)
     air.run(0.4)
     for _ in range(80):
-        link.advance(0.1)
-    assert len(air.sent[1]) == 1 and receipts_of(link) == [Receipt(1, (), (2,))] and link.queued == 0
+        link.advance(0.1, link.medium)
+    assert len(air.sent[1]) == 1 and link.receipts() == [Receipt(1, (), (2,))] and link.queued == 0
 
 
 def test_a_deaf_neighbour_that_hears_again_gets_repairs_again():
@@ -213,7 +209,7 @@ def test_a_deaf_neighbour_that_hears_again_gets_repairs_again():
         for payload in numbered(count):
             air.links[1].send(payload, confirm=True)
         air.run(10)
-    assert [one.delivered for one in receipts_of(air.links[1])] == [()] + [(2,)] * 51 and air.lost[1] > 6
+    assert [one.delivered for one in air.links[1].receipts()] == [()] + [(2,)] * 51 and air.lost[1] > 6
 
 
 def test_a_packet_that_waits_for_an_earlier_one_is_not_reported_delivered_until_it_is():
@@ -224,7 +220,7 @@ def test_a_packet_that_waits_for_an_earlier_one_is_not_reported_delivered_until_
     assert not air.payloads(2) and not air.links[1].receipts()
     air.run(30)
     assert air.payloads(2) == [b"second"]
-    assert receipts_of(air.links[1]) == [Receipt(2, (2,), ()), Receipt(1, (), (2,))]
+    assert air.links[1].receipts() == [Receipt(2, (2,), ()), Receipt(1, (), (2,))]
 
 
 EVENTS = st.tuples(
@@ -259,7 +255,8 @@ def test_under_loss_repeats_and_restarts_no_receipt_is_false_and_nothing_comes_t
         assert air.time < 200
     for address, link in air.links.items():
         assert max(Counter(air.payloads(address)[born[address] :]).values(), default=1) == 1
-        for receipt, payload in link.receipts():
+        for receipt in link.receipts():
+            payload = receipt.payload
             owed.remove((address, receipt.ticket))
             assert all(payload in air.payloads(one) for one in receipt.delivered)
             assert loss == 0.5 or not receipt.missed
@@ -311,7 +308,7 @@ def test_acknowledgements_keep_up_with_many_small_packets():
     for payload, link in itertools.product(numbered(1000), air.links.values()):
         link.send(payload, confirm=True)
     air.run(8)
-    assert all(len(receipts_of(link)) == 1000 for link in air.links.values())
+    assert all(len(link.receipts()) == 1000 for link in air.links.values())
     assert len(data_sent(air, 1)) < 2000  # Three listeners that each lose a tenth need 1,300.
 
 
@@ -404,7 +401,7 @@ def test_a_radio_that_only_overhears_a_flood_on_weak_links_is_still_asked_to_pas
 def test_a_relay_whose_copy_has_gone_acknowledges_only_a_sender_that_asks_twice():
     link, answers = lone_link(hops=4), []
     link.receive([], [(address, 20.0) for address in (2, 3, 5)])
-    link.advance(0.1)
+    link.advance(0.1, link.medium)
     for via in (2, 3, 3):
         link.receive([heard(Body(b"x", 7, flood=Flood(9, 2, 4, (1,))).to_bytes(), via)])
         bodies = [Body.parse(packet.data) for packet in iter(lambda: link.pull(0), None)]
@@ -443,7 +440,7 @@ def test_a_group_relays_and_confirms_under_its_key_with_a_new_nonce_every_time(e
         air.run(2)
         air.links[1].send(b"secret", confirm=True)
         air.run(2)
-        assert receipts_of(air.links[1]) == [Receipt(1, (2,), ())]
+        assert air.links[1].receipts() == [Receipt(1, (2,), ())]
     everything = [one.data for one in itertools.chain(*air.sent.values())]
     assert air.payloads(3) == [b"secret"] * 2 and len({data[1:13] for data in everything}) == len(everything)
     assert any(b"secret" in data for data in everything) != encrypt
@@ -485,7 +482,7 @@ def test_a_wrong_or_missing_key_is_named_on_both_sides_and_a_call_sign_is_neithe
     wrong, missing = air.links[1].warnings()
     assert "radio 2 fail the group key's check" in wrong and "radio 3 sends without the group key" in missing
     assert "radio 1 sends under a group key" in air.links[3].warnings()[0]
-    air.links[1].advance(600)
+    air.links[1].advance(600, air.links[1].medium)
     air.run(1)
     assert air.payloads(3).count(b"DE N0CALL") == 3
 

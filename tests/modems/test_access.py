@@ -20,7 +20,7 @@ from rodd.modems.bursts.code import code_table, multipliers
 from rodd.modems.bursts.decoder import BurstDecoder
 from rodd.modems.bursts.schedule import Aloha, Tdma
 from rodd.modems.bursts.text import parse_access
-from rodd.node import wiring_of
+from rodd.modems.table import modem_for
 from rodd.sim.network import Network
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from signals import transmitter_of
@@ -102,7 +102,7 @@ def test_no_gain_turns_one_word_into_another(bits, length, most):
 
 
 def test_bursts_have_the_peak_power_of_rodd_and_keep_to_their_turn():
-    own = Transmitter(wiring_of(rodd.FrameNode(2, access="tdma:1,2,3")).modem.content, standalone=True)
+    own = Transmitter(modem_for(rodd.Settings(2, access="tdma:1,2,3")).message_content(None), standalone=True)
     peaks = []
     for transmitter in (own, transmitter_of(2, BENCH, standalone=True)):
         transmitter.content.queue.put(np.arange(24))

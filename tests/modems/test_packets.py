@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 from rodd import InputError, Node, Profile, QueueFullError
 from rodd.modems.sparse.packet_format import PacketFormat, packet_format
 from rodd.modems.sparse.reed_solomon import repair, with_parity
-from rodd.node import wiring_of
 from rodd.receive.status import Neighbor, Status
 from rodd.receive.superframe import Decoded
 
 
 def listener(profile="dense"):
-    return wiring_of(Node(None, profile=profile))
+    return Node(None, profile=profile)
 
 
 def deliver(messages, confidence=1.0, bits=10, chunk=24, source=7, receiver=None, first=0):
@@ -25,7 +24,7 @@ def deliver(messages, confidence=1.0, bits=10, chunk=24, source=7, receiver=None
         span, one = slice(at, at + chunk), np.ones(1)
         rows = messages[None, span], confidence[None, span], np.ones((1, chunk))
         packets += receiver.link.receive(
-            receiver.modem.unpack(Decoded(first + at, 0.0, np.array([source]), one, one, *rows))
+            receiver._modem.unpack(Decoded(first + at, 0.0, np.array([source]), one, one, *rows))
         )
     return [packet.payload for packet in packets]
 
@@ -148,9 +147,9 @@ def test_a_link_whose_packets_all_fail_says_so():
     messages.reshape(12, -1)[:, 10:40] ^= 0x155
     status = Status("locked", (Neighbor(7, 0, 0, 0),))
     assert not deliver(messages, receiver=receiver)
-    assert "packets from radio 7 are heard but do not survive" in receiver.modem.annotate(status).warnings[0]
+    assert "packets from radio 7 are heard but do not survive" in receiver._modem.annotate(status).warnings[0]
     assert deliver(frames_of([b"back"]), receiver=receiver, first=len(messages))
-    assert not receiver.modem.annotate(status).warnings
+    assert not receiver._modem.annotate(status).warnings
 
 
 @given(st.binary(min_size=1, max_size=190), st.integers(1, 31), st.data())

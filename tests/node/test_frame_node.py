@@ -1,4 +1,4 @@
-"""Bare messages, and the one wiring under both kinds of node."""
+"""Bare messages, and what is common to both kinds of node."""
 
 from dataclasses import replace
 
@@ -8,7 +8,6 @@ import pytest
 from rodd import FrameNode, InputError, Node, QueueFullError
 from rodd.modems.sparse.modem import SparseModem
 from rodd.modems.table import MODEMS
-from rodd.node import wiring_of
 from rodd.sim.ledger import Ledger, Tally
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
@@ -104,7 +103,7 @@ def test_after_a_retune_the_queue_waits_for_a_neighbour_that_has_not_followed():
     network = pair(Node(1), Node(2), events=(Event(3, "leave", 2),))
     network.run(3)
     node = network.nodes[0]
-    wiring_of(node).reception.change(carrier=2.4e9)
+    node.change(carrier=2.4e9)
     node.send(b"kept")
     network.run(4.5)
     assert (node.locked, node.status().locked, node.status().queued) == (False, False, 1)
@@ -117,8 +116,8 @@ def test_a_change_of_settings_keeps_the_queue_and_the_sample_count(change):
     network = pair(Node(1), Node(2))
     node, starts = network.nodes[0], []
     offset = node.status().echo_offset
-    wiring_of(node).reception.change(**change)
-    wiring_of(node).on_superframe.append(lambda superframe: starts.append(superframe.start))
+    node.change(**change)
+    node.on_superframe(lambda report: starts.append(report.superframe.start))
     node.send(b"kept")
     assert not node.locked
     assert network.run(network.time + 3, lambda: network.packets[1])
@@ -128,12 +127,11 @@ def test_a_change_of_settings_keeps_the_queue_and_the_sample_count(change):
 
 def test_an_unchanged_or_bad_setting_leaves_the_link_alone():
     node = pair(Node(1, iter([2])), Node(2)).nodes[0]
-    reception = wiring_of(node).reception
-    reception.change(carrier=915e6, neighbors=[2])
+    node.change(carrier=915e6, neighbors=[2])
     for name, value in {"carrier": 915, "sample_rate": 1, "neighbors": 5}.items():
         with pytest.raises(InputError, match=name):
-            reception.change(**{name: value})
-    assert node.locked and reception.settings.carrier == 915e6
+            node.change(**{name: value})
+    assert node.locked and node.settings.carrier == 915e6
 
 
 def test_the_ledger_counts_by_when_a_thing_was_offered():

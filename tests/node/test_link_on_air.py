@@ -4,7 +4,6 @@ import pytest
 
 from link_helpers import KEY
 from rodd import Node, Receipt
-from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario
 
@@ -46,10 +45,10 @@ def test_what_a_restarted_radio_sends_into_an_underrun_arrives_once(profile, cou
 def test_a_receipt_names_a_neighbor_of_which_nothing_has_been_decoded_yet():
     network = Network(Scenario((Radio(1), Radio(2)), (Link((1, 2), 25),)), 1, keep_frames=False)
     sender, receipts = network.nodes[0], []
-    wiring_of(sender).decodes = False
+    sender.change(decode=False)
     assert network.run(4, network.settled)
     ticket = sender.send(b"hello", confirm=True)
     network.run(network.time + 0.3)
-    wiring_of(sender).decodes = True
+    sender.change(decode=True)
     assert network.run(8, lambda: receipts.extend(sender.receipts()) or receipts)
     assert receipts == [Receipt(ticket, (2,), ())]

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from air_trials import BusyNetwork, mesh
 from rodd import InputError, Node
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.node import wiring_of
 from rodd.receive.receiver import Receiver
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.tracking import SuperframeDecoder
@@ -139,10 +138,14 @@ def test_garbage_in_a_radios_own_on_slots_changes_nothing():
         network = BusyNetwork(mesh(3, 2, ideal=True), 2)
         rng = np.random.default_rng(0)
 
+        modem = network.nodes[0]._modem
+        decode = modem.decode
+
         def spoil(superframe):
             superframe.values[superframe.erased] += garbage * rng.normal(size=superframe.erased.sum())
+            return decode(superframe)
 
-        wiring_of(network.nodes[0]).on_superframe.append(spoil)
+        modem.decode = spoil
         network.run(1.8)
         return [packet for _, packet in network.packets[0]]
 

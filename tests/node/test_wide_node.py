@@ -11,7 +11,6 @@ import wide
 import wide_trials
 from rodd.air.layout import layout_of
 from rodd.console.table import status_table
-from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario
 
@@ -76,7 +75,7 @@ def test_a_radio_measures_every_frame_of_a_busy_neighbour_and_few_of_an_idle_one
     network.run(2)
     measured = [[], []]
     for node, own in zip(network.nodes, measured, strict=True):
-        wiring_of(node).on_decoded.append(lambda one, own=own: own.append(one.receptions[0].snrs.size > 0))
+        node.on_superframe(lambda one, own=own: own.append(one.decoded.receptions[0].snrs.size > 0))
     top_up = keep_busy(network.nodes[0])
     network.run(3.5, top_up)
     assert 0.1 < np.mean(measured[0]) < 0.3 and all(measured[1][-15:])
@@ -139,7 +138,7 @@ def test_rates_in_bits_a_second_follow_a_change_of_sample_rate():
         return node.status().rate
 
     changed = rodd.Node(1, profile="wide", send_alone=True, min_rate=300e3)
-    wiring_of(changed).reception.change(sample_rate=2e6)
+    changed.change(sample_rate=2e6)
     fresh = rodd.Node(1, sample_rate=2e6, profile="wide", send_alone=True, min_rate=300e3)
     assert 300e3 <= rate_after_a_while(changed) == rate_after_a_while(fresh) < 450e3
 
@@ -150,8 +149,8 @@ def test_a_light_load_goes_slowly_and_is_found_without_its_control_message():
         rodd.Node(None, profile="wide"),
     )
     layout, sent, decoded, packets = layout_of(node.profile), [], [], []
-    wiring_of(node).on_sent.append(sent.append)
-    wiring_of(listener).on_decoded.append(decoded.append)
+    node.on_sent(sent.append)
+    listener.on_superframe(lambda report: decoded.append(report.decoded))
     noise = np.random.default_rng(0).normal(0, 1e-3, (4096, 2)) @ [1, 1j]
     for step in range(560):
         samples = node.transmit(4096)

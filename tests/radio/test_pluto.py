@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 
 from emulation import RODD, TIMEOUT, Command, Emulation, Inspector
 from rodd import InputError, Node, QueueFullError, RoddError
-from rodd.node import wiring_of
 from rodd.radio.pluto import facts
 from rodd.radio.pluto.connect import check_uri, fingerprint
 from rodd.radio.pluto.device import Pluto, PlutoSettings, from_receive_words, to_transmit_words
@@ -275,13 +274,13 @@ def test_what_left_just_before_the_radio_vanished_is_sent_again_and_older_packet
     node = Node(1, send_alone=True)
     for payload, steps in ((b"old", 300), (b"recent", 0)):
         node.send(payload)
-        while wiring_of(node).unsent or (steps := steps - 1) > 0:
+        while node.unsent or (steps := steps - 1) > 0:
             node.receive(0.5 * node.transmit(4096))
-    wiring_of(new := Node(1)).take_over(wiring_of(node))
-    assert new.status().queued == 1 and wiring_of(new).link.pull(0).data.endswith(b"recent")
+    node.restart()
+    assert node.status().queued == 1 and node.link.pull(0).data.endswith(b"recent")
 
 
-def test_a_full_queue_and_the_packets_in_doubt_all_move_to_a_new_node():
+def test_a_full_queue_and_the_packets_in_doubt_outlast_a_restart():
     node = Node(1, send_alone=True)
     node.send(bytes(100))
     while node.status().queued:
@@ -291,7 +290,7 @@ def test_a_full_queue_and_the_packets_in_doubt_all_move_to_a_new_node():
         while True:
             node.send(bytes(100))
             count += 1
-    wiring_of(new := Node(1)).take_over(wiring_of(node))
-    assert new.status().queued == count > 300
+    node.restart()
+    assert node.status().queued == count > 300
     with pytest.raises(QueueFullError):
-        new.send(bytes(100))
+        node.send(bytes(100))

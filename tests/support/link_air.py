@@ -4,23 +4,14 @@ import random
 from collections import Counter, defaultdict, deque
 
 from rodd.link.link import LinkLayer
-from rodd.link.medium import Incoming
+from rodd.link.medium import Incoming, Medium
 from rodd.link.settings import LinkSettings
 
 STEP, LATENCY = 0.04, 0.2  # seconds
 
 
-class Medium:
-    sequences, queue_limit, unit, sensitivity_db = 256, 1 << 20, "bytes", -8.0
-
-    def __init__(self, bytes_a_second):
-        self._pace = bytes_a_second
-
-    def cost(self, size):
-        return size + 10
-
-    def pace(self):
-        return self._pace
+def medium(bytes_a_second):
+    return Medium(256, 1 << 20, "bytes", -8.0, lambda size: size + 10, bytes_a_second)
 
 
 class Air:
@@ -38,8 +29,7 @@ class Air:
 
     def start(self, address, silence=0.0, **settings):
         """Also to restart one, which then sends nothing for a while."""
-        self.links[address] = link = LinkLayer(address, LinkSettings(**settings))
-        link.medium = Medium(self._pace)
+        self.links[address] = link = LinkLayer(address, LinkSettings(**settings), medium(self._pace))
         self._leaving[address], self._free_at[address] = deque(), self.time + silence
         return link
 
@@ -59,7 +49,7 @@ class Air:
             for (sender, receiver), level in self.snr.items():
                 heard[receiver] += [(sender, level + self.rng.gauss(0, self.fading))] * (sender in self.links)
             for address, link in self.links.items():
-                self._deliver(address, link.receive([], heard[address]) + link.advance(STEP))
+                self._deliver(address, link.receive([], heard[address]) + link.advance(STEP, link.medium))
             for address, link in self.links.items():
                 self._send(address, link)
             if each_step:

@@ -1,6 +1,6 @@
 """Keys, and a link with no neighbours."""
 
-from link_air import Medium
+from link_air import medium
 from rodd.link.link import LinkLayer
 from rodd.link.settings import LinkSettings
 
@@ -8,6 +8,4 @@ KEY, OTHER_KEY = bytes(range(32)), bytes(32)
 
 
 def lone_link(address=1, **settings):
-    link = LinkLayer(address, LinkSettings(**settings))
-    link.medium = Medium(1000)
-    return link
+    return LinkLayer(address, LinkSettings(**settings), medium(1000))

@@ -3,14 +3,13 @@
 from rodd import Node
 from rodd.modems.outflow import Outflow
 from rodd.modems.wide.packets import Fragmenter
-from rodd.node import wiring_of
 
 
 def sending(payloads, address=9):
     node = Node(address, profile="wide")
     for payload in payloads:
         node.send(payload)
-    return Fragmenter(address, Outflow(wiring_of(node).link))
+    return Fragmenter(address, Outflow(node.link))
 
 
 def frames_of(payloads, sizes, address=9, with_parity=False):

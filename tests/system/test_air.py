@@ -7,7 +7,6 @@ import pytest
 import air_trials as trials
 from rodd.air.burst import Burst
 from rodd.air.layout import SLOT_SAMPLES
-from rodd.node import wiring_of
 from rodd.sim.network import Tally
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd.sync.echo import Echo
@@ -50,7 +49,7 @@ def test_a_radio_that_joins_a_slot_rate_off_does_not_drag_the_network_off_its_ch
         bursts = scan(scanner, *arguments)
         if (
             bursts
-            and scanner is wiring_of(network.nodes[1]).reception.receiver._timekeeper._wide_scanner
+            and scanner is network.nodes[1]._reception.receiver._timekeeper._wide_scanner
             and not misled
         ):
             misled.append(replace(bursts[0], frequency=bursts[0].frequency + side / SLOT_SAMPLES))
@@ -115,7 +114,7 @@ def test_a_slip_of_under_a_slot_costs_only_the_radio_that_slipped_its_echo(kind,
 def test_a_burst_heard_a_slot_rate_off_after_an_overflow_still_puts_the_echo_in_doubt():
     network = trials.BusyNetwork(trials.mesh(2, 0), 0)
     network.wait(network.last_start)
-    keeper = wiring_of(network.nodes[0]).reception.receiver._timekeeper
+    keeper = network.nodes[0]._reception.receiver._timekeeper
     clock = keeper.clock
     assert keeper.echo.offset is not None
     frequency = clock.frequency + 1 / clock.slot_length

@@ -15,11 +15,11 @@ LAYERS = [
     "rodd.units rodd.profile rodd.plugins",
     "rodd.codebook rodd.link",
     "rodd.decode rodd.air rodd.key_file",
-    "rodd.sync",
+    "rodd.sync rodd.settings",
     "rodd.receive",
     "rodd.modems",
-    "rodd.wiring",
     "rodd.node",
+    "rodd.wiring",
     "rodd",
     "rodd.capture",
     "rodd.radio rodd.host",
@@ -98,15 +98,15 @@ def test_the_source_keeps_the_rules():
     [
         ("rodd.air.new", "def late():\n from rodd.receive import slots", "not below it"),
         ("rodd.air.new", "from ..decode import slots", "not below it"),
-        ("rodd.wiring.new", "from rodd import Node", "not below it"),
+        ("rodd.node.new", "from rodd import Node", "not below it"),
         ("rodd.study.new", "import gnuradio.gr", "not below it"),
         ("gnuradio.rodd.new", "import rodd_cli.main", "not below it"),
         ("rodd_cli.new", "from gnuradio.rodd._pmts import pdu", "the private"),
         ("rodd.sim.new", "from rodd.codebook import _PARITY", "the private"),
-        ("rodd.sim.new", "node._wiring.status()", "private to another package"),
+        ("rodd.sim.new", "node._reception.status()", "private to another package"),
         ("rodd.new", "", "no place"),
     ],
 )
 def test_each_kind_of_breach_is_seen(module, code, fault):
-    (found,) = faults({"rodd.node": SOURCES["rodd.node"], module: ast.parse(code)})
+    (found,) = faults({"rodd.node.base": SOURCES["rodd.node.base"], module: ast.parse(code)})
     assert fault in found

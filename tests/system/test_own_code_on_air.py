@@ -14,7 +14,6 @@ from click.testing import CliRunner
 from emulation import RODD, TIMEOUT
 from own_code import Marked, OffByOne, Scattered
 from rodd import FrameNode, InputError, Node
-from rodd.node import wiring_of
 from rodd.sim.network import Network
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd_cli import decode, node
@@ -49,7 +48,7 @@ def test_nodes_send_and_decode_with_them_and_keep_one_decoder():
     radios = tuple(Radio(one.address, start=0.0, latency=0.05) for one in nodes)
     network = Network(Scenario(radios, full_mesh([1, 2, 3], 25.0)), 3, nodes)
     assert network.run(5, network.settled)
-    wiring_of(nodes[0]).on_sent.append(sent.append)
+    nodes[0].on_sent(sent.append)
     nodes[0].send(range(100, 140))
     nodes[1].send([7, 8, 9])
     network.run(network.time + 0.6)
@@ -111,7 +110,7 @@ def test_rodd_node_gives_them_to_its_node(monkeypatch):
         pass
 
     def no_radio(settings, new_node):
-        raise Made(wiring_of(new_node()).settings)
+        raise Made(new_node().settings)
 
     monkeypatch.setattr(node, "LiveNode", no_radio)
     monkeypatch.setattr(node, "_StopSignals", lambda: None)

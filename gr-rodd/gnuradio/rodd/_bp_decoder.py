@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
+from rodd.node.messages import messages_in
 from rodd.profile import Profile
 from rodd.receive.tracking import SuperframeDecoder
-from rodd.wiring import messages_in
 
 from ._block import Block
 from ._pmts import Pmt, decoded_pdu, message_pdu, read_slots

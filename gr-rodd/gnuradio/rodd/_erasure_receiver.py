@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from rodd.air.control import Plan
 from rodd.air.layout import layout_of
 from rodd.modems.sparse.modem import SparseModem
+from rodd.node.reception import Reception
 from rodd.profile import Profile
-from rodd.receive.status import Status
-from rodd.wiring import Reception, Settings
+from rodd.settings import Settings
 
 from ._pmts import Pmt, encode, read_sent
 from ._streams import ReceiverSettings, SampleSink
@@ -50,17 +50,16 @@ class erasure_receiver(ReceiverSettings, SampleSink):
         neighbors: Iterable[int] | None = None,
         send_alone: bool = False,
     ) -> None:
-        settings = Settings(address, neighbors, sample_rate, carrier, Profile.parse(profile), send_alone)
-        SampleSink.__init__(self, "erasure_receiver", Reception(settings, SparseModem(settings, None)))
+        settings = Settings(
+            address, neighbors, sample_rate, carrier, Profile.parse(profile), send_alone=send_alone
+        )
+        self._reception = Reception(settings, SparseModem(settings))
+        SampleSink.__init__(self, "erasure_receiver", self._reception)
         warm(settings.profile)
         self._layout = layout_of(settings.profile)
         self._plan = Plan()
         self.add_input("sent", self._note_sent)
         self.add_outputs("plan")
-
-    def status(self) -> Status:
-        """What the `status` port tells, as of now."""
-        return self._reception.status()
 
     def start(self) -> bool:
         started = SampleSink.start(self)

@@ -47,9 +47,11 @@ class frame_source(SampleSource):
     ) -> None:
         if Profile.parse(profile).is_wide:
             raise InputError(BARE_ON_WIDE)
-        transmitter = Transmitter(Content(make_book(codebook, address, profile)), standalone=standalone)
+        self._sender = transmitter = Transmitter(
+            Content(make_book(codebook, address, profile)), standalone=standalone
+        )
         # It is not told the sample rate, so its buffer suits the lowest.
-        SampleSource.__init__(self, "frame_source", transmitter, self._transmit_and_report, SAMPLE_RATES[0])
+        SampleSource.__init__(self, "frame_source", transmitter, SAMPLE_RATES[0])
         warm(transmitter.layout.profile)
         self.add_input("messages", self._queue)
         self.add_input("plan", self._follow)
@@ -58,16 +60,16 @@ class frame_source(SampleSource):
     @property
     def queued(self) -> int:
         """Messages, or runs of them, not yet wholly sent."""
-        return len(self._transmitter.content.queue)
+        return len(self._sender.content.queue)
 
-    def _transmit_and_report(self, count: int) -> NDArray:
-        samples = self._transmitter.transmit(count)
-        while self._transmitter.reports:
-            self.publish("sent", encode(self._transmitter.reports.popleft()))
-        return samples
+    def general_work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
+        count = SampleSource.general_work(self, input_items, output_items)
+        while self._sender.reports:
+            self.publish("sent", encode(self._sender.reports.popleft()))
+        return count
 
     def _queue(self, message: Pmt) -> None:
-        self._transmitter.content.queue.put(read_messages(message))
+        self._sender.content.queue.put(read_messages(message))
 
     def _follow(self, message: Pmt) -> None:
-        self._transmitter.plan = read_plan(message)
+        self._sender.plan = read_plan(message)

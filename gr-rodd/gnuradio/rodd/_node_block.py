@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from rodd.decode.decoder import Algorithm
 from rodd.errors import RoddError
-from rodd.node import FrameNode, Node, wiring_of
-from rodd.receive.status import Status
-from rodd.receive.superframe import Decoded
+from rodd.node import FrameNode, Node
+from rodd.node.report import SuperframeReport
 
 from ._block import HierBlock
 from ._constellation import constellation_pdus
-from ._pmts import Pmt, pdu
+from ._pmts import Pmt, receipt_pdu
 from ._streams import ReceiverSettings, SampleSink, SampleSource
 from ._warm import warm
 
@@ -32,13 +31,12 @@ class NodeBlock(ReceiverSettings, HierBlock):
     ) -> None:
         HierBlock.__init__(self, name, inputs=1, outputs=int(node.address is not None))
         self.node, self.address = node, node.address
-        self._wiring = wiring = wiring_of(node)
-        self._reception = wiring.reception
-        warm(node.profile, wiring.settings.algorithm, node.access, wiring.settings.codebook)
+        self._receiver = node
+        warm(node.profile, node.settings.algorithm, node.access, node.settings.codebook)
 
         sources = []
         if node.address is not None:
-            sources.append(SampleSource(f"{name} tx", wiring.transmitter, node.transmit, node.sample_rate))
+            sources.append(SampleSource(f"{name} tx", node, node.sample_rate))
             self.connect(sources[0], self)
         label = f"listening {name}" if node.address is None else f"{name} {node.address}"
         self._sink = _NodeSink(label, node, sources, send, write)
@@ -54,18 +52,14 @@ class NodeBlock(ReceiverSettings, HierBlock):
         """What ended its stream early, such as a fault in your own decoder."""
         return self._sink.failure
 
-    def status(self) -> Status:
-        """What the `status` port tells, as of now."""
-        return self._wiring.status()
-
     def set_algorithm(self, algorithm: Algorithm) -> None:
         """Change the decoder, from the next superframe on.
 
         Args:
             algorithm: "bp", "algorithm1", or your own decoder's class.
         """
-        warm(self._wiring.settings.profile, algorithm, codebook=self._wiring.settings.codebook)
-        self._reception.change(algorithm=algorithm)
+        warm(self.node.profile, algorithm, codebook=self.node.settings.codebook)
+        self.node.change(algorithm=algorithm)
 
 
 class _NodeSink(SampleSink):
@@ -77,16 +71,11 @@ class _NodeSink(SampleSink):
         send: Callable[[Pmt], object],
         write: Callable[[Any], Pmt],
     ) -> None:
-        wiring = wiring_of(node)
-        SampleSink.__init__(self, name, wiring.reception)
+        SampleSink.__init__(self, name, node)
         self._node, self._own_sources, self._write = node, sources, write
-        wiring.on_superframe.append(self._publish_slots)
-        wiring.on_decoded.append(self._publish_constellations)
+        node.on_superframe(self._publish_superframe)
         self.add_input("send", send)
         self.add_outputs("received", "refused", "constellation", "receipts")
-
-    def status(self) -> Status:
-        return self._node.status()
 
     def _take(self, samples: NDArray) -> None:
         if (items := self._node.receive(samples)) and self.has_subscribers("received"):
@@ -94,13 +83,14 @@ class _NodeSink(SampleSink):
             for item in items:
                 self.publish("received", self._write(item))
         if isinstance(self._node, Node) and self.has_subscribers("receipts"):
-            for receipt, payload in wiring_of(self._node).link.receipts():
-                self.publish("receipts", pdu({**vars(receipt), "sender": self._node.address}, payload))
+            for receipt in self._node.receipts():
+                self.publish("receipts", receipt_pdu(receipt, self._node.address))
 
-    def _publish_constellations(self, decoded: Decoded) -> None:
+    def _publish_superframe(self, report: SuperframeReport) -> None:
+        self._publish_slots(report.superframe)
         if self.has_subscribers("constellation"):
             self.wait_for_subscribers("constellation")
-            for message in constellation_pdus(decoded):
+            for message in constellation_pdus(report.decoded):
                 self.publish("constellation", message)
 
     def _sources(self) -> Iterable[object]:

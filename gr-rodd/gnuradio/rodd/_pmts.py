@@ -16,10 +16,10 @@ from rodd.air.layout import Layout
 from rodd.codebook import check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.link.packets import Packet, Receipt
+from rodd.node.messages import Message
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.status import Neighbor, Status
 from rodd.receive.superframe import Decoded, Superframe
-from rodd.wiring import Message
 
 Pmt = Any
 Fields = dict[str, Any]
@@ -152,14 +152,17 @@ def read_packet(message: Pmt) -> tuple[int | None, Packet]:
         raise InputError("expected a PDU from a transceiver's `received` port") from None
 
 
-def read_receipt(message: Pmt) -> tuple[int, Receipt, bytes]:
-    """(the address of the radio that sent the packet, its receipt, its payload)."""
+def receipt_pdu(receipt: Receipt, sender: int | None) -> Pmt:
+    meta = {**vars(receipt), "sender": sender}
+    return pdu(meta, meta.pop("payload"))
+
+
+def read_receipt(message: Pmt) -> tuple[int, Receipt]:
+    """(the address of the radio that sent the packet, its receipt)."""
     payload, meta = read_payload(message), read_fields(pmt.car(message))
     try:
-        return (
-            meta["sender"],
-            Receipt(meta["ticket"], tuple(meta["delivered"]), tuple(meta["missed"])),
-            payload,
+        return meta["sender"], Receipt(
+            meta["ticket"], tuple(meta["delivered"]), tuple(meta["missed"]), payload
         )
     except (KeyError, TypeError):
         raise InputError("expected a PDU from a transceiver's `receipts` port") from None

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import pmt
 from numpy.typing import NDArray
 
 from rodd.air.control import NO_MESSAGE
 from rodd.air.transmitter import Transmitter
+from rodd.node import BaseNode
+from rodd.node.reception import Reception
 from rodd.receive.status import Status
 from rodd.receive.superframe import Superframe
-from rodd.wiring import Reception
 
 from ._block import WORK_DONE, Block
 from ._pmts import encode, slots_pdu, symbol
@@ -28,13 +29,11 @@ def _buffer_samples(sample_rate: float) -> int:
 
 
 class SampleSource(Block):
-    """Streams what `transmit` makes with this transmitter, and tags each frame's first sample."""
+    """Streams what a node or a bare transmitter makes, and tags each frame's first sample."""
 
-    def __init__(
-        self, name: str, transmitter: Transmitter, transmit: Callable[[int], NDArray], sample_rate: float
-    ) -> None:
+    def __init__(self, name: str, transmitter: BaseNode | Transmitter, sample_rate: float) -> None:
         Block.__init__(self, name, outputs=1)
-        self._transmitter, self._transmit = transmitter, transmit
+        self._transmitter = transmitter
         self._finished = False
         self.set_min_output_buffer(0, _buffer_samples(sample_rate))
 
@@ -49,32 +48,24 @@ class SampleSource(Block):
     def general_work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
         if self._finished:
             return WORK_DONE
-        transmitter, samples = self._transmitter, output_items[0]
-        # The two counts part company when a flowgraph is restarted.
-        shift = self.gateway.nitems_written(0) - transmitter.position
-        samples[:] = self._transmit(len(samples))
-        add_tag = self.gateway.add_item_tag
-        for sample, frame, message in transmitter.frame_starts:
-            if sample < transmitter.position:
-                add_tag(0, sample + shift, symbol("frame"), pmt.from_long(frame))
-                if message != NO_MESSAGE:
-                    add_tag(0, sample + shift, symbol("message"), pmt.from_long(message))
+        samples, first = output_items[0], self.gateway.nitems_written(0)
+        samples[:] = self._transmitter.transmit(len(samples))
+        for sample, frame, message in self._transmitter.frame_starts:
+            self.gateway.add_item_tag(0, first + sample, symbol("frame"), pmt.from_long(frame))
+            if message != NO_MESSAGE:
+                self.gateway.add_item_tag(0, first + sample, symbol("message"), pmt.from_long(message))
         return len(samples)
 
 
 class SampleSink(Block):
     """Hands a stream to `_take`, and has the ports `slots` and `status`."""
 
-    def __init__(self, name: str, reception: Reception) -> None:
+    def __init__(self, name: str, receiver: BaseNode | Reception) -> None:
         Block.__init__(self, name, inputs=1)
-        self._reception = reception
-        self._time = 0.0  # of the last status
+        self._receiver = receiver
         self._since_status = 0
         self.add_outputs("slots", "status")
         self._ask_for_a_long_buffer()
-
-    def status(self) -> Status:
-        raise NotImplementedError
 
     def _take(self, samples: NDArray) -> None:
         raise NotImplementedError
@@ -85,13 +76,13 @@ class SampleSink(Block):
 
     def _ask_for_a_long_buffer(self) -> None:
         # An input's buffer is made to hold this twice. Left in force, it would cost a stream its tail.
-        self.gateway.set_output_multiple(_buffer_samples(self._reception.settings.sample_rate) // 2)
+        self.gateway.set_output_multiple(_buffer_samples(self._receiver.settings.sample_rate) // 2)
 
     def start(self) -> bool:
         self.gateway.set_output_multiple(1)
-        if self._reception.position:
+        if self._receiver.status().time:
             # Both a restart and an unlock drop or repeat samples, and the radio ran on meanwhile.
-            self._reception.interrupt()
+            self._receiver.interrupt()
         return Block.start(self)
 
     def stop(self) -> bool:
@@ -106,7 +97,7 @@ class SampleSink(Block):
         return [1]
 
     def general_work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
-        sample_rate = self._reception.settings.sample_rate
+        sample_rate = self._receiver.settings.sample_rate
         period = round(_STATUS_SECONDS * sample_rate)
         unread = input_items[0]
         while len(unread):
@@ -115,7 +106,7 @@ class SampleSink(Block):
             self._take(unread[:count])
             unread, self._since_status = unread[count:], self._since_status + count
             if self._since_status >= period:
-                self._time, self._since_status = round(self._time + self._since_status / sample_rate, 9), 0
+                self._since_status = 0
                 self._publish_status()
         self.gateway.consume(0, len(input_items[0]))
         return 0
@@ -127,16 +118,18 @@ class SampleSink(Block):
 
     def _publish_status(self) -> None:
         if self.has_subscribers("status"):
-            status = self.status()
-            address = self._reception.settings.address
-            extras = {"address": address, "time": self._time, "locked": status.locked}
-            self.publish("status", encode({**extras, **vars(status)}))
+            status = self._receiver.status()
+            self.publish("status", encode({"locked": status.locked, **vars(status)}))
 
 
 class ReceiverSettings:
     """The callbacks of a block that holds a receiver. A bad value raises InputError and changes nothing."""
 
-    _reception: Reception
+    _receiver: BaseNode | Reception
+
+    def status(self) -> Status:
+        """What the `status` port tells, as of now."""
+        return self._receiver.status()
 
     def set_carrier(self, carrier: float) -> None:
         """Follow a radio that was retuned. The queue waits until neighbours are heard there.
@@ -144,7 +137,7 @@ class ReceiverSettings:
         Args:
             carrier: Its new frequency, in Hz.
         """
-        self._reception.change(carrier=carrier)
+        self._receiver.change(carrier=carrier)
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """Follow a radio whose rate was changed, and find the network afresh.
@@ -152,7 +145,7 @@ class ReceiverSettings:
         Args:
             sample_rate: Its new rate, in samples a second.
         """
-        self._reception.change(sample_rate=sample_rate)
+        self._receiver.change(sample_rate=sample_rate)
 
     def set_neighbors(self, neighbors: Iterable[int] | None) -> None:
         """Choose whom to decode, and find the network afresh.
@@ -160,7 +153,7 @@ class ReceiverSettings:
         Args:
             neighbors: Their addresses, or None to discover them.
         """
-        self._reception.change(neighbors=neighbors)
+        self._receiver.change(neighbors=neighbors)
 
     def set_send_alone(self, send_alone: bool) -> None:
         """Choose when to send, and find the network afresh.
@@ -168,4 +161,4 @@ class ReceiverSettings:
         Args:
             send_alone: Send without first hearing a neighbour.
         """
-        self._reception.change(send_alone=send_alone)
+        self._receiver.change(send_alone=send_alone)

@@ -25,21 +25,9 @@ class transceiver(NodeBlock):
 
     Args:
         address: From 1 to 65534. With None it only listens, and has no stream output.
-        profile: A `Profile` or its text, the same on every radio.
-        sample_rate: As the radio is set.
-        carrier: The frequency that the radio is tuned to, in Hz.
-        neighbors: The addresses to decode, or None to discover them.
-        send_alone: Send without first hearing a neighbour, as when the only other radio listens.
-        algorithm: "bp", "algorithm1" for the paper's, or your own decoder's class, as for `rodd.Decoder`.
-        min_rate: On `wide`, the bit/s under which it will not slow down for a weak listener.
-        listeners: On `wide`, the addresses that it slows down for, or None for every neighbour.
-        access: "rodd", "aloha" or "tdma:1,2,3", as for `rodd.Node`; the same on every radio.
-        codebook: Your own subclass of `rodd.Codebook`, the same on every radio, or None for the profile's.
+        profile, sample_rate, carrier, neighbors, send_alone, algorithm: As in `rodd.Settings`.
+        min_rate, listeners, access, codebook, hops, key, encrypt, call_sign: As in `rodd.Settings`.
         confirm: Repeat each packet until every neighbour has it, and say on `receipts` who has.
-        hops: How many links its packets may cross, up to 15. With more than 1 it relays for others too.
-        key: The path of a file from `rodd key`, or the 32 bytes themselves.
-        encrypt: If False, the key only authenticates, and the packets go in the clear.
-        call_sign: Sent in the clear at the start, and then every ten minutes.
 
     Examples:
         >>> from gnuradio import rodd

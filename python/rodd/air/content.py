@@ -33,28 +33,31 @@ class Wave:
 
 
 class Content:
-    """Bare messages from `queue`, or from a `source` that is given each frame's number.
+    """Bare messages from `queue`.
 
     They go as the book's codewords, unless there is another way to `spell` them.
     """
 
-    def __init__(self, book: Codebook, spell: Spell | None = None) -> None:
+    def __init__(self, book: Codebook, spell: Spell | None = None, queue: MessageQueue | None = None) -> None:
         self.address, self.profile, table = book.address, book.profile, table_of(book)
         codeword = functools.lru_cache(_KEPT_CODEWORDS)(
             lambda message: table.codewords(np.array([message]))[0]
         )
         self.spell: Spell = spell or (lambda message, frame: codeword(message))
         self.symbol_type = np.complex64 if spell else np.int8
-        self.queue = MessageQueue(book.profile)
-        self.source: Callable[[int], int] = lambda frame: self.queue.take()
+        self.queue = MessageQueue(book.profile) if queue is None else queue
 
     def interrupt(self) -> None:
         """Data may not go on from where it is."""
         self.queue.rewind()
+
+    def close(self) -> None:
+        """The radio has vanished, with whatever it held."""
+        self.interrupt()
 
     def wave(self, plan: Plan, clock: Clock, phase: float) -> Wave | None:
         """What goes between the sync burst and the first frame."""
         return None
 
     def message(self, plan: Plan, clock: Clock, frame: int) -> int:
-        return self.source(frame) if plan.mode == Mode.DATA else NO_MESSAGE
+        return self.queue.take(frame) if plan.mode == Mode.DATA else NO_MESSAGE

@@ -2,12 +2,13 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rodd.air.control import NO_MESSAGE
-from rodd.errors import InputError, QueueFullError
+from rodd.errors import InputError, QueueFullError, whole_number
 from rodd.profile import Profile
 
 MAX_QUEUED_FRAMES = 32_768
@@ -22,6 +23,7 @@ class MessageQueue:
         self._runs: deque[list[int]] = deque()
         self._taken = 0  # from the first run
         self._frames = 0
+        self.filler: Callable[[int], int] | None = None  # gives the message for a frame that has none
 
     def __len__(self) -> int:
         """Runs not yet wholly sent."""
@@ -50,7 +52,12 @@ class MessageQueue:
             self._runs.extend(run.reshape(-1, 1 if singly else len(run)).tolist())
             self._frames += len(run)
 
-    def take(self) -> int:
+    def take(self, frame: int) -> int:
+        if (message := self._take_queued()) != NO_MESSAGE or not self.filler:
+            return message
+        return whole_number("a frame's message", self.filler(frame), NO_MESSAGE, self._limit - 1)
+
+    def _take_queued(self) -> int:
         with self._lock:
             if not self._runs:
                 return NO_MESSAGE

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +32,14 @@ _LEAD_IN_SUPERFRAMES = 12
 _MAX_REPORTS = 4096
 
 
+class FrameStart(NamedTuple):
+    sample: int
+    frame: int
+    message: int
+
+
 @dataclass
-class _Run:
+class _Transmission:
     """A superframe or probe on the air. Symbols are filled in just before they are needed."""
 
     sent: Sent
@@ -57,11 +64,10 @@ class Transmitter:
         # With nobody to say when listeners have found it, a standalone radio gives them time.
         self._first_data = _LEAD_IN_SUPERFRAMES if standalone else None
         self.position = 0  # The index of the next sample.
-        self.frame_starts: list[
-            tuple[int, int, int]
-        ] = []  # Of the last call: (sample, frame number, message).
-        self._runs: deque[_Run] = deque()
-        self._open: _Run | None = None
+        self.frame_starts: list[FrameStart] = []  # in the samples that were made last
+        self._coming: list[FrameStart] = []  # with `sample` counted from the first ever made
+        self._runs: deque[_Transmission] = deque()
+        self._open: _Transmission | None = None
         self._free_from = 0.0
         self._probes = self._probes_in_a_row = self._epoch = 0
 
@@ -70,7 +76,6 @@ class Transmitter:
         samples = np.zeros(whole_number("count", count, 0, MAX_COUNT), np.complex64)
         end = self.position + count
         plan = self.plan
-        self.frame_starts = [start for start in self.frame_starts if start[0] >= self.position]
         if plan.mode != Mode.PROBE:
             self._probes_in_a_row = 0
         if plan.mode != Mode.DATA or plan.epoch != self._epoch:
@@ -94,6 +99,9 @@ class Transmitter:
                 run.wave.add_to(samples, self.position)
         while self._runs and self._runs[0].sent.end < end:
             self._runs.popleft()
+        begun = [start for start in self._coming if start.sample < end]
+        self.frame_starts = [FrameStart(sample - self.position, *rest) for sample, *rest in begun]
+        del self._coming[: len(begun)]
         self.position = end
         return samples
 
@@ -119,7 +127,7 @@ class Transmitter:
         symbols = np.zeros(SYNC_SLOTS * PROBE_SPACING, np.int8)
         symbols[::PROBE_SPACING] = probe_code(self.address, plan.seed).symbols(self._probes)
         sent = Sent(Clock(self._probes, start), symbols, np.zeros(0, np.int64))
-        self._runs.append(_Run(sent, SHIFT * start % 1, plan.epoch))
+        self._runs.append(_Transmission(sent, SHIFT * start % 1, plan.epoch))
         self.reports.append(sent)
         self._probes += 1
         self._probes_in_a_row += 1
@@ -134,7 +142,7 @@ class Transmitter:
             clock, np.zeros(layout.slots, self.content.symbol_type), np.full(layout.frames, NO_MESSAGE)
         )
         # A random phase keeps two radios' sync bursts from cancelling twice running.
-        self._open = _Run(sent, (word >> 32) / 2**32, plan.epoch)
+        self._open = _Transmission(sent, (word >> 32) / 2**32, plan.epoch)
         self._runs.append(self._open)
         if is_quiet(clock.counter):
             if word & 1:
@@ -150,16 +158,16 @@ class Transmitter:
             sent.symbols[:SYNC_SLOTS] = self._sync.symbols(clock.counter, alone=not plan.neighbors)
         self._open.wave = self.content.wave(plan, clock, self._open.phase)
 
-    def _abandon(self, run: _Run) -> None:
+    def _abandon(self, run: _Transmission) -> None:
         # A wave stops at once; frames stop after the one under way.
         self._close(self.position if run.wave else self._part_start(run))
         run.wave = None
 
-    def _part_start(self, run: _Run) -> float:
+    def _part_start(self, run: _Transmission) -> float:
         slot = self.layout.data_start + run.parts_decided * self.layout.profile.slots
         return run.sent.clock.start + slot * run.sent.clock.slot_length
 
-    def _fill_part(self, run: _Run, plan: Plan) -> None:
+    def _fill_part(self, run: _Transmission, plan: Plan) -> None:
         layout, sent, frame = self.layout, run.sent, run.parts_decided
         counter = sent.clock.counter
         if frame == layout.frames:
@@ -175,7 +183,7 @@ class Transmitter:
             first = layout.data_start + frame * layout.profile.slots
             sent.symbols[first : first + layout.profile.slots] = self.content.spell(message, number)
         edge = round(self._part_start(run) - SLOT_SAMPLES / 2)
-        self.frame_starts.append((edge, number, int(message)))
+        self._coming.append(FrameStart(edge, number, int(message)))
         run.parts_decided += 1
 
     def _fill_beacon(self, sent: Sent) -> None:

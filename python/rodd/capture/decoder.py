@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rodd.air.layout import CARRIERS, SAMPLE_RATES, layout_of
 from rodd.air.pulse import SHIFT
-from rodd.capture.listening import packets_in
+from rodd.capture.listening import CaptureListener
 from rodd.capture.metadata import NetworkSettings
 from rodd.capture.reader import Capture, Segment
 from rodd.capture.search import search, window_seconds
@@ -20,9 +20,7 @@ from rodd.capture.tuner import Chunks, Tuning, tune
 from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm, check_algorithm
 from rodd.errors import InputError, real_number
-from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet
-from rodd.link.settings import LinkSettings
 from rodd.profile import Profile
 
 USUAL_RATE, USUAL_CARRIER, USUAL_PROFILES = 1e6, 915e6, ("bench", "dense", "crowd", "wide")
@@ -57,9 +55,10 @@ class CaptureDecoder:
         codebook: CodebookMaker | None = None,
         key: bytes | None = None,
     ) -> None:
-        self.link = LinkLayer(None, LinkSettings(key=key))
         check_algorithm(algorithm)
-        self._code = algorithm, codebook
+        self._options = {"algorithm": algorithm, "codebook": codebook, "key": key}
+        self._listeners: dict[tuple[Profile, float], CaptureListener] = {}
+        self.warnings: dict[str, None] = {}  # the link's so far, in order
         self._capture, self._on_progress = capture, on_progress
         self.network = network or capture.network
         self.found: Tuning | None = None  # by the latest search that succeeded
@@ -130,16 +129,30 @@ class CaptureDecoder:
             yield from self._decode(run, tuning, capture.read(run), run.start)
 
     def _decode(self, run: Segment, tuning: Tuning, chunks: Chunks, start: int) -> Iterator[CapturedPacket]:
-        rate, own_address = self._capture.sample_rate, self.network.own_address
+        rate = self._capture.sample_rate
         moved = tuning.offset - (self._stated_offset(run) or 0.0)
         tuned = tune(self._reporting(chunks, "decoding", start), rate, tuning)
-        packets = packets_in(
-            tuned, tuning, self._carrier(run), own_address, self.radios, self.link, *self._code
-        )
-        for end, packet in packets:
+        listener = self._listener(tuning, self._carrier(run))
+        for end, packet in listener.packets_in(self._noting_warnings(tuned, listener)):
             yield CapturedPacket(
                 start / rate + end, replace(packet, frequency_offset=packet.frequency_offset + moved)
             )
+
+    def _listener(self, tuning: Tuning, carrier: float) -> CaptureListener:
+        """The same one after a gap, so that it knows a packet that is repeated across it."""
+        kind = tuning.profile, tuning.sample_rate
+        if listener := self._listeners.get(kind):
+            listener.change(carrier=carrier)
+            listener.restart()
+        else:
+            listener = CaptureListener(tuning, carrier, self.network.own_address, **self._options)
+            listener.on_superframe(lambda report: self.radios.update(report.superframe.addresses.tolist()))
+        return self._listeners.setdefault(kind, listener)
+
+    def _noting_warnings(self, chunks: Chunks, listener: CaptureListener) -> Chunks:
+        for chunk in chunks:
+            yield chunk
+            self.warnings.update(dict.fromkeys(listener.link.warnings()))
 
     def _carrier(self, run: Segment) -> float:
         carrier = self.network.carrier or run.center or USUAL_CARRIER

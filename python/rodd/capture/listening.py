@@ -3,56 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from rodd.air.layout import layout_of
 from rodd.air.window import BLOCK
 from rodd.capture.recorded_echo import RecordedEcho
 from rodd.capture.tuner import Chunks, Tuning
-from rodd.codebook import CodebookMaker
-from rodd.decode.decoder import Algorithm
-from rodd.link.link import LinkLayer
 from rodd.link.packets import Packet
-from rodd.receive.superframe import Superframe
-from rodd.wiring import Settings, Wiring
+from rodd.modems.wide.receiver import WideDecoded
+from rodd.node import Node
+from rodd.node.report import SuperframeReport
 
 
-def packets_in(
-    chunks: Chunks,
-    tuning: Tuning,
-    carrier: float,
-    own_address: int | None,
-    radios: set[int],
-    link: LinkLayer,
-    algorithm: Algorithm,
-    codebook: CodebookMaker | None,
-) -> Iterator[tuple[float, Packet]]:
-    """Each packet, after the seconds at which it was complete. Every radio heard is added to `radios`."""
-    settings = Settings(None, None, tuning.sample_rate, carrier, tuning.profile, False, algorithm, codebook)
-    listener = Wiring(
-        settings, link, None if own_address is None else RecordedEcho(own_address, tuning.profile)
-    )
-    for superframe in _superframes(listener, chunks):
-        radios.update(superframe.addresses.tolist())
-        end = (superframe.start + listener.transmitter.layout.samples) / tuning.sample_rate
-        for packet in listener.read(superframe):
-            yield end, packet
+class CaptureListener(Node):
+    """`own_address` is that of the node that made the recording, if one did. `options` are a Node's."""
+
+    def __init__(self, tuning: Tuning, carrier: float, own_address: int | None, **options: Any) -> None:
+        if own_address is not None:
+            self._own_signal = RecordedEcho(own_address, tuning.profile)
+        Node.__init__(
+            self, None, None, tuning.sample_rate, carrier, tuning.profile, log_warnings=False, **options
+        )
+        self.latest: SuperframeReport | None = None
+        self.on_superframe(self._keep)
+
+    def packets_in(self, chunks: Chunks) -> Iterator[tuple[float, Packet]]:
+        """Each packet, after the seconds into these chunks at which it was complete."""
+        length = layout_of(self.profile).samples
+        for chunk in _filled_up(chunks):
+            # No piece is long enough to end two superframes.
+            for piece in np.array_split(chunk, len(chunk) // max(length - BLOCK, BLOCK) + 1):
+                for packet in self.receive(piece):
+                    assert self.latest
+                    yield (self.latest.superframe.start + length) / self.sample_rate, packet
+
+    def _keep(self, report: SuperframeReport) -> None:
+        self.latest = report
 
 
 def has_headers(chunks: Chunks, tuning: Tuning) -> Iterator[bool]:
     """For each chunk of a wide network's samples, whether it completes a header that decodes."""
     # The carrier is unknown, and with a wrong one the receiver measures the slot rate for itself.
-    listener = Wiring(Settings(None, None, tuning.sample_rate, 915e6, tuning.profile), LinkLayer())
-    listener.reception.logs = False
+    listener = Node(None, sample_rate=tuning.sample_rate, profile=tuning.profile, log_warnings=False)
+    reports: list[SuperframeReport] = []
+    listener.on_superframe(reports.append)
     for chunk in _filled_up(chunks):
-        decoded = list(map(listener.modem.decode, listener.reception.receive(chunk)))
+        listener.receive(chunk)
+        decoded = [report.decoded for report in reports if isinstance(report.decoded, WideDecoded)]
         yield any(one and one.header for each in decoded for one in each.receptions)
-
-
-def _superframes(listener: Wiring, chunks: Chunks) -> Iterator[Superframe]:
-    listener.reception.logs = False
-    for chunk in _filled_up(chunks):
-        yield from listener.reception.receive(chunk)
+        reports.clear()
 
 
 def _filled_up(chunks: Chunks) -> Chunks:

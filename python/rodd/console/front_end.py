@@ -98,9 +98,9 @@ class FrontEnd:
             self._overrun = True
             self.notice("KISS is not keeping up; dropping packets until it does")
 
-    def report(self, index: int, receipt: Receipt, payload: bytes) -> None:
+    def report(self, index: int, receipt: Receipt) -> None:
         """Tell the user of a packet of `radios[index]` that did not reach everyone."""
-        if text := describe_miss(receipt, payload):
+        if text := describe_miss(receipt):
             self._notice_about(index, text)
 
     def notice(self, text: str) -> None:

@@ -12,12 +12,12 @@ def escape(payload: bytes) -> str:
     return printable(payload.decode("utf-8", "surrogateescape").replace("\\", "\\\\"))
 
 
-def describe_miss(receipt: Receipt, payload: bytes) -> str | None:
+def describe_miss(receipt: Receipt) -> str | None:
     """None for a packet that reached everyone."""
     if receipt.delivered and not receipt.missed:
         return None
     whom = ", ".join(map(str, receipt.missed)) or "anyone"
-    return f"not delivered to {whom}: {escape(payload[:_SHOWN_BYTES])}"
+    return f"not delivered to {whom}: {escape(receipt.payload[:_SHOWN_BYTES])}"
 
 
 def printable(text: str) -> str:

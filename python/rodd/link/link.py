@@ -39,15 +39,13 @@ _RECEIPTS_LOST = f"{MOST_RECEIPTS:,} receipts are unread, so the oldest are bein
 
 
 class LinkLayer:
-    """Any thread may call any method. Time is what `advance` has been told of.
+    """It is its modem's `PacketSource`. Any thread may call it. Time is what `advance` has been told of.
 
     `address` is None for a radio that only listens. A `flow` is any name for packets that keep their order.
     """
 
-    medium: Medium
-
-    def __init__(self, address: int | None = None, settings: LinkSettings | None = None) -> None:
-        self.address, self._settings = address, settings or LinkSettings()
+    def __init__(self, address: int | None, settings: LinkSettings, medium: Medium) -> None:
+        self.address, self._settings, self.medium = address, settings, medium
         key = self._settings.key
         self._cipher = None if key is None else Cipher(key, self._settings.encrypt)
         self._inbox, self._neighbors = Inbox(), Neighbors()
@@ -91,15 +89,15 @@ class LinkLayer:
             self._sender.queue.offer(flow, items, self._now)
         self._tell_queued(payloads)
 
-    def receipts(self) -> list[tuple[Receipt, bytes]]:
-        """The new ones, each with its payload."""
+    def receipts(self) -> list[Receipt]:
+        """The new ones."""
         receipts = self._sender.receipts
         with self._lock:
             return [receipts.popleft() for _ in range(len(receipts))]
 
     def wait_of(self, flow: Hashable) -> float:
         """The seconds of air that what was sent in this flow still needs."""
-        return self._sender.queue.cost_of(("send", flow)) / self.medium.pace()
+        return self._sender.queue.cost_of(("send", flow)) / self.medium.pace
 
     @property
     def queued(self) -> int:
@@ -107,7 +105,6 @@ class LinkLayer:
 
     @property
     def backlog(self) -> int:
-        """In the medium's unit."""
         return self._sender.queue.cost
 
     @property
@@ -116,7 +113,6 @@ class LinkLayer:
 
     @property
     def repairs(self) -> bool:
-        """Whether it is repeating what is lost, so that its modem may risk more."""
         return self._sender.repairs
 
     @property
@@ -134,7 +130,6 @@ class LinkLayer:
         return warnings + [_RECEIPTS_LOST] * (len(self._sender.receipts) == MOST_RECEIPTS)
 
     def pull(self, superframe: int) -> Outgoing | None:
-        """The next packet, for a modem that has room. It must `settle` each one, once."""
         with self._lock:
             packet = self._sender.pull(self.medium, superframe, self._now)
         if packet:
@@ -143,7 +138,6 @@ class LinkLayer:
         return packet
 
     def settle(self, packets: list[Outgoing], in_step: bool) -> None:
-        """These, in the order in which they were pulled, left in step or may not have."""
         with self._lock:
             self._sender.settle(packets, in_step, self._now)
 
@@ -157,13 +151,13 @@ class LinkLayer:
     def knows(self, address: int) -> bool:
         return address in self._neighbors.present
 
-    def advance(self, seconds: float) -> list[Packet]:
-        """Returns the packets that have waited long enough for earlier ones."""
-        self._now += seconds
+    def advance(self, seconds: float, medium: Medium) -> list[Packet]:
+        """Time has passed, and the modem is now like this. Returns the packets that have waited enough."""
+        self._now, self.medium = self._now + seconds, medium
         if (now := self._now) < self._ticked_at + _TICK:
             return []
         with self._lock:
-            self._ticked_at, medium, sender = now, self.medium, self._sender
+            self._ticked_at, sender = now, self._sender
             if now >= self._surveyed_at + _SURVEY:
                 self._surveyed_at = now
                 self._neighbors.forget(now)

@@ -1,5 +1,6 @@
 """What the link and a modem say to each other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -34,23 +35,38 @@ class Incoming:
     is_repeat: bool = False  # as version 0.2 marks one, with its first sequence number and no header
 
 
-class Medium(Protocol):
-    """What the link must know of a modem."""
+@dataclass(frozen=True)
+class Medium:
+    """What the link is told of a modem."""
 
     sequences: int  # how many numbers it can tell apart
     queue_limit: int  # the most that one sender may have waiting, in `unit`
     unit: str
     sensitivity_db: float  # about the SNR under which it loses most packets
+    cost: Callable[[int], int]  # of a packet of this many bytes, in `unit`
+    pace: float  # how much it sends in a second, in `unit`
 
-    def cost(self, size: int) -> int:
-        """Of a packet of this many bytes, in `unit`."""
 
-    def pace(self) -> float:
-        """How much it sends in a second, in `unit`."""
+class PacketSource(Protocol):
+    """What a modem is handed of the link."""
+
+    @property
+    def backlog(self) -> int:
+        """What is waiting, in the medium's unit."""
+
+    @property
+    def repairs(self) -> bool:
+        """Whether what is lost is being repeated, so that the modem may risk more."""
+
+    def pull(self, superframe: int) -> Outgoing | None:
+        """The next packet, for a modem that has room. It must `settle` each one, once."""
+
+    def settle(self, packets: list[Outgoing], in_step: bool) -> None:
+        """These, in the order in which they were pulled, left in step or may not have."""
 
 
 def air_time(medium: Medium, size: int) -> float:
-    return medium.cost(size) / medium.pace()
+    return medium.cost(size) / medium.pace
 
 
 def crc_start(has_header: bool) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rodd.errors import InputError
 
@@ -43,11 +43,13 @@ class Receipt:
         ticket: What `send` returned.
         delivered: The neighbours that handed it to their users.
         missed: The neighbours that never said so. One that this radio has ceased to hear may still have it.
+        payload: What was sent.
     """
 
     ticket: int
     delivered: tuple[int, ...]
     missed: tuple[int, ...]
+    payload: bytes = field(default=b"", compare=False, repr=False)
 
 
 def check_payload(payload: object) -> bytes:

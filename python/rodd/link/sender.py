@@ -18,7 +18,7 @@ from rodd.link.packets import Receipt
 from rodd.link.queue import FairQueue
 from rodd.link.relay import Relays, Sighting
 from rodd.link.repair import MOST_OPEN, Flight, Repair
-from rodd.link.settings import LinkSettings
+from rodd.link.settings import LinkSettings, identification
 
 MOST_RECEIPTS = 65_536
 
@@ -54,7 +54,7 @@ class Sender:
         self.queue: FairQueue[Waiting] = FairQueue()
         self.first: deque[Waiting] = deque()  # They have had their turn, and go before the queue.
         self.repair, self.relays = Repair(address, self._close), Relays(address)
-        self.receipts: deque[tuple[Receipt, bytes]] = deque(maxlen=MOST_RECEIPTS)
+        self.receipts: deque[Receipt] = deque(maxlen=MOST_RECEIPTS)
         self.unconfirmed = 0
         self.repairs = settings.hops > 1  # whether the latest payload is repeated if it is lost
         self._sequences, self._numbers = itertools.count(), itertools.count(secrets.randbits(39))
@@ -66,7 +66,7 @@ class Sender:
     def pull(self, medium: Medium, superframe: int, now: float) -> Outgoing | None:
         if now >= self._call_sign_at:
             self._call_sign_at = now + _CALL_SIGN_SECONDS
-            return Outgoing(next(self._sequences), self._settings.identification, False)
+            return Outgoing(next(self._sequences), identification(self._settings.call_sign), False)
         item = self._next(medium, now)
         # Half a packet's worth cannot wait, since the other half repeats the last ones.
         least_owed = 1 if now >= self._acks_at else _MOST_ACKS // 2
@@ -173,4 +173,4 @@ class Sender:
         if flight.ticket is not None:
             self.unconfirmed -= 1
             outcomes = tuple(sorted(flight.delivered)), tuple(sorted(flight.missed))
-            self.receipts.append((Receipt(flight.ticket, *outcomes), flight.body.payload))
+            self.receipts.append(Receipt(flight.ticket, *outcomes, flight.body.payload))

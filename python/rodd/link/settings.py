@@ -11,7 +11,7 @@ from rodd.link.header import MAX_HOPS
 CALL_SIGN = re.compile(rb"DE [A-Z0-9/-]{3,16}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LinkSettings:
     hops: int = 1
     key: bytes | None = field(default=None, repr=False)
@@ -22,9 +22,9 @@ class LinkSettings:
         object.__setattr__(self, "hops", whole_number("hops", self.hops, 1, MAX_HOPS))
         if self.key is None and not self.encrypt:
             raise InputError("encrypt=False authenticates with the group key, so it needs a key")
-        if self.call_sign is not None and not CALL_SIGN.fullmatch(self.identification):
+        if self.call_sign is not None and not CALL_SIGN.fullmatch(identification(self.call_sign)):
             raise InputError(f"a call sign is 3 to 16 letters, digits, / and -, not {self.call_sign!r}")
 
-    @property
-    def identification(self) -> bytes:
-        return f"DE {self.call_sign}".upper().encode(errors="replace")
+
+def identification(call_sign: str | None) -> bytes:
+    return f"DE {call_sign}".upper().encode(errors="replace")

@@ -1,21 +1,22 @@
-"""The interface that every waveform has, and the settings that it is made from."""
+"""The interface that every waveform has."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rodd.air.content import Content
-from rodd.codebook import CodebookMaker
-from rodd.decode.decoder import Algorithm
-from rodd.link.medium import Incoming
+from rodd.air.queue import MessageQueue
+from rodd.link.medium import Incoming, Medium
 from rodd.modems.outflow import Outflow
 from rodd.profile import Profile
 from rodd.receive.observation import Observation
 from rodd.receive.status import Status
 from rodd.receive.superframe import Decoded, Superframe
+from rodd.settings import Settings
 
 Cut = TypeVar("Cut", bound=Superframe)
 Read = TypeVar("Read", bound=Decoded)
@@ -25,55 +26,31 @@ BARE_ON_WIDE = (
 )
 
 
-@dataclass(frozen=True)
-class Settings:
-    """A node's arguments. Each is checked by the part that uses it."""
-
-    address: int | None
-    neighbors: Iterable[int] | None
-    sample_rate: float
-    carrier: float
-    profile: Profile
-    send_alone: bool = False
-    algorithm: Algorithm = "bp"
-    codebook: CodebookMaker | None = None
-    access: str = "rodd"
-    min_rate: float = 0.0
-    listeners: Iterable[int] | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("neighbors", "listeners"):
-            if isinstance(value := getattr(self, name), Iterable):  # They are read more than once.
-                object.__setattr__(self, name, tuple(value))
-
-
 class Modem(ABC, Generic[Cut, Read]):
-    """It is also the link's `Medium`. With no `outflow` it carries bare messages, if it can.
+    """It knows no link. Its node hands it the packets to send, and passes on what it reports.
 
-    outflow -> content -> transmitter        receiver -> cut -> decode -> unpack -> link
+    outflow -> content -> transmitter        receiver -> cut -> decode -> unpack -> packets
     """
 
-    content: Content  # Its profile is the one that the sync bursts and beacons follow.
-    sequences: int
-    queue_limit: int
-    unit: str
-    sensitivity_db: float
+    profile: Profile  # the one that the sync bursts and beacons follow
+    medium: Medium  # as of the latest superframe
     is_ready = True  # If not, it needs more beacons on the air before data would be of any use.
 
     @abstractmethod
-    def __init__(self, settings: Settings, outflow: Outflow | None) -> None: ...
+    def packet_content(self, outflow: Outflow) -> Content:
+        """What makes a transmitter send these packets."""
+
+    @abstractmethod
+    def message_content(self, queue: MessageQueue) -> Content:
+        """The same for bare messages, or InputError if it cannot carry them."""
 
     @abstractmethod
     def change(self, settings: Settings) -> None:
         """Follow a new sample rate or algorithm, or raise InputError and change nothing."""
 
     @abstractmethod
-    def cost(self, size: int) -> int:
-        """Of a packet of this many bytes, in `unit`."""
-
-    @abstractmethod
-    def pace(self) -> float:
-        """How much it sends in a second, in `unit`."""
+    def symbols(self, address: int, first_frame: int, messages: NDArray[np.int64]) -> NDArray[Any]:
+        """[frame, slot]: what that radio sends for these messages, in a superframe."""
 
     @abstractmethod
     def cut(self, observation: Observation) -> list[Cut]:

@@ -2,8 +2,7 @@
 
 from collections import deque
 
-from rodd.link.link import LinkLayer
-from rodd.link.medium import Outgoing
+from rodd.link.medium import Outgoing, PacketSource
 
 _LONGEST_DOUBT = 1 << 23  # Samples. Had the echo moved, the receiver would have noticed long before.
 _LATELY = 1 << 20  # samples; outlasts what a neighbour's radio may hold undecoded
@@ -12,8 +11,8 @@ _LATELY = 1 << 20  # samples; outlasts what a neighbour's radio may hold undecod
 class Outflow:
     """It tells the link of each packet once, but for `close`. Times are transmit indices; one thread."""
 
-    def __init__(self, link: LinkLayer) -> None:
-        self.link = link
+    def __init__(self, source: PacketSource) -> None:
+        self.source = source
         self.under_way: deque[Outgoing] = deque()
         self._finished: deque[tuple[float, Outgoing]] = deque()
         self._lately: deque[tuple[float, Outgoing]] = deque()  # These left in step.
@@ -23,7 +22,7 @@ class Outflow:
         return len(self.under_way) + len(self._finished)
 
     def pull(self, superframe: int) -> Outgoing | None:
-        if packet := self.link.pull(superframe):
+        if packet := self.source.pull(superframe):
             self.under_way.append(packet)
         return packet
 
@@ -41,14 +40,14 @@ class Outflow:
         while self._lately and self._lately[0][0] < time - _LATELY:
             self._lately.popleft()
         if packets:
-            self.link.settle(packets, in_step=True)
+            self.source.settle(packets, in_step=True)
 
     def abandon(self) -> None:
         """The rest may have left late, as after an underrun, or not at all."""
         if packets := [*(packet for _, packet in self._finished), *self.under_way]:
             self._finished.clear()
             self.under_way.clear()
-            self.link.settle(packets, in_step=False)
+            self.source.settle(packets, in_step=False)
 
     def close(self) -> None:
         """The radio has vanished. Others on its hub or supply may have too, with its last packets unread."""

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from rodd.capture.recording import Recorder
 from rodd.errors import InputError
-from rodd.node import BaseNode, Node, wiring_of
+from rodd.node import BaseNode, Node
 from rodd.radio.health import Health
 from rodd.radio.interface import Block, Device, RadioError, RadioSettings, Streamer
 from rodd.radio.pacing import Pacer
@@ -27,12 +27,9 @@ _Node = TypeVar("_Node", bound=Streamer)
 class LiveNode(Generic[_Node]):
     """Entering sets the radio up, and raises if that fails: only a radio that has worked is waited for.
 
-    From `start` it runs in threads of its own, until it is left, stopped, or `failure` is set. `new_node` is
-    called for each connection, since a radio that comes back has lost its timing, and a node that still
-    thought itself locked would send its queue to nobody.
-
-    Any Streamer will do, but `send`, `status`, `address` and `unsent` need a `Node`. Each takes over the link
-    of the one before, and so its queue.
+    From `start` it runs in threads of its own, until it is left, stopped, or `failure` is set. A radio that
+    comes back has lost its timing, so a `Node` or `FrameNode` is then restarted, and keeps its queue. Any
+    other Streamer is made again by `new_node`. `send`, `status`, `address` and `unsent` need a `Node`.
     """
 
     def __init__(self, settings: RadioSettings, new_node: Callable[[], _Node]) -> None:
@@ -114,7 +111,7 @@ class LiveNode(Generic[_Node]):
     @property
     def unsent(self) -> int:
         """Packets that may not have left the antenna yet."""
-        return wiring_of(cast(Node, self.node)).unsent
+        return cast(Node, self.node).unsent
 
     @property
     def pluto(self) -> Device:
@@ -143,8 +140,7 @@ class LiveNode(Generic[_Node]):
         source = functools.partial(self.node.transmit, self.settings.block_size)
         settings, node = self.settings, self.node
         if settings.adapts_latency and self._transmits and isinstance(node, BaseNode):
-            receiver = wiring_of(node).reception.receiver
-            self.pacer = Pacer(settings.sample_rate, settings.transmit_latency, lambda: receiver.echo_offset)
+            self.pacer = Pacer(settings.sample_rate, settings.transmit_latency, lambda: node.echo_offset)
         self._pump = Pump(
             self.radio, settings, source if self._transmits else None, self._note_flags, self.pacer
         )
@@ -182,10 +178,10 @@ class LiveNode(Generic[_Node]):
     def _reconnect(self) -> None:
         if self._stopping.is_set():
             return
-        node = self._new_node()
-        if isinstance(node, BaseNode) and isinstance(self.node, BaseNode):
-            wiring_of(node).take_over(wiring_of(self.node))
-        self.node = node
+        if isinstance(self.node, BaseNode):
+            self.node.restart()
+        else:
+            self.node = self._new_node()
         if self._recorder:
             self._recorder.mark_gap()
         while not self.connected and not self._stopping.wait(_RETRY_SECONDS):

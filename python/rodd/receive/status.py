@@ -26,6 +26,8 @@ class Status:
     queued: int = 0  # packets waiting to be sent
     rate: float | None = None  # the same as a neighbour's, for this radio
     unconfirmed: int = 0  # packets that have been sent with `confirm`, and have no receipt yet
+    address: int | None = None  # None for a radio that only listens
+    time: float = 0.0  # seconds of samples that it has received
 
     @property
     def locked(self) -> bool:

@@ -10,13 +10,13 @@ from typing import Any
 from rodd.air.control import Sent
 from rodd.air.layout import layout_of
 from rodd.link.packets import Packet
-from rodd.node import BaseNode, Node, wiring_of
+from rodd.node import BaseNode, Node
 from rodd.receive.superframe import Decoded
 from rodd.sim.channel import Channel
 from rodd.sim.ledger import Ledger
 from rodd.sim.ledger import Tally as Tally
 from rodd.sim.scenario import Scenario
-from rodd.wiring import Message, messages_in
+from rodd.wiring import Message, messages_in, wiring_of
 
 
 class Network:

@@ -7,8 +7,9 @@ import functools
 import numpy as np
 
 from rodd.air.control import Sent
-from rodd.node import FrameNode, wiring_of
+from rodd.node import FrameNode
 from rodd.receive.superframe import Decoded
+from rodd.wiring import wiring_of
 
 from .._pmts import encode
 from .._traffic import Scorer

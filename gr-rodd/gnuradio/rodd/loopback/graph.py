@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import gnuradio.gr as gr
 
 from rodd.link.packets import Packet, Receipt
-from rodd.node import FrameNode, wiring_of
+from rodd.node import FrameNode, Node
 from rodd.receive.status import Status
 
 from .. import _channel, _traffic
@@ -69,7 +69,7 @@ class Graph:
         return [Terminal(radio, traffic, self._confirm) for radio in self.radios]
 
     def watch_packets(
-        self, deliver: Callable[[int, Packet], None], report: Callable[[int, Receipt, bytes], None]
+        self, deliver: Callable[[int, Packet], None], report: Callable[[int, Receipt], None]
     ) -> None:
         """Call these with the radio's index, for each packet and receipt that is not of test traffic."""
         addresses = self.channel.scenario.addresses
@@ -80,9 +80,9 @@ class Graph:
                 deliver(addresses.index(receiver or 0), packet)
 
         def take_receipt(message: Pmt) -> None:
-            sender, receipt, payload = read_receipt(message)
-            if self.scorer is None or not _traffic.is_test_payload(sender, payload):
-                report(addresses.index(sender), receipt, payload)
+            sender, receipt = read_receipt(message)
+            if self.scorer is None or not _traffic.is_test_payload(sender, receipt.payload):
+                report(addresses.index(sender), receipt)
 
         for radio in self.radios:
             tap = MessageTap(received=take, receipts=take_receipt)
@@ -119,13 +119,13 @@ class Terminal:
 
     def __init__(self, radio: NodeBlock, traffic: _traffic.traffic | None, confirm: bool) -> None:
         self._radio, self._traffic, self._confirm = radio, traffic, confirm
-        self.address = radio.address or 0
+        self.address, self._link = radio.address or 0, cast(Node, radio.node).link
 
     def wait_of(self, flow: Hashable) -> float:
-        return wiring_of(self._radio.node).link.wait_of(flow)
+        return self._link.wait_of(flow)
 
     def send(self, payload: bytes, flow: Hashable) -> None:
-        wiring_of(self._radio.node).link.send(payload, flow, self._confirm)
+        self._link.send(payload, flow, self._confirm)
         if self._traffic:
             self._traffic.make_room(self.address, payload)
 

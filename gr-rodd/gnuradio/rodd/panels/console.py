@@ -38,7 +38,7 @@ class console(Block):
         self._started = False
         self.add_input("received", self._deliver)
         self.add_input("status", self._note_status)
-        self.add_input("receipts", lambda message: self._front.report(0, *read_receipt(message)[1:]))
+        self.add_input("receipts", lambda message: self._front.report(0, read_receipt(message)[1]))
         self.add_outputs("send")
         # Opened here because an error in start() would be lost on the block's thread.
         stack = contextlib.ExitStack()

@@ -82,7 +82,8 @@ class chat_box(Block):
         self.add_outputs("send")
 
     def _note_receipt(self, message: Pmt) -> None:
-        if text := describe_miss(*read_receipt(message)[1:]):
+        _, receipt = read_receipt(message)
+        if text := describe_miss(receipt):
             self._unshown.append(text)
 
     def _note_packet(self, message: Pmt) -> None:

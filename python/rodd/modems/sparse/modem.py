@@ -5,18 +5,23 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rodd.air.clock import Clock
 from rodd.air.content import Content, Spell
 from rodd.air.control import NO_MESSAGE, Mode, Plan
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB
-from rodd.air.queue import MAX_QUEUED_FRAMES
+from rodd.air.queue import MAX_QUEUED_FRAMES, MessageQueue
 from rodd.codebook import Codebook, make_book
 from rodd.errors import InputError
-from rodd.link.medium import Incoming
-from rodd.modems.modem import Modem, Settings
+from rodd.link.medium import Incoming, Medium
+from rodd.modems.modem import Modem
 from rodd.modems.outflow import Outflow
+from rodd.modems.sparse.codewords import Codewords, FrameCode
 from rodd.modems.sparse.deframer import Deframer
 from rodd.modems.sparse.packet_format import packet_format
 from rodd.receive.neighbors import MAX_NEIGHBORS
@@ -24,7 +29,7 @@ from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
 from rodd.receive.status import Status
 from rodd.receive.superframe import Decoded, Superframe
-from rodd.receive.tracking import SuperframeDecoder
+from rodd.settings import Settings
 
 
 class _Framer(Content):
@@ -38,49 +43,56 @@ class _Framer(Content):
         self._outflow.abandon()
         self._left = []
 
+    def close(self) -> None:
+        self._outflow.close()
+
     def message(self, plan: Plan, clock: Clock, frame: int) -> int:
         if not self._left:
             if plan.mode != Mode.DATA or not (packet := self._outflow.pull(frame // self._frames)):
                 return NO_MESSAGE
-            self._left = self._form.encode(self.address, packet.sequence, packet.data, packet.has_header)[
-                ::-1
-            ].tolist()
+            messages = self._form.encode(self.address, packet.sequence, packet.data, packet.has_header)
+            self._left = messages[::-1].tolist()
         if len(self._left) == 1:
             self._outflow.finish(clock.start)
         return self._left.pop()
 
 
 class SparseModem(Modem[Superframe, Decoded]):
-    sequences, queue_limit, unit = 256, MAX_QUEUED_FRAMES, "frames"
-
-    def __init__(self, settings: Settings, outflow: Outflow | None, spell: Spell | None = None) -> None:
+    def __init__(self, settings: Settings, code: FrameCode | None = None) -> None:
         if settings.min_rate or settings.listeners is not None:
             raise InputError(
                 f"min_rate and listeners are for the wide profile; {settings.profile} has one rate"
             )
-        # Without an address it is never given a plan, and so stays silent.
-        book = make_book(
-            settings.codebook, 1 if settings.address is None else settings.address, settings.profile
-        )
-        self.content = Content(book, spell) if outflow is None else _Framer(book, spell, outflow)
-        self._layout, self._form = layout_of(settings.profile), packet_format(settings.profile)
-        # A codeword must gather about 1.5 times the noise for each bit that it carries.
-        self.sensitivity_db = (
-            10 * math.log10(1.5 * settings.profile.bits / settings.profile.weight) - SLOT_GAIN_DB
-        )
+        self._code = code or Codewords(settings)
+        self.profile = profile = self._code.profile
+        self._layout, self._form = layout_of(profile), packet_format(profile)
         self._deframer = functools.lru_cache(2 * MAX_NEIGHBORS)(functools.partial(Deframer, form=self._form))
-        self._settings, self._decoder = settings, self._make_decoder(settings)
+        self._algorithm, self._decoder = settings.algorithm, self._code.make_decoder(settings)
+        # Without an address it is never given a plan, and so stays silent.
+        self._book = make_book(settings.codebook, settings.address or 1, profile)
+        self.change(settings)
+
+    def packet_content(self, outflow: Outflow) -> Content:
+        return _Framer(self._book, self._code.spell, outflow)
+
+    def message_content(self, queue: MessageQueue) -> Content:
+        return Content(self._book, self._code.spell, queue)
 
     def change(self, settings: Settings) -> None:
-        if settings.algorithm != self._settings.algorithm:
-            self._decoder = self._make_decoder(settings)
-        self._settings = settings
+        if settings.algorithm != self._algorithm:
+            self._algorithm, self._decoder = settings.algorithm, self._code.make_decoder(settings)
+        self.medium = Medium(
+            sequences=256,
+            queue_limit=MAX_QUEUED_FRAMES,
+            unit="frames",
+            # A codeword must gather about 1.5 times the noise for each bit that it carries.
+            sensitivity_db=10 * math.log10(1.5 * self.profile.bits / self.profile.weight) - SLOT_GAIN_DB,
+            cost=self._form.frames_for,
+            pace=self._layout.frame_rate(settings.sample_rate),
+        )
 
-    def cost(self, size: int) -> int:
-        return self._form.frames_for(size)
-
-    def pace(self) -> float:
-        return self._layout.frame_rate(self._settings.sample_rate)
+    def symbols(self, address: int, first_frame: int, messages: NDArray[np.int64]) -> NDArray[Any]:
+        return self._code.symbols(address, first_frame, messages)
 
     def cut(self, observation: Observation) -> list[Superframe]:
         return cut_slots(observation, self._layout)
@@ -106,6 +118,3 @@ class SparseModem(Modem[Superframe, Decoded]):
             if self._deframer(neighbor.address).is_failing and not neighbor.masked_by
         )
         return replace(status, warnings=status.warnings + warnings)
-
-    def _make_decoder(self, settings: Settings) -> SuperframeDecoder:
-        return SuperframeDecoder(settings.profile, settings.algorithm, settings.codebook)

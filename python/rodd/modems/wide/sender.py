@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import cast
 
 from rodd.air.clock import Clock
@@ -21,38 +21,48 @@ from rodd.modems.wide.scattered import ScatteredFrame, ScatteredHeader
 _BUSY_HOLD = 48  # superframes; longer wastes lanes, and shorter makes a halting flow fight for them again
 
 
-class WideSender(Content):
-    """Follows `advice`, or `lone_advice` if it is to send data while it hears nobody."""
+@dataclass
+class SenderState:
+    """What the modem's receiving half advises, and what its sending half did."""
 
     advice: Advice
-    lone_advice: Advice
-
-    def __init__(self, book: Codebook, outflow: Outflow) -> None:
-        super().__init__(book)
-        self._outflow, self._packets = outflow, Fragmenter(self.address, outflow)
-        self._reporter = Reporter()
-        self._busy_for = 0
-        self._control = Control(0, False)
-        self.followed: Advice | None = None  # in the latest superframe that could have data
+    lone_advice: Advice  # for sending data while it hears nobody
+    followed: Advice | None = None  # in the latest superframe that could have data
+    busy_for: int = 0  # superframes
+    repairs: bool = False  # The link repeats what is lost, so more may be risked.
 
     @property
     def busy(self) -> bool:
-        return self._busy_for > 0
+        return self.busy_for > 0
+
+
+class WideSender(Content):
+    def __init__(self, book: Codebook, outflow: Outflow, state: SenderState) -> None:
+        super().__init__(book)
+        self._outflow, self._packets, self._state = outflow, Fragmenter(self.address, outflow), state
+        self._reporter = Reporter()
+        self._control = Control(0, False)
+        state.repairs = outflow.source.repairs
 
     def interrupt(self) -> None:
         self._packets.abandon()
-        self.followed = None
+        self._state.followed = None
+
+    def close(self) -> None:
+        self._outflow.close()
 
     def message(self, plan: Plan, clock: Clock, frame: int) -> int:
         return self._control.message
 
     def wave(self, plan: Plan, clock: Clock, phase: float) -> Wave | None:
-        advice = self.lone_advice if plan.mode == Mode.DATA and not plan.neighbors else self.advice
+        state, source = self._state, self._outflow.source
+        advice = state.lone_advice if plan.mode == Mode.DATA and not plan.neighbors else state.advice
         # In a crowd any data counts, or a load that needs overlap would seem light enough for one lane.
         light = 0 if advice.home is None else capacity(1, advice.header.top_rate)
-        is_behind = self._outflow.link.backlog + self._packets.backlog > light
-        self._busy_for = _BUSY_HOLD if is_behind else self._busy_for - self.busy
+        is_behind = source.backlog + self._packets.backlog > light
+        state.busy_for = _BUSY_HOLD if is_behind else state.busy_for - state.busy
         rate, data = self._take(advice, clock) if plan.mode == Mode.DATA else (NO_MCS, b"")
+        state.repairs = source.repairs
 
         header = advice.header
         frame: Frame | ScatteredFrame
@@ -63,9 +73,9 @@ class WideSender(Content):
             if not data:
                 return None
             frame = ScatteredFrame(self.address, clock.counter, rate)
-            header = replace(cast(ScatteredHeader, header), busy=self.busy)
+            header = replace(cast(ScatteredHeader, header), busy=state.busy)
         else:
-            self._control = Control(advice.home, self.busy)
+            self._control = Control(advice.home, state.busy)
             frame = Frame(self.address, clock.counter, advice.home)
         report = self._reporter.next(advice.reports)
         header = replace(
@@ -77,7 +87,7 @@ class WideSender(Content):
     def _take(self, advice: Advice, clock: Clock) -> tuple[int, bytes]:
         """The MCS and the data of this superframe's frame."""
         top, lanes = advice.header.top_rate, advice.header.lanes.bit_count()
-        self.followed, superframe = advice, layout_of(self.profile).first_frame(clock.counter)
+        self._state.followed, superframe = advice, layout_of(self.profile).first_frame(clock.counter)
         if not (backlog := self._packets.gather(capacity(lanes, top), superframe)):
             return NO_MCS, b""
         # The slowest rate that empties the queue costs nothing, and survives more.

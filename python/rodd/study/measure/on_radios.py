@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from rodd.air.control import Mode
 from rodd.errors import InputError, RoddError
-from rodd.node import warm_up, wiring_of
+from rodd.node import warm_up
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
 from rodd.study.measure.log import LogWriter
@@ -22,6 +22,7 @@ from rodd.study.measure.tape import Hearing, Sending, Tape
 from rodd.study.results import Results
 from rodd.study.rows import Row
 from rodd.study.sweep import Progress
+from rodd.wiring import wiring_of
 
 WAIT_SECONDS = 10.0  # for radios that all start together
 

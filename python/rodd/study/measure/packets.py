@@ -12,7 +12,6 @@ import numpy as np
 
 from rodd.air.layout import layout_of
 from rodd.errors import QueueFullError
-from rodd.node import wiring_of
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.channel.motion import Motion
@@ -21,6 +20,7 @@ from rodd.sim.team import Member, run_as_team
 from rodd.study.measure.bound import scheduled_delivery
 from rodd.study.measure.points import Point
 from rodd.study.measure.scoring import Counts, Span, Trial
+from rodd.wiring import wiring_of
 
 DEADLINE = 1.0  # Seconds in which a packet must arrive.
 
@@ -85,7 +85,7 @@ class _Run:
         }
         for index, node in self._nodes.items():
             wiring_of(node).decodes = index in self._listeners
-            wiring_of(node).reception.logs = False  # A crowd's warnings would bury the results.
+            node.change(log_warnings=False)  # A crowd's warnings would bury the results.
 
         self.offered = np.zeros(count, np.int64)
         self._ledger = Ledger()

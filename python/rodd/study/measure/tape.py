@@ -11,8 +11,9 @@ import numpy as np
 from rodd.air.control import NO_MESSAGE, Sent
 from rodd.air.layout import SLOT_SAMPLES, is_quiet, layout_of
 from rodd.hashing import Purpose, draw, make_key
-from rodd.node import FrameNode, wiring_of
+from rodd.node import FrameNode
 from rodd.receive.superframe import Decoded
+from rodd.wiring import wiring_of
 
 # What became of a frame at a receiver. Capitals were reported.
 RIGHT, WRONG, UNSURE, MISSED = "R", "W", "r", "."
@@ -55,7 +56,7 @@ class Tape:
         self.sent: deque[Sending] = deque()  # without marks for a quiet superframe
         self.heard: deque[Hearing] = deque()
         self._wiring = wiring = wiring_of(node)
-        wiring.modem.content.source = functools.partial(message_for, node.address, bits=node.profile.bits)
+        node.on_frame(functools.partial(message_for, node.address, bits=node.profile.bits))
         wiring.on_sent.append(self._note_sent)
         wiring.on_decoded.append(self._note_decoded)
 

@@ -12,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rodd.air.control import Plan, Sent
-from rodd.modems.modem import Modem, Settings
+from rodd.errors import InputError
+from rodd.modems.modem import Modem
 from rodd.receive.receiver import OwnSignal, Receiver
 from rodd.receive.status import Status
 from rodd.receive.superframe import Superframe
+from rodd.settings import Settings
 
 _log = logging.getLogger("rodd")
 _FIXED_IN_A_RECEIVER = ("sample_rate", "neighbors", "send_alone")
+_CHANGEABLE = (*_FIXED_IN_A_RECEIVER, "carrier", "algorithm", "decode", "log_warnings")
 _WARNING_INTERVAL = 1 << 17  # samples
 
 
@@ -34,17 +37,20 @@ class Reception:
         modem: Modem[Any, Any],
         annotate: Callable[[Status], Status] = lambda status: status,
         own_signal: OwnSignal | None = None,
+        time: float = 0.0,
     ) -> None:
         self.settings, self._modem, self._annotate, self._own_signal = settings, modem, annotate, own_signal
         self.receiver = self._make_receiver(settings)
         self.position = 0  # samples received
-        self.logs = True
+        self._time_at = time, 0  # the time at this position, since when the sample rate has not changed
         self._origin = 0  # the position at which this receiver began
         self._receiving = threading.Lock()
         self._warnings: tuple[str, ...] = ()
 
     def change(self, **changes: Any) -> None:
-        """Take new values of Settings other than `address` and `profile`. A bad one changes nothing."""
+        """Take new values of some Settings. A bad one changes nothing."""
+        if fixed := sorted(changes.keys() - set(_CHANGEABLE)):
+            raise InputError(f"{fixed[0]} cannot be changed; these can: {', '.join(_CHANGEABLE)}")
         with self._receiving:
             settings = replace(self.settings, **changes)
             if any(getattr(settings, name) != getattr(self.settings, name) for name in _FIXED_IN_A_RECEIVER):
@@ -53,7 +59,7 @@ class Reception:
                 self.receiver.retune(settings.carrier)
                 self.receiver.interrupt()
             self._modem.change(settings)
-            self.settings = settings
+            self._time_at, self.settings = (self.time, self.position), settings
 
     def interrupt(self) -> None:
         with self._receiving:
@@ -70,7 +76,7 @@ class Reception:
             if self._origin:
                 superframes = [replace(one, start=one.start + self._origin) for one in superframes]
             before, self.position = self.position, self.position + np.size(samples)
-        if self.logs and self.position // _WARNING_INTERVAL > before // _WARNING_INTERVAL:
+        if self.settings.log_warnings and self.position // _WARNING_INTERVAL > before // _WARNING_INTERVAL:
             self._log_new_warnings()
         return superframes
 
@@ -78,15 +84,24 @@ class Reception:
     def plan(self) -> Plan:
         return self.receiver.plan
 
+    @property
+    def time(self) -> float:
+        """Seconds of samples received."""
+        time, position = self._time_at
+        return time + (self.position - position) / self.settings.sample_rate
+
+    @property
+    def echo_offset(self) -> float | None:
+        offset = self.receiver.echo_offset
+        return None if offset is None else offset + self._origin
+
     def status(self) -> Status:
-        status = self._annotate(self.receiver.status())
-        if self._origin and status.echo_offset is not None:
-            status = replace(status, echo_offset=status.echo_offset + self._origin)
-        return status
+        status, address, time = self.receiver.status(), self.settings.address, round(self.time, 9)
+        return self._annotate(replace(status, address=address, time=time, echo_offset=self.echo_offset))
 
     def _make_receiver(self, settings: Settings) -> Receiver:
         return Receiver(
-            settings.address, self._modem.content.profile, settings.sample_rate, settings.carrier,
+            settings.address, self._modem.profile, settings.sample_rate, settings.carrier,
             settings.neighbors, send_alone=settings.send_alone, own_signal=self._own_signal,
         )  # fmt: skip
 
