@@ -34,6 +34,7 @@ def pytest_addoption(parser):
         help="dB, never exceeded (default: %(default)s)",
     )
     add("--rx-gain", default=f"{facts.DEFAULT_RECEIVE_GAIN:g}", help="dB (default: %(default)s)")
+    add("--tx-latency", help="seconds, as for `rodd node` (default: it follows the computer)")
     add("--watch", default="10", help="seconds to watch the echo's offset (default: %(default)s)")
     add("--packets", default=100, type=int, help="to send at each attenuation (default: %(default)s)")
     add("--attenuation-step", default="5", help="dB (default: %(default)s)")
@@ -64,8 +65,9 @@ def _read_rig(options):
     if getattr(options, "numprocesses", None):
         raise RoddError("the tests share the radios, so run them without -n")
     numbers = [parse_number(text) for text in (options.freq, options.rate, options.tx_gain, options.rx_gain)]
+    latency = options.tx_latency and parse_number(options.tx_latency)
     return Rig(
-        radios=[PlutoSettings(uri, *numbers) for uri in options.uri],
+        radios=[PlutoSettings.for_node(uri, *numbers, latency) for uri in options.uri],
         watch=real_number("--watch", parse_number(options.watch), 1, 3600),
         packets=whole_number("--packets", options.packets, 1, 100_000),
         attenuation_step=real_number("--attenuation-step", parse_number(options.attenuation_step), 0.25, 40),

@@ -68,6 +68,7 @@ class Report:
             ("radios", ", ".join(radio.uri for radio in self._rig.radios)),
             ("air", f"{first.carrier / 1e6:.10g} MHz at {first.sample_rate / 1e6:g} MS/s"),
             ("gains", f"transmit {first.transmit_gain:g} dB, receive {first.receive_gain:g} dB"),
+            ("buffers", _buffers(first)),
         ]
         title = "gr-rodd hardware report"
         parts = [f'<!doctype html><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>']
@@ -79,6 +80,12 @@ class Report:
             parts += [_table(section.facts), *map(_image, section.figures)]
         with self.path.open("x", encoding="utf-8") as file:
             file.write("\n".join(parts))
+
+
+def _buffers(radio):
+    latency = f"{'up to ' * radio.adapts_latency}{radio.transmit_latency:g} s ahead"
+    counts = f"{radio.transmit_buffers} to send, {latency}, and {radio.receive_buffers} to receive"
+    return f"{radio.block_size} samples each: {counts}"
 
 
 def _version(package):

@@ -6,6 +6,7 @@ It passes if its settings read back, the node finds its echo within 10 s, the ec
 
 import contextlib
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from rodd.radio.pump import Pump
 pytestmark = [pytest.mark.radios(1), pytest.mark.usefixtures("rig")]
 
 PULSE_PERIOD = 32  # slots; a whole number of them fits every block
-SETTLING_BLOCKS, MEASURED_BLOCKS = 16, 8
+SETTLING_SECONDS, MEASURED_SECONDS = 0.6, 0.25
 # A neighbour's pulses must stand this far over what else is in a slot, for `bench` to deliver 99%.
 NEEDED_SLOT_DB = 8.0
 MOST_LOST_RANGE_DB = 6.0  # half the distance, in free space
@@ -30,14 +31,8 @@ def decibels(power):
     return 10 * np.log10(np.maximum(power, 1e-20))
 
 
-@contextlib.contextmanager
-def opened(radio):
-    with radio.reserve(), Pluto(radio.uri) as pluto:
-        yield pluto
-
-
 def test_connects_and_reads_back(radio, section):
-    with opened(radio) as pluto:
+    with Pluto(radio.uri) as pluto:
         for name, value in pluto.identity().items():
             section.note(name, value)
         pluto.configure(radio)
@@ -80,10 +75,14 @@ def test_leakage_into_off_slots(radio, section):
     block = np.zeros(radio.block_size, np.complex64)
     symbols = (np.arange(len(block) // SLOT_SAMPLES) % PULSE_PERIOD == 1).astype(np.int8)
     add_pulses(block, symbols, 0.0, float(SLOT_SAMPLES), 0.0, 0.0)
-    with opened(radio) as pluto:
+    skipped, measured = (
+        math.ceil(seconds * radio.sample_rate / len(block))
+        for seconds in (SETTLING_SECONDS, MEASURED_SECONDS)
+    )
+    with Pluto(radio.uri) as pluto:
         pluto.configure(radio)
         with contextlib.closing(Pump(pluto, radio, lambda: block, lambda *flags: None)) as pump:
-            heard = list(itertools.islice(pump.blocks(), SETTLING_BLOCKS, SETTLING_BLOCKS + MEASURED_BLOCKS))
+            heard = list(itertools.islice(pump.blocks(), skipped, skipped + measured))
     # Block by block, so that one with lost samples in it is outvoted.
     powers = np.median([slot_powers(samples) for samples in heard], axis=0)
 

@@ -108,6 +108,8 @@ def test_soak(rig, section):
         section.note(
             f"radio {station.address}", ", ".join(f"{name} {count}" for name, count in counts.items())
         )
+        if pacer := station.live.pacer:
+            section.note(f"radio {station.address}'s transmit latency", f"{pacer.lead:.3f} s")
         losses += sum(counts.values())
     if len(group) == 1:
         assert losses == 0, "samples were lost: lower --rate, or try another USB port"

@@ -156,6 +156,18 @@ def test_tuning_rate_and_gains_are_honoured(start):
     assert strongest_tone(fresh(listener))[1] < -20
 
 
+def test_the_transmit_filter_costs_6_db_and_a_scenarios_levels_allow_for_it(start):
+    scenario = "rice_factor = 1e9\nmesh_snr_db = 30\nradio = [{address = 1}, {address = 2}]"
+    _, sender, listener = start(scenario=scenario)
+    sender.sample_rate = listener.sample_rate = 2_400_000
+    sender.tx_cyclic_buffer = True
+    sender.tx(TONE)
+    filtered = strongest_tone(fresh(listener))[1]
+    sender.ctx.find_device(facts.PHY).find_channel("out").attrs["voltage_filter_fir_en"].value = "0"
+    assert filtered == pytest.approx(30 - 6, abs=1.5)  # The tone is at half scale.
+    assert strongest_tone(fresh(listener))[1] == pytest.approx(filtered + 6, abs=0.5)
+
+
 def test_a_narrow_rf_bandwidth_filters(start):
     _, sender, receiver = start("--ppm", 0, "--snr", 40)
     sender.tx_cyclic_buffer = True

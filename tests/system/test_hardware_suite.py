@@ -37,6 +37,7 @@ def test_one_radio_passes_all_that_one_can(tmp_path):
     assert "5 passed, 2 skipped" in output
     report = only_report(tmp_path)
     assert report.count("data:image/png") == 2
+    assert "24 to send, up to 0.3 s ahead" in report and "transmit latency</td><td>0." in report
     # The emulator's echo is 50 dB over the noise in a sample, a slot gathers 7.5 dB more, and it fades.
     assert 50 < float(re.search(r"own pulse over the noise</td><td>([\d.]+)", report)[1]) < 63
 

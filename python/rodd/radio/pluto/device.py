@@ -62,6 +62,22 @@ class PlutoSettings:
             _check_transmit_gain(self.transmit_gain)
         real_number("the transmit latency in seconds", self.transmit_latency, *_LATENCIES)
 
+    @classmethod
+    def for_node(
+        cls,
+        uri: str,
+        carrier: float,
+        sample_rate: float,
+        transmit_gain: float | None,
+        receive_gain: float,
+        latency: float | None = None,
+    ) -> PlutoSettings:
+        """With the buffers that a node streams through. Without a `latency`, that follows the computer."""
+        longest = LONGEST_ADAPTED_LATENCY if latency is None else latency
+        return cls(
+            uri, carrier, sample_rate, transmit_gain, receive_gain, longest, adapts_latency=latency is None
+        )
+
     @property
     def block_size(self) -> int:
         return (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-UNITY = 65_536  # The sum of taps that pass a signal at its own level.
+UNITY = 65_536  # The sum of taps that pass a received signal at its own level.
 SLOWEST_WITHOUT_FIR = 25_000_000 // 12  # S/s; only the filter's decimation gets the rate below this
 
 # Chosen together, for the least spill of a rounded filter that loses 0.5 dB at the edge of `wide` between the
@@ -18,10 +18,19 @@ _BETA = 10.0  # of Kaiser's window
 
 @dataclass(frozen=True)
 class Fir:
-    """One direction's taps, which run at `factor` times the sample rate and sum to UNITY for a gain of 1."""
+    """One direction's taps, which run at `factor` times the sample rate."""
 
     taps: tuple[int, ...]
     factor: int
+
+    @property
+    def interpolation_gain(self) -> float:
+        """Of the transmitter, for taps that sum to UNITY.
+
+        A tap of UNITY / 2 passes a sample unchanged, and each output meets only one tap in `factor`. So our
+        filter, like pyadi-iio's, halves the amplitude. With its taps doubled, the peaks would clip.
+        """
+        return 2 / self.factor
 
 
 def own_fir() -> Fir:

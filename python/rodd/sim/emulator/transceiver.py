@@ -7,8 +7,10 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from rodd.radio.pluto import facts
-from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, Fir
+from rodd.radio.pluto.fir import SLOWEST_WITHOUT_FIR, Fir, own_fir
 from rodd.sim.channel.filters import Filters, chip_filters
 from rodd.sim.emulator import inert
 from rodd.sim.emulator.settings import Choice, Limits, Number, Switch, parse_switch, plain, with_range
@@ -16,6 +18,7 @@ from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, refusal
 
 _TUNING = (325e6, 3800e6)
 _FASTEST_RATE = 61_440_000
+_USUAL_FILTER_GAIN = own_fir().interpolation_gain
 _AGC_TARGET = 0.3  # peak, of full scale
 _DECIBELS = "{:.6f} dB"
 _CALIBRATION_MODES = ("auto", "manual", facts.CALIBRATE_ON_REQUEST)
@@ -66,11 +69,16 @@ class Transceiver:
         return abs(self.transmit_carrier.value - self._calibrated_at) <= facts.CALIBRATION_REACH
 
     def filters(self, stream_rate: float) -> Filters:
-        """As set now. Behind the FPGA's divider the chip's own taps are too wide to matter."""
+        """As set now. Behind the FPGA's divider the chip's own taps are too wide to shape the signal.
+
+        A scenario's levels are those of a transmitter with gr-rodd's filter, so one with none is 6 dB louder.
+        """
         transmit, receive = (
             self._firs if self._filter_on and stream_rate == self.sample_rate.value else (None, None)
         )
-        return chip_filters(transmit, receive, *(each.value / stream_rate for each in self._bandwidths))
+        shapes = chip_filters(transmit, receive, *(each.value / stream_rate for each in self._bandwidths))
+        gain = self._firs[0].interpolation_gain if self._filter_on else 1.0
+        return replace(shapes, transmit=shapes.transmit * np.float32(gain / _USUAL_FILTER_GAIN))
 
     @property
     def _decimation(self) -> int:
