@@ -2,7 +2,7 @@
 
 from rodd.codebook import Codebook
 from rodd.decode.decoder import Decoder, DecodeResult
-from rodd.errors import InputError, QueueFullError, RoddError
+from rodd.errors import InputError, QueueFullError, RoddError, TooLateError
 from rodd.link.packets import Packet, Receipt
 from rodd.node import FrameNode, Node
 from rodd.node.messages import Message
@@ -27,4 +27,5 @@ __all__ = [
     "RoddError",
     "Settings",
     "SuperframeReport",
+    "TooLateError",
 ]

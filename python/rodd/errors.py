@@ -26,6 +26,10 @@ class InputError(RoddError, ValueError):
     """
 
 
+class TooLateError(RoddError):
+    """The frame that was chosen for a message has gone, or the node cannot send just now."""
+
+
 class QueueFullError(RoddError):
     """The transmit queue has no room; nothing was queued."""
 

@@ -16,6 +16,9 @@ from rodd.node.messages import Message, messages_in
 from rodd.node.report import SuperframeReport
 from rodd.receive.status import Status
 
+_MISSED = "messages were not sent, because the lock was lost when their chosen frames came"
+_WARNING_SECONDS = 10.0
+
 
 class FrameNode(BaseNode[Message]):
     """The paper's service: it broadcasts a few bits a frame and receives its neighbours', all at once.
@@ -42,19 +45,36 @@ class FrameNode(BaseNode[Message]):
         """How many messages are waiting to be sent."""
         return len(self._queue)
 
-    def send(self, messages: ArrayLike) -> None:
+    @property
+    def next_frame(self) -> int | None:
+        """The number of the first frame that `transmit` has not decided yet, or None unless it is locked."""
+        return self._queue.bookings.next_frame
+
+    @property
+    def missed(self) -> int:
+        """How many messages were not sent, because the lock was lost when their chosen frames came."""
+        return self._queue.bookings.missed
+
+    def send(self, messages: ArrayLike, frame: int | None = None) -> None:
         """Queue messages for all neighbours, one for each frame. They wait until the node is locked.
 
         Args:
             messages: A whole number from 0 to `2**bits - 1`, or a sequence of them.
+            frame: The first goes in this very frame, and the others in those after it, or not at all.
+                It must not be before `next_frame`.
 
         Raises:
-            InputError: One is out of range, or the node has no address. Nothing was queued.
-            QueueFullError: More than 32,768 would be waiting. Nothing was queued.
+            InputError: One is out of range, a frame is taken, or the node has no address.
+            QueueFullError: More than 32,768 would be waiting.
+            TooLateError: That frame has been decided, or the node is not locked. After any of these errors,
+                nothing was queued.
         """
         if self.address is None:
             raise InputError("a radio without an address only listens; give it one to send")
-        self._queue.put(messages, singly=True)
+        if frame is None:
+            self._queue.put(messages, singly=True)
+        else:
+            self._queue.book(messages, frame)
 
     def on_frame(self, function: Callable[[int], int]) -> None:
         """Fill each frame for which nothing is queued.
@@ -68,6 +88,7 @@ class FrameNode(BaseNode[Message]):
         if any(getattr(self.settings, field.name) != field.default for field in fields(LinkSettings)):
             raise InputError("hops, key, encrypt and call_sign are for packets: use a Node")
         self._queue = MessageQueue(self.profile)
+        self._missed_before, self._warn_until = 0, 0.0
 
     def _make_content(self) -> Content:
         return self._modem.message_content(self._queue)
@@ -76,4 +97,7 @@ class FrameNode(BaseNode[Message]):
         return messages_in(report.decoded)
 
     def _annotate(self, status: Status) -> Status:
-        return replace(status, queued=self.queued)
+        if self.missed > self._missed_before:
+            self._missed_before, self._warn_until = self.missed, status.time + _WARNING_SECONDS
+        warnings = (*status.warnings, _MISSED) if status.time < self._warn_until else status.warnings
+        return replace(status, queued=self.queued, warnings=warnings)
