@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import re
 import sys
 
 import click
@@ -23,6 +24,13 @@ COMMANDS = {
     "doctor": "Check the installation, or a radio.",
 }
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# Most of a key or more, however its digits are grouped.
+_KEY = re.compile(r"(?:[0-9a-fA-F]{2}[ :-]?){23,}[0-9a-fA-F]+")
+
+
+def _hide_keys(message: str) -> str:
+    """An error that quotes a misplaced argument would put a key in the service's journal."""
+    return _KEY.sub("<a key, not shown>", message)
 
 
 class _LazyGroup(click.Group):
@@ -39,6 +47,10 @@ class _LazyGroup(click.Group):
             return super().invoke(ctx)
         except KeyboardInterrupt:
             sys.exit(130)
+        except click.ClickException as error:
+            if _KEY.search(message := error.format_message()):
+                raise click.UsageError(_hide_keys(message), getattr(error, "ctx", None)) from None
+            raise
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -61,12 +73,12 @@ def main() -> None:
         cli(prog_name="rodd")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"Error: {where}{error.strerror or error}")
+        sys.exit(_hide_keys(f"Error: {where}{error.strerror or error}"))
     except Exception as error:
         # Not imported here: that may be the very thing that failed.
         errors = sys.modules.get("rodd.errors")
         if errors and isinstance(error, errors.RoddError):
-            sys.exit(f"Error: {error}")
+            sys.exit(_hide_keys(f"Error: {error}"))
         if explanation := libraries.explain(error):
             sys.exit(f"Error: {explanation}")
         raise

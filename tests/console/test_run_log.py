@@ -3,6 +3,7 @@
 import csv
 import os
 import signal
+import sys
 
 import pytest
 from hypothesis import example, given
@@ -11,8 +12,11 @@ from hypothesis import strategies as st
 from console_helpers import wait_for
 from emulation import RODD, Command, Emulation
 from rodd import InputError, Packet
+from rodd._system import files
 from rodd.console.run_log import COLUMNS, RunLog
 from rodd.receive.status import Neighbor, Status
+
+SHARED_MODES = 0 if sys.platform == "win32" else 0o077
 
 
 def rows(path, kind=None):
@@ -49,7 +53,11 @@ def test_a_second_run_adds_to_a_log_even_a_torn_one_and_to_no_other_file(tmp_pat
     assert [row["warnings"] for row in rows(path, "status")] == ["weak, raise it"] * 2
 
     path.write_text("my notes")
-    for bad, cause in ((path, "not a log"), (tmp_path, "directory"), (tmp_path / "no/run.csv", "No such")):
+    for bad, cause in (
+        (path, "not a log"),
+        (tmp_path, "directory|denied"),
+        (tmp_path / "no/run.csv", "No such|not f"),
+    ):
         with pytest.raises(InputError, match=cause), log_at(bad):
             pass
     assert path.read_text() == "my notes"
@@ -63,6 +71,34 @@ def test_a_rotated_log_starts_again_with_its_header_and_the_next_run_adds_to_it(
     with log_at(path) as log:
         log.note_queued(b"next")
     assert [row["text"] for row in rows(path)] == ["after", "next"]
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_private_log_is_so_whoever_made_its_file_and_after_rotation(tmp_path, exists):
+    def is_private():
+        with open(path, "rb") as file:
+            return not (files.others_can_open(str(path), file.fileno()) or path.stat().st_mode & SHARED_MODES)
+
+    def make_public_file():
+        path.touch()
+        path.chmod(0o644)
+
+    path = tmp_path / "run.csv"
+    if exists:
+        make_public_file()
+    with RunLog(path, 1, lambda: 2.5, pytest.fail, private=True) as log:
+        assert is_private()
+        path.rename(f"{path}.1")
+        if exists:
+            make_public_file()
+        log.note_queued(b"secret")
+    assert is_private() and rows(path)[0]["text"] == "secret"
+
+
+def test_a_log_that_cannot_be_made_private_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "others_can_open", lambda *_: True)  # as on a FAT drive
+    with pytest.raises(InputError, match="cannot be made private"):
+        RunLog(tmp_path / "run.csv", 1, lambda: 2.5, pytest.fail, private=True).__enter__()
 
 
 def test_a_log_that_was_emptied_just_before_a_row_does_not_stop_the_next_run(tmp_path):

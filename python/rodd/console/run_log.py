@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
+import errno
 import io
 import os
 import re
@@ -46,7 +47,7 @@ class RunLog:
     """Adds to the log at `path` for the length of a `with`. Entering raises InputError if it cannot.
 
     Rows are written whole, from a thread of its own, so a slow disk holds up nobody. Trouble with the file
-    is told to `notice`.
+    is told to `notice`. With `private`, as payloads that came under a key need, nobody else can open it.
     """
 
     def __init__(
@@ -55,7 +56,10 @@ class RunLog:
         address: int | None,
         air_time: Callable[[], float],
         notice: Callable[[str], None],
+        *,
+        private: bool = False,
     ) -> None:
+        self._private = private
         self._path, self._address, self._air_time = os.fspath(path), address, air_time
         self._outlet = Outlet(f"the log {self._path}", self._write, notice)
         self.broken = self._outlet.broken
@@ -93,14 +97,37 @@ class RunLog:
             self._row("neighbor", source=one.address, delivery_rate=rate, **quality)
 
     def _open(self) -> int:
-        return files.open_file(self._path)
+        with contextlib.ExitStack() as on_failure:
+            file = files.open_file(self._path, private=self._private)
+            on_failure.callback(os.close, file)
+            if stat.S_ISREG(os.fstat(file).st_mode):
+                self._check_is_log(file)
+                if self._private:
+                    self._make_private(file)
+            on_failure.pop_all()
+        return file
+
+    def _check_is_log(self, file: int) -> None:
+        start = files.read_at(file, 0, len(_HEADER))
+        # A log that was emptied just before a row was written begins with that row.
+        if start not in (b"", _HEADER) and not _ROW.match(start):
+            raise OSError(
+                errno.EEXIST, "it exists and is not a log that can be added to; choose another name"
+            )
+
+    def _make_private(self, file: int) -> None:
+        with contextlib.suppress(OSError):  # Another's file may be private already.
+            files.make_private(self._path, file)
+        if files.others_can_open(self._path, file):
+            reason = "it would hold decrypted packets, and cannot be made private; choose another place"
+            raise PermissionError(errno.EACCES, reason)
 
     def _follow_rotation(self) -> None:
         """A log is rotated by moving it away, or by copying and emptying it."""
         if not stat.S_ISREG((found := os.fstat(self._file)).st_mode):
             return
         if not (os.path.exists(self._path) and os.path.samestat(found, os.stat(self._path))):
-            with contextlib.suppress(PermissionError):  # Then rows go on into the old one.
+            with contextlib.suppress(PermissionError, FileExistsError):  # Then rows go on into the old one.
                 moved, self._file = self._file, self._open()
                 os.close(moved)
         if not os.fstat(self._file).st_size:
@@ -110,11 +137,6 @@ class RunLog:
         found = os.fstat(self._file)
         if not (stat.S_ISREG(found.st_mode) and found.st_size):
             self._append(_HEADER)
-        # A log that was emptied just before a row was written begins with that row.
-        elif (start := files.read_at(self._file, 0, len(_HEADER))) != _HEADER and not _ROW.match(start):
-            raise InputError(
-                f"{self._path} exists and is not a log that can be added to; choose another name"
-            )
         elif files.read_at(self._file, found.st_size - 1, 1) != b"\n":
             self._append(b"\r\n")  # A power cut tore the last row; it must not spoil the next.
 
