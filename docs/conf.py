@@ -1,31 +1,34 @@
-"""Sphinx settings for `./run docs`. Nothing here needs a network."""
+"""Sphinx settings for `./run docs`. Neither the build nor the site needs a network."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from pygments.lexers.special import TextLexer
 
 import rodd
 
 project, release = "gr-rodd", rodd.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-default_role = "code"
+extensions = ["myst_parser"]
+html_theme, html_title = "furo", "gr-rodd"
 html_show_copyright = False
-html_theme_options = {"page_width": "1100px"}
+html_math_renderer = "mathml"
 
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 # tests/system/test_docs.py checks the links, some of which lead out of this folder.
 suppress_warnings = ["myst.xref_missing"]
 
-autoclass_content = "both"
-autodoc_member_order = "bysource"
-autodoc_typehints = "none"
-autodoc_default_options = {
-    "members": True,
-    # Members of these bases are not ours, or not for users.
-    "inherited-members": "Block, gateway_block, basic_block, hier_block2, BaseException, object",
-    "exclude-members": "start, stop, forecast, general_work, upstream_finished, key_fields",
-}
-napoleon_use_ivar = True
-napoleon_attr_annotations = False
+
+def write_math(translator, node):
+    """As MathML, which browsers draw themselves. MathJax would be fetched from another site."""
+    if isinstance(node, nodes.math):
+        translator.body.append(convert(node.astext()))
+    else:
+        translator.body.append(
+            f'<div style="overflow-x: auto">{convert(node.astext(), display="block")}</div>'
+        )
+    raise nodes.SkipNode
 
 
 def setup(app):
     app.add_lexer("vectors", TextLexer)
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))

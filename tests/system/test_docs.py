@@ -8,7 +8,7 @@ from manual import ROOT, blocks
 from rodd.sim.scenario_file import parse_scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_EXAMPLES = ("library.md", "link.md", "own-code.md", "scenarios.md")
+WITH_EXAMPLES = ("library.md", "link.md", "own-code.md", "rodd.md", "scenarios.md")
 
 
 def anchors(page):
