@@ -6,7 +6,7 @@ from scipy import signal, special
 
 from listening import QUARTER, RATE, decibels, gains, listen, radio
 from rodd.sim.channel import Channel
-from rodd.sim.scenario import Event, Link, Scenario, full_mesh
+from rodd.sim.scenario import Event, Link, Scenario, Trajectory, full_mesh
 
 LIGHT_SPEED = 299_792_458
 WAVELENGTH = LIGHT_SPEED / 915e6
@@ -101,3 +101,12 @@ def test_each_link_draws_its_own_shift_and_the_rest_of_the_seed_stays():
     assert np.abs(drawn).max() <= 400
     assert np.array_equal(shifted.shifts, shifted.shifts.T)
     assert np.array_equal(shifted.snr_db, still.snr_db)
+
+
+def test_a_radio_on_a_trajectory_fades_only_while_it_moves():
+    drive = Trajectory([0, 0.1, 0.2, 0.3], [(50, 0), (50, 0), (56, 0), (56, 0)])
+    flat = {"path_loss_exponent": 0, "reference_snr_db": 50, "doppler": 0, "rice_factor": 0}
+    scenario = Scenario((radio(1, position=(0, 0)), radio(2, trajectory=drive)), **flat)
+    levels = np.abs(gains(listen(scenario, 0.3, QUARTER)[1], 500))
+    before, during, after = (np.ptp(levels[first : first + 160]) for first in (20, 220, 420))
+    assert max(before, after) < 0.03 * during

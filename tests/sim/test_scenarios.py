@@ -100,6 +100,8 @@ def test_shipped_scenarios_load():
         "street": (4, 6),
         "crowded-band": (4, 6),
         "crowd": (40, 780),
+        "highway": (48, 1128),
+        "swarm": (16, 120),
     }
 
 

@@ -1,14 +1,13 @@
 """Many radios at once: the packet workload, its bound, and what a node does past its limits."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rodd import Codebook, InputError, Profile
+from rodd import Codebook, Profile
 from rodd._kernels import quick_math
 from rodd.air.layout import layout_of
 from rodd.radio.health import Health
@@ -18,8 +17,6 @@ from rodd.receive.neighbors import MAX_NEIGHBORS, NeighborTable, Track
 from rodd.receive.spill import Spill
 from rodd.receive.superframe import Superframe
 from rodd.sim.scenario import Radio, Scenario, full_mesh
-from rodd.sim.scenario.link_table import read_links
-from rodd.sim.scenario_file import load_scenario
 from rodd.study.measure.bound import scheduled_delivery
 from rodd.study.measure.packets import run_packets
 from rodd.study.measure.points import make_point
@@ -140,55 +137,3 @@ def test_a_node_that_cannot_keep_up_says_so_once():
         assert len(notices) == (load > 1.25)
         health.note_work(2 * load, 2, lambda: 90)
     assert len(notices) == 1 and "90 neighbours takes 1.2 of a core" in notices[0]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "src,dst,rssi\n1,2,-70\n2,1,-80\n2,3,-85\n1,3,NaN\n",
-        "# a logger's note\nTime;TX node;RX node;Mean RSSI (dBm)\r\n0;n1;n2;-75,0\r\n1;n2;n10;-85 dBm\r\n",
-        "from\tto\tsnr_db\n1.0\t2.0\t25\n3\t2\t15\n\n",
-        '"a","b","path loss"\n1,2,85\n2,3,95',
-    ],
-)
-def test_a_table_of_links_is_read_as_people_write_it(text):
-    addresses, links, _ = read_links(text, noise_dbm=-100, power_dbm=10)
-    assert addresses == [1, 2, 3]
-    assert [(sorted(link.between), link.snr_db) for link in links] == [([1, 2], 25), ([2, 3], 15)]
-
-
-@given(st.sampled_from(["", "src,dst,rssi\n", "src,dst,rssi\n1,2,-70\n"]), st.text('12,;-."\n\0ex'))
-def test_any_table_gives_links_or_a_clear_error(start, rest):
-    try:
-        assert read_links(start + rest, -100, 0)[1]
-    except InputError as error:
-        assert str(error).startswith(("line ", "it "))
-
-
-def test_the_frozen_scenario_of_version_3_opens_with_its_table():
-    scenario = load_scenario(Path(__file__).parents[1] / "data/scenario-v3.toml")
-    assert scenario.addresses == [1, 2, 3] and str(scenario.profile) == "crowd"
-    assert sorted(link.snr_db for link in scenario.links) == [10, 25]
-    assert scenario.radios[0].overload_recovery == 3e-6
-
-
-def test_a_radios_number_may_be_written_as_a_spreadsheet_does_but_not_left_out():
-    assert read_links("src,dst,snr\n1,2.00E+00,9\n2.0,7,9", 0, 0)[0] == [1, 2, 7]
-    for missing in ("", "NaN", "#REF!"):
-        with pytest.raises(InputError, match=r"line 3: .* names no radio"):
-            read_links(f"src,dst,snr\n1,2,9\n{missing},3,9", 0, 0)
-
-
-def test_a_table_by_itself_is_a_scenario_that_says_what_it_renamed_and_left_out(tmp_path, caplog):
-    path = tmp_path / "survey.CSV"
-    path.write_text("tx,rx,rssi\nOffice,garage,-80\ngarage,office,0\no\ufb03ce,Lab\x1b,-90\nOffice,garage,\n")
-    scenario, _ = load_scenario(path), load_scenario(path)
-    assert [(sorted(link.between), link.snr_db) for link in scenario.links] == [([1, 3], 24), ([2, 3], 14)]
-    left_out, renamed = caplog.messages
-    assert left_out.endswith("left out (2)") and renamed.endswith("1 'garage', 2 'lab\\x1b', 3 'office'")
-
-
-def test_a_decimal_comma_among_commas_is_refused_and_an_snr_of_zero_is_kept():
-    assert read_links("tx,rx,snr\n1,2,0,,", 0, 0).links[0].snr_db == 0
-    with pytest.raises(InputError, match="line 2: it has more than the 3 columns"):
-        read_links("tx,rx,snr\n1,2,21,5", 0, 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +14,7 @@ from rodd.sim.channel.hardware import Hardware
 from rodd.sim.channel.interference import InterferenceSource, source_of
 from rodd.sim.channel.motion import LIGHT_SPEED, Motion
 from rodd.sim.channel.path import PATH, add_paths
-from rodd.sim.scenario import MAX_DELAY, ONE_PATH, Event, Scenario, pick
+from rodd.sim.scenario import MAX_DELAY, MAX_DURATION, ONE_PATH, Event, Scenario, pick
 
 _REACH = 0.8  # Of the sample rate. A carrier further off than this is wholly filtered away.
 
@@ -179,11 +179,12 @@ class Channel:
 
     def _list_paths(self, fading: Fading) -> None:
         """One row for each path from each radio or interferer to each radio, sender by sender."""
-        count, drawn = len(self.radios), [STEADY]
+        count, drawn, ends = len(self.radios), [STEADY], [(0, 0)]
         first_rows = np.zeros((count, count), np.int64)
         for one, other in zip(*np.triu(np.isfinite(self.snr_db)).nonzero(), strict=True):
             first_rows[one, other] = first_rows[other, one] = len(drawn)
             drawn += fading.paths[one][other]
+            ends += [(one, other)] * len(fading.paths[one][other])
         rows = [
             (sender, receiver, first_rows[receiver, sender] + extra)
             for sender, receiver in zip(*first_rows.nonzero(), strict=True)
@@ -198,8 +199,8 @@ class Channel:
         self._extra_delays = np.array([path.delay for path in drawn])[self._paths["fading"]]
         self._pairs = np.triu(first_rows, 1).nonzero()
         self._steered = first_rows[self._pairs]
-        fastest = 4 * math.pi * max(self._motion.dopplers) if self._motion else 0.0
-        self._gains = Gains(drawn, self.step_duration, fastest)
+        top_dopplers = self._motion.top_dopplers if self._motion else np.zeros(count)
+        self._gains = Gains(drawn, np.array(ends), self.step_duration, top_dopplers)
 
     def _move(self) -> None:
         """Bring what follows from the radios' positions up to date, for the next step."""
@@ -214,6 +215,7 @@ class Channel:
         if not self.scenario.ideal:
             self._delays = now / LIGHT_SPEED
             closing = (now - later)[self._pairs] / duration
+            self._gains.spread(self._motion.dopplers(time, duration))
             self._gains.steer(self._steered, -now[self._pairs] / wavelength, closing / wavelength)
         in_range = (levels >= self.scenario.in_range_snr_db) & (self._delays <= MAX_DELAY)
         self.connected[apart] = (self._open & in_range)[apart]
@@ -221,14 +223,14 @@ class Channel:
     def _draw_fading(self, fading: Fading, rng: np.random.Generator) -> None:
         scenario = self.scenario
         for index in range(len(self.radios)):
-            fading.draw(index, index, [scenario.doppler], scenario.rice_factor, ONE_PATH, rng)
+            fading.draw(index, index, scenario.doppler, False, scenario.rice_factor, ONE_PATH, rng)
         for link in scenario.links:
             one, other = (self._index_of[address] for address in link.between)
-            dopplers = [scenario.doppler if link.doppler is None else link.doppler]
-            if self._motion:
-                dopplers += [self._motion.dopplers[one], self._motion.dopplers[other]]
+            doppler = scenario.doppler if link.doppler is None else link.doppler
             rice_factor = scenario.rice_factor if link.rice_factor is None else link.rice_factor
-            fading.draw(one, other, dopplers, rice_factor, link.paths or scenario.paths, rng)
+            fading.draw(
+                one, other, doppler, bool(self._motion), rice_factor, link.paths or scenario.paths, rng
+            )
         for radio, delays, links in zip(self.radios, self._delays, fading.paths, strict=True):
             longest = MAX_DELAY if self._motion else float(delays.max())
             radio.reach = longest + max(path.delay for paths in links for path in paths)
@@ -255,15 +257,15 @@ class Channel:
 
     def _timeline(self) -> list[Event]:
         """The scenario's events in order. What is first joined or connected by an event starts absent."""
-        events = sorted(self.scenario.events, key=lambda event: event.time)
+        events = sorted([*self.scenario.events, *self._comings_and_goings()], key=lambda event: event.time)
         first: dict[object, str] = {}
         for event in events:
             if event.type not in ("underrun", "overflow"):
                 first.setdefault(event.radio or event.between, event.type)
         starts = [
-            Event(radio.start, "join", address)
-            for address, radio in zip(self.scenario.addresses, self.radios, strict=True)
-            if first.get(address) != "join"
+            Event(radio.start, "join", given.address)
+            for given, radio in zip(self.scenario.radios, self.radios, strict=True)
+            if first.get(given.address) != "join" and not given.trajectory
         ]
         starts += [
             Event(0.0, "disconnect", between=link.between)
@@ -271,6 +273,16 @@ class Channel:
             if first.get(link.between) == "connect"
         ]
         return sorted(starts + events, key=lambda event: event.time)
+
+    def _comings_and_goings(self) -> Iterator[Event]:
+        for radio, hardware in zip(self.scenario.radios, self.radios, strict=True):
+            if radio.trajectory:
+                spans = [(max(start, hardware.start), end) for start, end in radio.trajectory.spans()]
+                for start, end in spans:
+                    if start < min(end, MAX_DURATION):
+                        yield Event(start, "join", radio.address)
+                        if end < MAX_DURATION:
+                            yield Event(end, "leave", radio.address)
 
     def _apply_events(self) -> None:
         while self._events and self._events[0].time <= self.time:

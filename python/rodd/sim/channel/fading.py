@@ -13,12 +13,15 @@ _SCATTERERS = 32  # Deep fades are then within 3% as frequent as Rayleigh's.
 # The default fading is shallow and needs few. Changing this changes what a stored scenario and seed give.
 _DEFAULT_SCATTERERS = 8
 _BEND = 0.05  # Radians that a wave may turn between two gains; a straight line then follows it to -70 dB.
+_DOPPLER_STEP = 0.05  # Hz. A smaller change in a radio's speed is not worth turning all its waves anew.
 
 
 class Path(NamedTuple):
     delay: float  # seconds, on top of the link's
     waves: NDArray[np.complex128]  # at time zero; the first is the steady one
-    speeds: NDArray[np.float64]  # radians a second
+    speeds: NDArray[np.float64]  # radians a second, with both radios at rest
+    # [end of the link, wave]: the share of that radio's own Doppler shift that the wave gets
+    cosines: NDArray[np.float64] | None = None
 
 
 STEADY = Path(0.0, np.ones(1, complex), np.zeros(1))
@@ -43,41 +46,59 @@ class Fading:
         self,
         one: int,
         other: int,
-        dopplers: list[float],
+        doppler: float,
+        moving: bool,
         rice_factor: float,
         paths: Paths,
         rng: np.random.Generator,
     ) -> None:
-        """Give one pair these paths in place of the default. Each thing that moves has one of `dopplers`."""
-        if self._ideal or (dopplers, rice_factor, paths) == ([DOPPLER], RICE_FACTOR, ONE_PATH):
+        """Give one pair these paths in place of the default. If `moving`, the radios' speeds add to it."""
+        if self._ideal or (doppler, moving, rice_factor, paths) == (DOPPLER, False, RICE_FACTOR, ONE_PATH):
             return
         powers = 10 ** (np.array([db for _, db in paths]) / 10)
         drawn: list[Path] = []
         for (delay, _), power in zip(paths, powers / powers.sum(), strict=True):
             phases = rng.uniform(0, 2 * np.pi, 1 + _SCATTERERS)
             phases[0] = self._steady_phases[min(one, other), max(one, other)]
-            shifts = _jakes_shifts(dopplers[0], rng)
-            for doppler in dopplers[1:]:
-                shifts += rng.permutation(_jakes_shifts(doppler, rng))
             scattered = 1.0 if drawn else 1 / (1 + rice_factor)
-            drawn.append(_path(delay, power, scattered, phases, shifts))
+            path = _path(delay, power, scattered, phases, doppler * _jakes_cosines(rng))
+            if moving:
+                ends = [np.append(0.0, rng.permutation(_jakes_cosines(rng))) for _ in range(2)]
+                path = path._replace(cosines=np.array(ends if one < other else ends[::-1]))
+            drawn.append(path)
         self.paths[one][other] = self.paths[other][one] = drawn
 
 
 class Gains:
     """The gains of many paths, step after step, each at every `spacing` seconds.
 
-    `fastest_steady` is the most radians a second that `steer` will be given.
+    `ends[path]` are its two radios, the lower first. `top_dopplers` are the most Hz that each will move with.
     """
 
-    def __init__(self, paths: list[Path], duration: float, fastest_steady: float) -> None:
+    def __init__(
+        self, paths: list[Path], ends: NDArray[np.int64], duration: float, top_dopplers: NDArray[np.float64]
+    ) -> None:
         self._waves = np.zeros((len(paths), max(len(path.waves) for path in paths)), complex)
-        speeds = np.zeros(self._waves.shape)
+        self._speeds_at_rest = np.zeros(self._waves.shape)
+        self._cosines = np.zeros((len(paths), 2, self._waves.shape[1]))
         for row, path in enumerate(paths):
-            self._waves[row, : len(path.waves)], speeds[row, : len(path.waves)] = path.waves, path.speeds
-        self._intervals = max(math.ceil(max(np.abs(speeds).max(), fastest_steady) * duration / _BEND), 1)
+            used = slice(len(path.waves))
+            self._waves[row, used], self._speeds_at_rest[row, used] = path.waves, path.speeds
+            self._cosines[row, :, used] = 0 if path.cosines is None else path.cosines
+        self._ends, self._dopplers = ends, top_dopplers
+        self._speeds = self._speeds_of(np.arange(len(paths)))
+        fastest = max(np.abs(self._speeds).max(), 4 * math.pi * top_dopplers.max())
+        self._intervals = max(math.ceil(fastest * duration / _BEND), 1)
         self.spacing = duration / self._intervals
-        self._turns = np.exp(1j * self.spacing * speeds)
+        self._turns = np.exp(1j * self.spacing * self._speeds)
+
+    def spread(self, dopplers: NDArray[np.float64]) -> None:
+        """From now on, each radio's own speed is so many Hz."""
+        if (changed := np.abs(dopplers - self._dopplers) > _DOPPLER_STEP).any():
+            self._dopplers = np.where(changed, dopplers, self._dopplers)
+            rows = np.flatnonzero(changed[self._ends].any(axis=1))
+            self._speeds[rows] = self._speeds_of(rows)
+            self._turns[rows] = np.exp(1j * self.spacing * self._speeds[rows])
 
     def steer(
         self, rows: NDArray[np.int64], cycles: NDArray[np.float64], shifts: NDArray[np.float64]
@@ -89,6 +110,10 @@ class Gains:
     def step(self) -> NDArray[np.complex128]:
         """[path, moment], from the start of the next step to its end."""
         return _advance(self._waves, self._turns, self._intervals)
+
+    def _speeds_of(self, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+        shifts = np.einsum("pe,pew->pw", self._dopplers[self._ends[rows]], self._cosines[rows])
+        return self._speeds_at_rest[rows] + 2 * np.pi * shifts
 
 
 @kernel
@@ -107,9 +132,9 @@ def _advance(
     return gains
 
 
-def _jakes_shifts(doppler: float, rng: np.random.Generator) -> NDArray[np.float64]:
+def _jakes_cosines(rng: np.random.Generator) -> NDArray[np.float64]:
     # One wave from each sector gives every run the Jakes spectrum, and not only their average.
-    return doppler * np.cos(np.pi * (np.arange(_SCATTERERS) + rng.random(_SCATTERERS)) / _SCATTERERS)
+    return np.cos(np.pi * (np.arange(_SCATTERERS) + rng.random(_SCATTERERS)) / _SCATTERERS)
 
 
 def _path(delay: float, power: float, scattered: float, phases: NDArray, shifts: NDArray) -> Path:

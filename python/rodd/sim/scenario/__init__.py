@@ -21,6 +21,7 @@ from rodd.sim.scenario.scenario import (
     pick,
     with_mesh,
 )
+from rodd.sim.scenario.trajectory import Trajectory
 
 __all__ = [
     "CAPTURE_RATES",
@@ -37,6 +38,7 @@ __all__ = [
     "Radio",
     "Scenario",
     "Spread",
+    "Trajectory",
     "full_mesh",
     "graded_mesh",
     "load_scenario",

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
+import contextlib
 import dataclasses
 import difflib
-import functools
-import logging
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
-from rodd.errors import InputError, real_number
-from rodd.sim.scenario.link_table import read_links
+from rodd.errors import InputError
+from rodd.sim.scenario.data_files import DATA_KEYS, SHIPPED, with_link_table, with_trajectories
+from rodd.sim.scenario.fixes_table import TRAJECTORY_ROLES
+from rodd.sim.scenario.fixes_xml import is_xml
+from rodd.sim.scenario.link_table import LINK_ROLES
 from rodd.sim.scenario.scenario import MAX_RADIOS, Event, Interferer, Link, Radio, Scenario, with_mesh
+from rodd.sim.scenario.table import NoHeadingsError
+from rodd.sim.scenario.text import is_legible, read_data, text_of
 from rodd.units import parse_number
 
 if sys.version_info >= (3, 11):
@@ -24,69 +28,126 @@ else:
 
 SCENARIO_VERSION = 4  # Each version only adds keys, so one reader serves them all.
 MAX_FILE_BYTES = 1_000_000
-MAX_TABLE_BYTES = 50_000_000
 
-_SHIPPED = Path(__file__).with_name("shipped")
 _TABLES = {"radio": Radio, "link": Link, "event": Event, "interferer": Interferer}
 _SETTINGS = [field.name for field in dataclasses.fields(Scenario) if field.name[:-1] not in _TABLES]
-_TABLE_KEYS = {"link_table": None, "noise_dbm": -104, "power_dbm": 0}
-_TEXT_KEYS = ("profile", "type", "file", "format")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_READING_KEYS = list(dict.fromkeys(key for keys in DATA_KEYS.values() for key in keys))
+_TEXT_KEYS = ("profile", "type", "file", "format", *DATA_KEYS)
+_WITH_OPTIONS = re.compile(r"(.+?):(\w+=.*)", re.DOTALL)
+_LIKE_TOML = re.compile(r"^[ \t]*(\[\[?\w+\]\]?[ \t]*$|\w+[ \t]*=)", re.MULTILINE)
 
 
 def shipped_scenarios() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
 def load_scenario(name: str | Path) -> Scenario:
-    """Read a shipped scenario by its name, or a file or a table of links by its path."""
-    path = _SHIPPED / f"{name}.toml" if name in shipped_scenarios() else Path(name)
-    if path.suffix.lower() in (".csv", ".tsv"):
-        return _scenario_of({"link_table": str(path)}, Path())
+    """Read a shipped scenario by its name, or by its path a scenario file, a table of links or trajectories.
+
+    The content tells which it is. The last two may be followed by their columns and by any other keys, as in
+    `survey.csv:sender=node1,receiver=node2,noise_dbm=-98`.
+    """
+    path = SHIPPED / f"{name}.toml" if name in shipped_scenarios() else Path(name)
+    options: dict[str, Any] = {}
+    if not os.path.exists(path) and (match := _WITH_OPTIONS.fullmatch(str(name))):
+        path, options = Path(match[1]), _options(match[2])
+    if os.path.isdir(path):
+        return _scenario_of({**options, "trajectories": path}, Path())
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        data = read_data(path)
+        if _is_scenario_file(path, data):
+            if options:
+                raise InputError("a scenario file takes no keys after its name; write them in it")
+            return parse_scenario(data, path.parent)
     except OSError as error:
         raise InputError(
             f"cannot read scenario {str(name)!r}: {error.strerror}; "
-            f"give a TOML file or one of {', '.join(shipped_scenarios())}"
+            f"give a TOML file, a table of links, trajectories, or one of {', '.join(shipped_scenarios())}"
         ) from None
-    try:
-        return parse_scenario(data, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return _scenario_of_data(path, data, options)
 
 
 def parse_scenario(data: bytes, folder: Path = Path()) -> Scenario:
-    """The paths of captures are taken from `folder`."""
+    """The paths of the files that it names are taken from `folder`."""
+    return _scenario_of(_document(data), folder)
+
+
+def _document(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"a scenario file is limited to {MAX_FILE_BYTES:,} bytes")
     try:
-        document = tomllib.loads(_text_of(data))
+        return tomllib.loads(text_of(data))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
-    return _scenario_of(document, folder)
+
+
+def _is_scenario_file(path: Path, data: bytes) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(_document(data)) or path.suffix.lower() == ".toml"
+    # It is not valid TOML. If it was meant to be, that is the error to give.
+    if path.suffix.lower() in (".toml", ".csv", ".tsv"):
+        return path.suffix.lower() == ".toml"
+    return not is_xml(data) and len(_LIKE_TOML.findall(text_of(data[:MAX_FILE_BYTES]))) > 1
+
+
+def _options(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for item in re.split(r",(?=\w+=)", text):
+        key, _, value = item.partition("=")
+        if key in (*LINK_ROLES, *TRAJECTORY_ROLES):
+            options.setdefault("columns", {})[key] = (
+                int(value) if re.fullmatch("[0-9]{1,6}", value) else value
+            )
+        else:
+            options[key] = {"true": True, "false": False}.get(value, value)
+    return options
+
+
+def _scenario_of_data(path: Path, data: bytes, options: dict[str, Any]) -> Scenario:
+    """A table is one of links if it has their columns, and otherwise one of trajectories."""
+    roles = set(options.get("columns", ()))
+    if roles & set(LINK_ROLES):
+        return _scenario_of({**options, "link_table": path}, Path())
+    if (
+        is_xml(data)
+        or roles
+        or set(options) & (set(DATA_KEYS["trajectories"]) - set(DATA_KEYS["link_table"]))
+    ):
+        return _scenario_of({**options, "trajectories": path}, Path())
+    try:
+        return _scenario_of({**options, "link_table": path}, Path())
+    except NoHeadingsError as error:
+        with contextlib.suppress(NoHeadingsError):
+            return _scenario_of({**options, "trajectories": path}, Path())
+        raise InputError(f"{error}. Trajectories need time,name,x,y, or time=1,name=2,x=3,y=4") from None
 
 
 def _scenario_of(document: dict[str, Any], folder: Path) -> Scenario:
     version = _numbers("version", document.pop("version", SCENARIO_VERSION))
     if version not in range(1, SCENARIO_VERSION + 1):
         raise InputError(f"version is {version!r}, but this gr-rodd reads versions 1 to {SCENARIO_VERSION}")
-    _check_keys(document, [*_SETTINGS, *_TABLES, *_TABLE_KEYS, "mesh_snr_db"])
+    _check_keys(document, [*_SETTINGS, *_TABLES, *DATA_KEYS, *_READING_KEYS, "mesh_snr_db"])
     radios, links, events, interferers = (_read_tables(name, document.pop(name, [])) for name in _TABLES)
-    table, *levels = (document.pop(key, default) for key, default in _TABLE_KEYS.items())
-    if table is not None:
-        radios, links = _with_table(radios, links, folder, table, *levels)
+    settings = {key: _numbers(key, value) for key, value in document.items()}
+    if set(DATA_KEYS) <= set(settings):
+        raise InputError("link_table does not go with trajectories, from which the SNRs follow")
+    if "link_table" in settings:
+        radios, links = with_link_table(radios, links, folder, settings)
+    elif "trajectories" in settings:
+        radios = with_trajectories(radios, folder, settings)
+    elif version < 4:  # These were a table's alone, and had no effect without one.
+        settings = {key: value for key, value in settings.items() if key not in ("power_dbm", "noise_dbm")}
+    for key in _READING_KEYS:
+        if key in settings:
+            raise InputError(
+                f"{key} goes with {' or '.join(kind for kind in DATA_KEYS if key in DATA_KEYS[kind])}"
+            )
     if not 1 <= len(radios) <= MAX_RADIOS:
         raise InputError(f"radio: a scenario needs 1 to {MAX_RADIOS} [[radio]] tables, not {len(radios)}")
-    settings = {key: _numbers(key, value) for key, value in document.items()}
     if "mesh_snr_db" in settings:
-        if any(radio.position for radio in radios):
+        if any(radio.placed for radio in radios):
             raise InputError("mesh_snr_db does not go with positions, from which the SNRs follow")
         try:
             links = with_mesh(links, sorted({radio.address for radio in radios}), settings.pop("mesh_snr_db"))
@@ -96,52 +157,10 @@ def _scenario_of(document: dict[str, Any], folder: Path) -> Scenario:
     return Scenario(radios, links, events, interferers=interferers, **settings)
 
 
-def _text_of(data: bytes) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
-    # A legacy code page can only touch comments and names.
-    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _with_table(
-    radios: tuple[Radio, ...],
-    links: tuple[Link, ...],
-    folder: Path,
-    name: object,
-    noise: object,
-    power: object,
-) -> tuple[tuple[Radio, ...], tuple[Link, ...]]:
-    """These, and the radios and links of a table that they do not give already."""
-    if not isinstance(name, str) or "\0" in name:
-        raise InputError(f"link_table must be the path of a CSV file, not {name!r}")
-    levels = [
-        real_number(key, _numbers(key, value), -200, 100)
-        for key, value in (("noise_dbm", noise), ("power_dbm", power))
-    ]
-    path = folder / os.path.expanduser(name)
-    try:
-        if not path.is_file() or path.stat().st_size > MAX_TABLE_BYTES:
-            raise InputError(f"it is missing, or is not a file of at most {MAX_TABLE_BYTES:,} bytes")
-        addresses, measured, notices = read_links(_text_of(path.read_bytes()), *levels)
-    except (InputError, OSError) as error:
-        raise InputError(f"link_table {path}: {error}") from None
-    for notice in notices:
-        _say_once(f"link_table {path}: {notice}")
-    known, pairs = {radio.address for radio in radios}, {link.between for link in links}
-    return (
-        (*radios, *(Radio(address) for address in addresses if address not in known)),
-        (*links, *(link for link in measured if link.between not in pairs)),
-    )
-
-
-@functools.cache  # A sweep reads the table again for each point.
-def _say_once(notice: str) -> None:
-    logging.getLogger("rodd").warning("%s", notice)
-
-
 def _located(interferer: Interferer, folder: Path) -> Interferer:
     if interferer.file is None:
         return interferer
-    if "\N{REPLACEMENT CHARACTER}" in str(interferer.file):
+    if not is_legible(str(interferer.file)):
         raise InputError(f"the name {interferer.file!r} cannot be read; save the scenario as UTF-8")
     return dataclasses.replace(interferer, file=(folder / os.path.expanduser(interferer.file)).absolute())
 
@@ -149,7 +168,7 @@ def _located(interferer: Interferer, folder: Path) -> Interferer:
 def _read_tables(name: str, tables: object) -> tuple[Any, ...]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{name} must be written as [[{name}]] tables")
-    fields = dataclasses.fields(_TABLES[name])
+    fields = [field for field in dataclasses.fields(_TABLES[name]) if field.name != "trajectory"]
     items = []
     for number, table in enumerate(tables, 1):
         try:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from rodd.air.layout import check_radio_settings, layout_of
 from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.profile import Profile
+from rodd.sim.scenario.trajectory import MAX_COORDINATE, MAX_SPEED, Trajectory
 
 MAX_RADIOS = 128
 MAX_DURATION = 86_400.0
 MAX_DELAY = 1e-4
 MAX_DOPPLER = 1e4
+MAX_SNR_DB = 100
 MAX_PATHS = 24
 MAX_INTERFERERS = 32
 CAPTURE_RATES = (1e3, 1e9)
@@ -29,12 +32,26 @@ LINK_EVENTS = ("connect", "disconnect")
 Spread = float | tuple[float, float]  # A value, or the range that each run draws it from.
 Paths = tuple[tuple[float, float], ...]  # (extra delay in seconds, dB) of each
 
+_ADDED = {"added": True}  # marks a field that a later version of the format added
+_BUDGET_LIMITS = {"power_dbm": (-100, 60), "antenna_dbi": (-50, 50), "noise_dbm": (-200, 0)}
 # What each type of interferer needs, and what else it takes.
 _INTERFERER_KEYS = {
     "tone": ((), ("frequency", "drift")),
     "bursts": (("duration", "period"), ("frequency", "bandwidth")),
     "capture": (("file",), ("frequency", "sample_rate", "format")),
 }
+
+
+class _StableRepr:
+    """Stored results are found by a digest of the repr, so an added field shows only once it is used."""
+
+    def __repr__(self: Any) -> str:
+        shown = (
+            f"{each.name}={getattr(self, each.name)!r}"
+            for each in fields(self)
+            if not each.metadata.get("added") or getattr(self, each.name) != each.default
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def pick(spread: Spread, rng: np.random.Generator) -> float:
@@ -97,8 +114,16 @@ def _check_fading(owner: Link | Scenario, optional: bool) -> None:
         _check_paths(owner)
 
 
-@dataclass(frozen=True)
-class Radio:
+def _check_budget(owner: Radio | Scenario) -> bool:
+    """Returns whether it has any of the keys of a link budget."""
+    given = [name for name in _BUDGET_LIMITS if getattr(owner, name, None) is not None]
+    for name in given:
+        real_number(name, getattr(owner, name), *_BUDGET_LIMITS[name])
+    return bool(given)
+
+
+@dataclass(frozen=True, repr=False)
+class Radio(_StableRepr):
     address: int
     start: Spread = (0.0, 0.5)  # seconds
     ppm: Spread = (-25.0, 25.0)
@@ -110,9 +135,12 @@ class Radio:
     position: tuple[float, ...] | None = None  # metres, at time zero
     velocity: tuple[float, ...] | None = None  # metres a second
     turn_after: float | None = None  # seconds after which it turns back, again and again
-    overload_recovery: float = (
-        0.0  # the time constant with which its receiver's gain comes back after clipping
-    )
+    # The time constant of its receiver's gain after clipping.
+    overload_recovery: float = field(default=0.0, metadata=_ADDED)
+    # In place of a position and a velocity.
+    trajectory: Trajectory | None = field(default=None, metadata=_ADDED)
+    power_dbm: float | None = field(default=None, metadata=_ADDED)  # None, here and below, is the scenario's
+    antenna_dbi: float | None = field(default=None, metadata=_ADDED)
 
     def __post_init__(self) -> None:
         check_address(self.address)
@@ -127,26 +155,38 @@ class Radio:
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"{name} needs a {needed} too")
         if self.position is not None:
-            _check_vector(self, "position", 1e6)
+            _check_vector(self, "position", MAX_COORDINATE)
         if self.velocity is not None:
-            _check_vector(self, "velocity", 1e3)
+            _check_vector(self, "velocity", MAX_SPEED)
         if self.turn_after is not None:
             real_number("turn_after", self.turn_after, 0.1, MAX_DURATION)
+        if self.trajectory is not None and (self.position or not isinstance(self.trajectory, Trajectory)):
+            raise InputError("trajectory must be a Trajectory, and takes the place of position")
+        _check_budget(self)
+
+    @property
+    def placed(self) -> bool:
+        return self.position is not None or self.trajectory is not None
+
+    @property
+    def top_speed(self) -> float:
+        """In metres a second."""
+        return self.trajectory.top_speed if self.trajectory else float(np.linalg.norm(self.velocity or 0.0))
 
 
-@dataclass(frozen=True)
-class Link:
+@dataclass(frozen=True, repr=False)
+class Link(_StableRepr):
     between: tuple[int, int]
     snr_db: Spread = (10.0, 35.0)  # a full-scale signal over the noise in one sample
     delay: Spread = (0.0, 1e-6)  # seconds
     doppler: float | None = None  # None, here and below, is the scenario's
     rice_factor: float | None = None
     paths: Paths | None = None
-    shift: Spread | None = None
+    shift: Spread | None = field(default=None, metadata=_ADDED)
 
     def __post_init__(self) -> None:
         _check_pair(self)
-        _check_spread(self, "snr_db", -100, 100)
+        _check_spread(self, "snr_db", -MAX_SNR_DB, MAX_SNR_DB)
         _check_spread(self, "delay", 0, MAX_DELAY)
         _check_fading(self, optional=True)
 
@@ -237,8 +277,8 @@ class Event:
             real_number("duration", self.duration, 0, MAX_DURATION)
 
 
-@dataclass(frozen=True)
-class Scenario:
+@dataclass(frozen=True, repr=False)
+class Scenario(_StableRepr):
     radios: tuple[Radio, ...]
     links: tuple[Link, ...] = ()
     events: tuple[Event, ...] = ()
@@ -255,7 +295,12 @@ class Scenario:
     path_loss_exponent: float = 3.0
     reference_snr_db: float = 80.0  # at one metre
     in_range_snr_db: float = 0.0  # a weaker link is still in the air, but is not `connected`
-    shift: Spread = 0.0  # Hz by which motion shifts all of a link's waves, the same in both directions
+    # Hz by which motion shifts all of a link's waves, the same both ways.
+    shift: Spread = field(default=0.0, metadata=_ADDED)
+    # A link budget, in place of reference_snr_db:
+    power_dbm: float | None = field(default=None, metadata=_ADDED)  # of a full-scale signal
+    antenna_dbi: float | None = field(default=None, metadata=_ADDED)
+    noise_dbm: float | None = field(default=None, metadata=_ADDED)  # in one sample
 
     def __post_init__(self) -> None:
         whole_number("the number of radios", len(self.radios), 1, MAX_RADIOS)
@@ -271,6 +316,14 @@ class Scenario:
         real_number("path_loss_exponent", self.path_loss_exponent, 0, 10)
         real_number("reference_snr_db", self.reference_snr_db, -100, 150)
         real_number("in_range_snr_db", self.in_range_snr_db, -100, 100)
+        if self.has_link_budget and not self.placed:
+            raise InputError(
+                "power_dbm, antenna_dbi and noise_dbm need radios with positions or trajectories"
+            )
+        if self.has_link_budget and self.reference_snr_db != Scenario.reference_snr_db:
+            raise InputError(
+                "reference_snr_db follows from power_dbm, antenna_dbi and noise_dbm; leave it out"
+            )
         if self.placed:
             self._link_placed_radios()
         pairs: set[tuple[int, int]] = set()
@@ -293,11 +346,16 @@ class Scenario:
     @property
     def placed(self) -> bool:
         """Whether the links follow from the radios' positions."""
-        return any(radio.position is not None for radio in self.radios)
+        return any(radio.placed for radio in self.radios)
+
+    @property
+    def has_link_budget(self) -> bool:
+        """Whether the SNRs follow from powers and antennas."""
+        return _check_budget(self) or any(map(_check_budget, self.radios))
 
     def _link_placed_radios(self) -> None:
         for number, radio in enumerate(self.radios, 1):
-            if radio.position is None:
+            if not radio.placed:
                 raise InputError(f"radio {number}: position is missing; give every radio one, or none")
         for number, link in enumerate(self.links, 1):
             if (link.snr_db, link.delay) != (Link.snr_db, Link.delay):
