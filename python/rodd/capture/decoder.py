@@ -21,6 +21,7 @@ from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm, check_algorithm
 from rodd.errors import InputError, real_number
 from rodd.link.packets import Packet
+from rodd.node.report import SuperframeReport
 from rodd.profile import Profile
 
 USUAL_RATE, USUAL_CARRIER, USUAL_PROFILES = 1e6, 915e6, ("bench", "dense", "crowd", "wide")
@@ -39,10 +40,18 @@ class CapturedPacket:
     packet: Packet  # its frequency_offset is from the network's carrier if known, else the capture's centre
 
 
+@dataclass(frozen=True)
+class CapturedSuperframe:
+    time: float  # seconds into the file at which its first frame began
+    report: SuperframeReport
+    tuning: Tuning
+
+
 class CaptureDecoder:
     """Iterate over it for the packets. What `network` leaves open is searched for.
 
-    `on_progress` gets "searching" or "decoding", and the seconds of the file reached.
+    `on_progress` gets "searching" or "decoding", and the seconds of the file reached. The functions in
+    `on_superframe` get each `CapturedSuperframe`, before its packets.
     """
 
     def __init__(
@@ -58,6 +67,7 @@ class CaptureDecoder:
         check_algorithm(algorithm)
         self._options = {"algorithm": algorithm, "codebook": codebook, "key": key}
         self._listeners: dict[tuple[Profile, float], CaptureListener] = {}
+        self.on_superframe: list[Callable[[CapturedSuperframe], object]] = []
         self.warnings: dict[str, None] = {}  # the link's so far, in order
         self._capture, self._on_progress = capture, on_progress
         self.network = network or capture.network
@@ -133,10 +143,16 @@ class CaptureDecoder:
         moved = tuning.offset - (self._stated_offset(run) or 0.0)
         tuned = tune(self._reporting(chunks, "decoding", start), rate, tuning)
         listener = self._listener(tuning, self._carrier(run))
-        for end, packet in listener.packets_in(self._noting_warnings(tuned, listener)):
-            yield CapturedPacket(
-                start / rate + end, replace(packet, frequency_offset=packet.frequency_offset + moved)
-            )
+        began = listener.status().time - start / rate  # The file's start, on the listener's clock.
+        for reports, packets in listener.listen(tuned):
+            for report in reports:
+                self.radios.update(report.superframe.addresses.tolist())
+                for watcher in self.on_superframe:
+                    watcher(CapturedSuperframe(report.time - began, report, tuning))
+            for packet in packets:
+                end = listener.latest_end + start / rate
+                yield CapturedPacket(end, replace(packet, frequency_offset=packet.frequency_offset + moved))
+            self.warnings.update(dict.fromkeys(listener.link.warnings()))
 
     def _listener(self, tuning: Tuning, carrier: float) -> CaptureListener:
         """The same one after a gap, so that it knows a packet that is repeated across it."""
@@ -146,13 +162,7 @@ class CaptureDecoder:
             listener.restart()
         else:
             listener = CaptureListener(tuning, carrier, self.network.own_address, **self._options)
-            listener.on_superframe(lambda report: self.radios.update(report.superframe.addresses.tolist()))
         return self._listeners.setdefault(kind, listener)
-
-    def _noting_warnings(self, chunks: Chunks, listener: CaptureListener) -> Chunks:
-        for chunk in chunks:
-            yield chunk
-            self.warnings.update(dict.fromkeys(listener.link.warnings()))
 
     def _carrier(self, run: Segment) -> float:
         carrier = self.network.carrier or run.center or USUAL_CARRIER

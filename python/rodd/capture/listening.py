@@ -26,21 +26,20 @@ class CaptureListener(Node):
         Node.__init__(
             self, None, None, tuning.sample_rate, carrier, tuning.profile, log_warnings=False, **options
         )
-        self.latest: SuperframeReport | None = None
-        self.on_superframe(self._keep)
+        self.latest_end = 0.0  # of a superframe, in seconds since the listener was last started
+        self._reports: list[SuperframeReport] = []
+        self.on_superframe(self._reports.append)
 
-    def packets_in(self, chunks: Chunks) -> Iterator[tuple[float, Packet]]:
-        """Each packet, after the seconds into these chunks at which it was complete."""
+    def listen(self, chunks: Chunks) -> Iterator[tuple[list[SuperframeReport], list[Packet]]]:
+        """What each piece of the samples completes. No piece is long enough to end two superframes."""
         length = layout_of(self.profile).samples
         for chunk in _filled_up(chunks):
-            # No piece is long enough to end two superframes.
             for piece in np.array_split(chunk, len(chunk) // max(length - BLOCK, BLOCK) + 1):
-                for packet in self.receive(piece):
-                    assert self.latest
-                    yield (self.latest.superframe.start + length) / self.sample_rate, packet
-
-    def _keep(self, report: SuperframeReport) -> None:
-        self.latest = report
+                packets, reports = self.receive(piece), self._reports.copy()
+                self._reports.clear()
+                if reports:
+                    self.latest_end = (reports[-1].superframe.start + length) / self.sample_rate
+                yield reports, packets
 
 
 def has_headers(chunks: Chunks, tuning: Tuning) -> Iterator[bool]:

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.air.layout import check_radio_settings
-from rodd.capture.recording_format import global_fields, pair_paths
+from rodd.capture.recording_format import global_fields, pair_paths, truth_folder
+from rodd.capture.tables import ABOUT
 from rodd.codebook import check_address
 from rodd.errors import InputError, RoddError, whole_number
 from rodd.profile import Profile
@@ -192,6 +193,8 @@ class Recorder:
                         path.touch(exist_ok=False)
                         undo.callback(path.unlink)
                 self._save_metadata()
+                # An earlier recording's truth must not pass for this one's.
+                (truth_folder(self.meta_path) / ABOUT).unlink(missing_ok=True)
                 # Unbuffered, so that all but the backlog outlives a SIGKILL.
                 self._file = self.data_path.open("wb", buffering=0)
             except FileExistsError as error:

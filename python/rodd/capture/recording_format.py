@@ -28,6 +28,11 @@ def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
     return Path(base + META), Path(base + DATA)
 
 
+def truth_folder(path: str | os.PathLike[str]) -> Path:
+    """Where a simulator keeps what it knew of this recording."""
+    return pair_paths(path)[0].with_suffix(".truth")
+
+
 def global_fields(
     datatype: str, sample_rate: float, carrier: float, profile: Profile, address: int | None, hardware: str
 ) -> dict[str, Any]:

@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rodd.air.pulse import SHIFT
 from rodd.errors import InputError, whole_number
 from rodd.sim.channel.fading import STEADY, Fading, Gains
 from rodd.sim.channel.filters import AIR_PHASES, PADDING, SPAN
-from rodd.sim.channel.hardware import Hardware
+from rodd.sim.channel.hardware import NOISE_LEVEL, Hardware
 from rodd.sim.channel.interference import InterferenceSource, source_of
 from rodd.sim.channel.motion import LIGHT_SPEED, Motion
 from rodd.sim.channel.path import PATH, add_paths
@@ -48,6 +49,7 @@ class Channel:
         ]
         self.step_duration = step_samples / scenario.sample_rate
         self._steps = 0
+        self.on_step: list[Callable[[list[NDArray[np.complex64]]], object]] = []  # given what `step` returns
         self._air: NDArray[np.float32] = np.zeros(
             0, np.float32
         )  # kept between steps, since mapping fresh memory is slow
@@ -114,6 +116,8 @@ class Channel:
             if (radio := self.radios[index]).on:
                 counts[index] = math.ceil(radio.ticks + radio.true_rate * duration) - math.ceil(radio.ticks)
         received = self._receive(counts, offsets)
+        for watcher in self.on_step:
+            watcher(received)
         for radio, (transmit_offset, receive_offset) in zip(self.radios, offsets, strict=True):
             radio.advance(duration, transmit_offset, receive_offset)
         self._steps += 1
@@ -121,13 +125,31 @@ class Channel:
         self._move()
         return received
 
+    def gains_at(self, index: int, shares: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """[moment, sender]: the air's gain to this radio, at these shares of the step. Only for `on_step`.
+
+        It is that of a full-scale pulse, and leaves out the phases of the radios' own oscillators.
+        """
+        chosen = (self._paths["receiver"] == index) & (self._paths["count"] > 0)
+        chosen &= self._senders < len(self.radios)
+        paths, senders = self._paths[chosen], self._senders[chosen]
+        fading = self._fading_gains[paths["fading"]]
+        moments = np.linspace(0, 1, fading.shape[1])
+        fading = np.array([np.interp(shares, moments, one) for one in fading]).reshape(-1, len(shares)).T
+        level_db = paths["level_db"] + shares[:, None] * paths["growth_db"]
+        cycles = self.shifts[index, senders] * (self.time + shares[:, None] * self.step_duration)
+        cycles -= SHIFT * self.scenario.sample_rate * self._extra_delays[chosen]
+        each = NOISE_LEVEL * self.radios[index].receive_gain * 10 ** (level_db / 20) * fading
+        return (each * np.exp(2j * np.pi * cycles)) @ np.eye(len(self.radios))[senders]
+
     def _receive(self, counts: list[int], offsets: list[tuple[float, float]]) -> list[NDArray[np.complex64]]:
         self._update_paths(counts, offsets)
         if self._air.shape[-1] < (columns := SPAN + max(counts) + PADDING):
             self._air = np.empty((len(counts), 2, AIR_PHASES, columns + PADDING), np.float32)
         air = self._air
         air[np.flatnonzero(counts)] = 0
-        noise, gains = np.zeros(len(counts)), self._gains.step()
+        noise = np.zeros(len(counts))
+        self._fading_gains = gains = self._gains.step()
         senders: list[Hardware | InterferenceSource] = [*self.radios, *self._sources]
         for sender, paths in zip(senders, self._paths_from, strict=True):
             steady = sender.leakage, sender.noise_density
