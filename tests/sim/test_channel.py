@@ -6,6 +6,7 @@ from scipy import stats
 
 from rodd.sim.channel import Channel
 from rodd.sim.channel.hardware import NOISE_LEVEL, white_noise
+from rodd.sim.channel.tap import AntennaTap
 from rodd.sim.scenario import Event, Link, Radio, Scenario
 
 COUNT = 1 << 17
@@ -127,3 +128,21 @@ def test_a_seed_fixes_the_run():
     first, again, other = (run(tone(0.2, 5000), seed=seed)[1] for seed in (1, 1, 2))
     assert (first == again).all()
     assert (first[:1000] != other[:1000]).any()
+
+
+def test_a_tap_has_what_the_others_send_and_none_of_the_radios_own_noise_or_echo():
+    tapped = {0: [], 1: []}
+
+    def tap(index):
+        def prepare(channel):
+            channel.tap = AntennaTap(index)
+            channel.on_step.append(lambda received: tapped[index].append(channel.tap.samples))
+
+        return prepare
+
+    echo, _ = run(tone(0.2), prepare=tap(0))
+    _, heard = run(tone(0.2), prepare=tap(1))
+    middle = slice(20_000, COUNT)
+    assert np.std(echo[middle]) > 10 * NOISE_LEVEL > 1000 * np.abs(np.concatenate(tapped[0])).max()
+    clean = np.concatenate(tapped[1])[middle]
+    assert np.std(clean) > 30 * NOISE_LEVEL and np.std(heard[middle] - clean) < 3 * NOISE_LEVEL

@@ -15,6 +15,7 @@ from rodd.sim.channel.hardware import NOISE_LEVEL, Hardware
 from rodd.sim.channel.interference import InterferenceSource, source_of
 from rodd.sim.channel.motion import LIGHT_SPEED, Motion
 from rodd.sim.channel.path import PATH, add_paths
+from rodd.sim.channel.tap import AntennaTap
 from rodd.sim.scenario import MAX_DELAY, MAX_DURATION, ONE_PATH, Event, Scenario, pick
 
 _REACH = 0.8  # Of the sample rate. A carrier further off than this is wholly filtered away.
@@ -50,6 +51,7 @@ class Channel:
         self.step_duration = step_samples / scenario.sample_rate
         self._steps = 0
         self.on_step: list[Callable[[list[NDArray[np.complex64]]], object]] = []  # given what `step` returns
+        self.tap: AntennaTap | None = None
         self._air: NDArray[np.float32] = np.zeros(
             0, np.float32
         )  # kept between steps, since mapping fresh memory is slow
@@ -130,7 +132,7 @@ class Channel:
 
         It is that of a full-scale pulse, and leaves out the phases of the radios' own oscillators.
         """
-        chosen = (self._paths["receiver"] == index) & (self._paths["count"] > 0)
+        chosen = (self._paths["receiver"] == index) & self._paths["count"].astype(bool)
         chosen &= self._senders < len(self.radios)
         paths, senders = self._paths[chosen], self._senders[chosen]
         fading = self._fading_gains[paths["fading"]]
@@ -151,7 +153,12 @@ class Channel:
         noise = np.zeros(len(counts))
         self._fading_gains = gains = self._gains.step()
         senders: list[Hardware | InterferenceSource] = [*self.radios, *self._sources]
-        for sender, paths in zip(senders, self._paths_from, strict=True):
+        sending = list(zip(senders, self._paths_from, strict=True))
+        if tap := self.tap:
+            sending.append(sending.pop(tap.index))  # Its own echo comes last, to be left out.
+        for sender, paths in sending:
+            if tap and sender is self.radios[tap.index]:
+                tap.take(air[tap.index], counts[tap.index])
             steady = sender.leakage, sender.noise_density
             add_paths(air, noise, sender.antenna, *steady, paths, gains, self._gains.spacing)
         return [
