@@ -143,6 +143,8 @@ def test_a_tap_has_what_the_others_send_and_none_of_the_radios_own_noise_or_echo
     echo, _ = run(tone(0.2), prepare=tap(0))
     _, heard = run(tone(0.2), prepare=tap(1))
     middle = slice(20_000, COUNT)
-    assert np.std(echo[middle]) > 10 * NOISE_LEVEL > 1000 * np.abs(np.concatenate(tapped[0])).max()
+    leakage = 10 ** ((40 - 45) / 20) * NOISE_LEVEL  # all that the silent radio emits
+    assert np.std(echo[middle]) > 10 * NOISE_LEVEL
+    assert np.abs(np.concatenate(tapped[0])[middle]) == pytest.approx(leakage, rel=0.5)
     clean = np.concatenate(tapped[1])[middle]
     assert np.std(clean) > 30 * NOISE_LEVEL and np.std(heard[middle] - clean) < 3 * NOISE_LEVEL
