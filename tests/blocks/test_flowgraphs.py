@@ -81,7 +81,7 @@ def test_every_block_is_documented_has_asserts_and_is_used_by_a_tested_flowgraph
             and block["documentation"]
             and (block.get("asserts") or "parameters" not in block)
         )
-        assert f"`{block['label']}`" in (ROOT / "docs/blocks.md").read_text()
+        assert f"`{block['label']}`" in (ROOT / "docs/block-reference.md").read_text()
 
 
 def test_the_headless_loopback_runs(programs, run):

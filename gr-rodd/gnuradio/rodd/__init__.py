@@ -1,4 +1,4 @@
-"""GNU Radio blocks for rapid on-off-division duplex; docs/blocks.md lists their ports.
+"""GNU Radio blocks for rapid on-off-division duplex; docs/block-reference.md lists their ports.
 
 The names in `__all__` are the stable interface.
 """
