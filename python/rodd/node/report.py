@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,17 +69,29 @@ class SuperframeReport:
     @functools.cached_property
     def signals(self) -> NDArray[np.complex128]:
         """[neighbour, frame, slot] Each decoded codeword as it arrived. It is 0 for an unlikely message."""
-        frames, slots = self.slots.shape
-        signals = np.zeros((len(self.addresses), frames, slots), complex)
-        from_centre = np.arange(slots) - (slots - 1) / 2
-        cfo_of = dict(zip(self.superframe.addresses.tolist(), self.superframe.cfos.tolist(), strict=True))
-        for row, address in enumerate(self.addresses.tolist()):
-            gains = np.where(self.confidence[row] > _LIKELY, self.gains[row], 0)
-            symbols = self._modem.symbols(address, self.superframe.first_frame, self.messages[row])
-            signals[row] = gains[:, None] * symbols * np.exp(1j * cfo_of.get(address, 0) * from_centre)
-        return signals
+        return rebuild_signals(self.superframe, self.decoded, self._modem.symbols)
 
     @property
     def residual(self) -> NDArray[np.complex128]:
         """[frame, slot] The slots less all the `signals`, and 0 where they are erased."""
-        return np.where(self.erased, 0, self.slots - self.signals.sum(axis=0))
+        return residual_of(self.superframe, self.signals)
+
+
+def rebuild_signals(
+    superframe: Superframe, decoded: Decoded, symbols: Callable[[int, int, NDArray[np.int64]], NDArray[Any]]
+) -> NDArray[np.complex128]:
+    """[neighbour, frame, slot] Each likely codeword as it arrived. `symbols` is as a modem's."""
+    frames, slots = superframe.values.shape
+    signals = np.zeros((len(decoded.addresses), frames, slots), complex)
+    from_centre = np.arange(slots) - (slots - 1) / 2
+    cfo_of = dict(zip(superframe.addresses.tolist(), superframe.cfos.tolist(), strict=True))
+    for row, address in enumerate(decoded.addresses.tolist()):
+        gains = np.where(decoded.confidence[row] > _LIKELY, decoded.gains[row], 0)
+        sent = symbols(address, superframe.first_frame, decoded.messages[row])
+        signals[row] = gains[:, None] * sent * np.exp(1j * cfo_of.get(address, 0) * from_centre)
+    return signals
+
+
+def residual_of(superframe: Superframe, signals: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """[frame, slot] What those signals leave unexplained, and 0 in the erased slots."""
+    return np.where(superframe.erased, 0, superframe.values - signals.sum(axis=0))

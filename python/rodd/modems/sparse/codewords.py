@@ -1,5 +1,6 @@
 """What fills a data frame: the paper's codewords, unless another `FrameCode` is given."""
 
+import functools
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from rodd.air.content import Spell
 from rodd.codebook import make_book, table_of
 from rodd.profile import Profile
+from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.settings import Settings
 
@@ -32,10 +34,14 @@ class Codewords:
     spell = None
 
     def __init__(self, settings: Settings) -> None:
-        self.profile, self._codebook = settings.profile, settings.codebook
+        self.profile = settings.profile
+        # By address. To make a book of a user's own takes a call for each of its codewords.
+        self.book = functools.lru_cache(2 * MAX_NEIGHBORS)(
+            functools.partial(make_book, settings.codebook, profile=settings.profile)
+        )
 
     def make_decoder(self, settings: Settings) -> SuperframeDecoder:
         return SuperframeDecoder(settings.profile, settings.algorithm, settings.codebook)
 
     def symbols(self, address: int, first_frame: int, messages: NDArray[np.int64]) -> NDArray[Any]:
-        return table_of(make_book(self._codebook, address, self.profile)).codewords(messages)
+        return table_of(self.book(address)).codewords(messages)
