@@ -4,10 +4,11 @@ It runs the real decoder on slot values, which is a hundred times faster than th
 listens while it sends; links have steady gains of random phase, and beacons measure them as on the air.
 """
 
-import argparse
+from functools import partial
 
 import numpy as np
 
+import harness
 from rodd.air.layout import BEACON_WEIGHT
 from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.modems.bursts.bursts import Bursts
@@ -46,40 +47,29 @@ def superframe(bursts: Bursts, snr_db: np.ndarray, rng: np.random.Generator) -> 
 
 def missed(
     schedule: Schedule, profile: Profile, radios: int, snr_db: list[float], superframes: int, seed: int
-) -> tuple[float, float]:
-    """The shares of messages that were not delivered, and that were reported wrongly."""
+) -> float:
+    """The share of messages that were not delivered."""
     bursts, rng = Bursts(schedule, profile), np.random.default_rng(seed)
-    decoder, lost, wrong = BurstDecoder(bursts), [], []
+    decoder, lost = BurstDecoder(bursts), []
     for _ in range(superframes):
         heard, sent = superframe(bursts, rng.uniform(snr_db[0], snr_db[1], radios - 1), rng)
         decoded = decoder.decode(heard)
         lost.append(np.mean(~decoded.reported | (decoded.messages != sent)))
-        wrong.append(np.mean(decoded.reported & (decoded.messages != sent)))
-    return float(np.mean(lost)), float(np.mean(wrong))
+    return float(np.mean(lost))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--profile", type=Profile.parse, default="bench")
-    parser.add_argument("--radios", type=int, nargs="+", default=[2, 4, 8, 12])
-    parser.add_argument(
-        "--snr", type=float, nargs=2, default=[10, 35], help="links are drawn from this range"
-    )
-    parser.add_argument("--superframes", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-    profile, repeats = options.profile, (1, 2, 3, 4, 6, 8, 12, 16)
-    for radios in options.radios:
-        trial = profile, radios, options.snr, options.superframes, options.seed
-        tuned = Aloha.tuned(profile)
-        print(f"\n{radios} radios, % not delivered; {tuned} gives {100 * missed(tuned, *trial)[0]:.2f}")
-        print("repeats  " + "".join(f"{count:7}" for count in repeats))
-        for extra in (0, 1, 2, 4, 8, 14):
-            turns = profile.slots // (shortest_burst(profile.bits) + extra)
-            counts = [count for count in repeats if count <= turns / 2]
-            cells = (f"{100 * missed(Aloha(turns, count), *trial)[0]:7.2f}" for count in counts)
-            print(f"{turns:3} turns" + "".join(cells), flush=True)
+def search(radios, options):
+    profile, repeats = Profile.parse(options.profile), (1, 2, 3, 4, 6, 8, 12, 16)
+    trial = profile, radios, [options.least_db, options.most_db], options.superframes, options.first_seed
+    tuned = Aloha.tuned(profile)
+    yield f"% not delivered among so many radios; {tuned} gives {100 * missed(tuned, *trial):.2f}"
+    yield "repeats  " + "".join(f"{count:7}" for count in repeats)
+    for extra in (0, 1, 2, 4, 8, 14):
+        turns = profile.slots // (shortest_burst(profile.bits) + extra)
+        shares = (missed(Aloha(turns, count), *trial) for count in repeats if count <= turns / 2)
+        yield f"{turns:3} turns" + "".join(f"{100 * share:7.2f}" for share in shares)
 
 
 if __name__ == "__main__":
-    main()
+    crowds = {str(radios): partial(search, radios) for radios in (2, 4, 8, 12)}
+    harness.main(__doc__, crowds, profile="bench", least_db=10, most_db=35, superframes=40, first_seed=1)

@@ -10,20 +10,18 @@ channel does not. Every radio sends without pause. The peer is the mean neighbou
 
 import json
 import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import subprocess
 import sys
 import time
 from collections import Counter
+from functools import partial
 
-import click
 import numpy as np
 
+import harness
 from rodd import Node, Packet
-from rodd.sim.network import Network
-from rodd.sim.scenario import Radio, Scenario, full_mesh
+from rodd.sim import Network
+from rodd.sim.layouts import room
 
 CASES = {"bench": (4, (10.0, 35.0)), "dense": (11, (-7.5, 32.5))}  # neighbours, SNRs
 SETTLE_SECONDS = 6
@@ -43,7 +41,7 @@ class Piped:
     def __init__(self, profile: str) -> None:
         (from_node, its_output), (its_input, to_node) = os.pipe(), os.pipe()
         self._process = subprocess.Popen(
-            [sys.executable, __file__, "--profile", profile, "--serve", str(its_input), str(its_output)],
+            [sys.executable, __file__, "--serve", profile, str(its_input), str(its_output)],
             pass_fds=(its_input, its_output),
             stdout=subprocess.PIPE,
         )
@@ -65,30 +63,6 @@ class Piped:
         return json.loads(self._process.communicate(timeout=60)[0].splitlines()[-1])
 
 
-class TimedNode(Node):
-    cpu = 0.0
-
-    def transmit(self, count):
-        return self._timed(super().transmit, count)
-
-    def receive(self, samples):
-        return self._timed(super().receive, samples)
-
-    def send(self, payload):
-        return self._timed(super().send, payload)
-
-    def _timed(self, method, argument):
-        start = time.thread_time()
-        result = method(argument)
-        self.cpu += time.thread_time() - start
-        return result
-
-
-def resident_mb() -> float:
-    with open("/proc/self/statm") as pages:
-        return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
 def serve(profile: str, receive_from: int, transmit_to: int) -> None:
     """The measured process."""
     import pmt
@@ -103,7 +77,7 @@ def serve(profile: str, receive_from: int, transmit_to: int) -> None:
         for _ in range(QUEUED - status["queued"]):
             application.message_port_pub(pmt.intern("send"), pdu({}, os.urandom(PAYLOAD)))
         if status["time"] >= len(marks) + 1:
-            resident = resident_mb()
+            resident = harness.resident_mb()
             marks.append(
                 {"cpu": time.process_time(), "mb": resident, "neighbors": len(status["neighbors"]), **counts}
             )
@@ -121,13 +95,12 @@ def serve(profile: str, receive_from: int, transmit_to: int) -> None:
     print(json.dumps(marks), flush=True)
 
 
-def measure(profile: str, seconds: int, seed: int) -> bool:
-    neighbors, snr_db = CASES[profile]
+def measure(profile, options):
+    (neighbors, snr_db), seconds = CASES[profile], max(options.seconds, SETTLE_SECONDS + 1)
     addresses = list(range(1, neighbors + 2))
-    radios = tuple(Radio(address, start=0.0) for address in addresses)
-    piped, others = Piped(profile), [TimedNode(address, profile=profile) for address in addresses[1:]]
-    scenario = Scenario(radios, full_mesh(addresses, snr_db), profile=profile)
-    network = Network(scenario, seed, [piped, *others], keep_frames=False)
+    piped, others = Piped(profile), [Node(address, profile=profile) for address in addresses[1:]]
+    scenario = room(len(addresses), snr_db, start=0.0, profile=profile)
+    network = Network(scenario, options.first_seed, [piped, *others], keep_frames=False)
     heard_from_blocks, peer_cpu, peer_mb, phantoms = 0, [], [], set()
     for tenth in range(1, 10 * seconds + 3):
         for node in others:
@@ -140,43 +113,28 @@ def measure(profile: str, seconds: int, seed: int) -> bool:
             heard_from_blocks += (tenth > 10 * SETTLE_SECONDS) * sum(p.source == 1 for _, p in packets)
             packets.clear()
         if tenth % 10 == 0:
-            peer_mb.append(resident_mb())
+            peer_mb.append(harness.resident_mb())
         if tenth in (10 * SETTLE_SECONDS, 10 * seconds):
-            peer_cpu.append(np.mean([node.cpu for node in others]))
+            peer_cpu.append(network.cpu[1:].mean())
     marks = piped.finish()
 
     first, last, span = marks[SETTLE_SECONDS - 1], marks[seconds - 1], seconds - SETTLE_SECONDS
     share, peer = (last["cpu"] - first["cpu"]) / span, (peer_cpu[1] - peer_cpu[0]) / span
     fewest = min(mark["neighbors"] for mark in marks[SETTLE_SECONDS - 1 :])
-    print(
-        f"{profile}: {share:.3f} of a core as blocks, {peer:.3f} as Node ({share / peer:.2f}x), in {span} s\n"
-        f"  at least {fewest} of {neighbors} neighbours known; {last['packets'] - first['packets']} packets "
-        f"received, and {heard_from_blocks} of its own by the neighbours"
-    )
+    yield f"{share:.3f} of a core as blocks, {peer:.3f} as Node ({share / peer:.2f}x), in {span} s"
+    yield f"at least {fewest} of {neighbors} neighbours known, and {len(phantoms)} phantoms in Nodes' tables"
+    yield f"{last['packets'] - first['packets']} packets received, and {heard_from_blocks} of its own arrived"
     since = MEMORY_FROM_SECONDS if seconds > MEMORY_FROM_SECONDS else SETTLE_SECONDS
     growth = last["mb"] - marks[since - 1]["mb"]
-    print(f"  memory {last['mb'] - growth:.1f} MB at {since} s and {last['mb']:.1f} MB at {seconds} s")
-    print(f"  the Nodes and the channel: {peer_mb[since - 1]:.1f} MB and {peer_mb[-1]:.1f} MB")
-    print(f"  phantom neighbours ever in a Node's table: {len(phantoms)}")
+    yield f"memory {last['mb'] - growth:.1f} MB at {since} s and {last['mb']:.1f} MB at {seconds} s"
+    yield f"the Nodes and the channel: {peer_mb[since - 1]:.1f} MB and {peer_mb[-1]:.1f} MB"
     flat = since < MEMORY_FROM_SECONDS or max(growth, peer_mb[-1] - peer_mb[since - 1]) <= MOST_GROWTH_MB
-    return (
-        share <= MOST_RATIO * peer and flat and fewest == neighbors and heard_from_blocks > 0 and not phantoms
-    )
-
-
-@click.command(help=__doc__.split("\n\n")[0])
-@click.option("--profile", "profiles", type=click.Choice(list(CASES)), multiple=True, default=list(CASES))
-@click.option("--seconds", type=click.IntRange(SETTLE_SECONDS + 1), default=20, help="Of air.")
-@click.option("--seed", default=0)
-@click.option("--serve", "pipes", type=(int, int), hidden=True)
-def main(profiles: tuple[str, ...], seconds: int, seed: int, pipes: tuple[int, int] | None) -> None:
-    if pipes:
-        serve(profiles[0], *pipes)
-        return
-    verdicts = [measure(profile, seconds, seed) for profile in profiles]
-    if not all(verdicts):
+    if share > MOST_RATIO * peer or not flat or fewest < neighbors or not heard_from_blocks or phantoms:
         sys.exit(f"Missed: at most {MOST_RATIO} times a Node and flat memory, with every neighbour known.")
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["--serve"]:
+        serve(sys.argv[2], *map(int, sys.argv[3:]))
+    else:
+        harness.main(__doc__, {name: partial(measure, name) for name in CASES}, seconds=20)

@@ -5,18 +5,14 @@
 It takes about an hour of one core. If it is interrupted, the same command resumes it.
 """
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import argparse
 from pathlib import Path
 
+import harness
 from rodd.study.measure.plots import plot_rows
 from rodd.study.measure.points import make_point
 from rodd.study.measure.results import MEASUREMENT
-from rodd.study.measure.simulated import run_simulated
 from rodd.study.results import Results
+from rodd_cli.measure import print_rows
 from rodd_cli.sweeping import sweep_with_progress
 
 AIR = {"snr": (10, 40), "doppler": 5, "rice_factor": 0, "size": 24, "interval": 0.1}
@@ -40,25 +36,14 @@ def point(access, profile, radios, seed):
     )  # fmt: skip
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--results", type=Path, default=Path("comparison.json"))
-    parser.add_argument("--plot", type=Path, default=Path(__file__).parents[1] / "docs/images/comparison.png")
-    parser.add_argument("--seed", type=int, default=9000)
-    parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
-    points = [point(*scheme, count, options.seed) for scheme, counts in RADIOS.items() for count in counts]
-    results = Results(options.results, form=MEASUREMENT)
-    rows = sweep_with_progress(points, results, options.workers, None, run_simulated)
+def compare(options):
+    points = [point(*each, count, options.first_seed) for each, counts in RADIOS.items() for count in counts]
+    rows = sweep_with_progress(points, Results(options.results, MEASUREMENT), options.workers, None)
     plot_rows(rows, options.plot, ["radios", "access", "profile"])
-    for row in rows:
-        lost, low, high = (row[f"undelivered_{name}"] for name in ("rate", "low", "high"))
-        print(
-            f"{row['access']:5} {row['profile']:5} {row['radios']:3}: {1 - lost:.2%} of {row['messages']:,} "
-            f"({1 - high:.1%} to {1 - low:.1%}), {row['wrong']} wrong; a perfect schedule "
-            f"{row['scheduled']:.1%}; age {row['age']:.2f} s, first packet {row['first_packet']:.1f} s"
-        )
+    print_rows(rows, per_link=False)
+    yield f"drew {options.plot}"
 
 
 if __name__ == "__main__":
-    main()
+    plot = Path(__file__).parents[1] / "docs/images/comparison.png"
+    harness.main(__doc__, {"delivered": compare}, results=Path("comparison.json"), plot=plot)

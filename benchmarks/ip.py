@@ -5,15 +5,12 @@ Last, TCP runs one way along chains of one, two and three hops.
 Nothing waits for anything, so run it on an idle computer. It exits with 1 if a target is missed.
 """
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import argparse
 import contextlib
 import itertools
 import json
 import math
+import os
 import re
 import select
 import signal
@@ -30,10 +27,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 
 from emulation import RODD, TIMEOUT, Emulation
+from harness import share
 from namespaces import FORWARD, MovedHost, Namespace, lock
 from real_time import AHEAD, WORST_LAG_MS, cpu_seconds
 from rodd.node import warm_up
-from rodd.study.statistics import wilson_interval
 
 IDLE_PING_SECONDS, LOADED_PING_SECONDS = 0.6, 1.5  # for the slowest reply
 PING_LOSS = 0.05
@@ -172,13 +169,11 @@ def measure_three(options, results):
                     delays[source, members[member].ipv4][heard] = time.monotonic() - sent_at
         for (source, receiver), every in delays.items():
             arrived = {number: delay for number, delay in every.items() if number >= 0}
-            low, high = wilson_interval(len(arrived), count)
             delay = f", median delay {statistics.median(arrived.values()):.2f} s" if arrived else ""
-            text = (
-                f"multicast from {source} at {receiver}: {len(arrived)} of {count} "
-                f"(95% interval {low:.1%} to {high:.1%}){delay}; target {STREAM_DELIVERY:.0%}"
+            text = f"multicast from {source} at {receiver}: {share(len(arrived), count)}{delay}"
+            results.append(
+                verdict(f"{text}; target {STREAM_DELIVERY:.0%}", len(arrived) >= STREAM_DELIVERY * count)
             )
-            results.append(verdict(text, len(arrived) >= STREAM_DELIVERY * count))
             print(f"     and {len(every) - len(arrived)} of the {SETTLING} before those")
 
 

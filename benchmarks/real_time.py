@@ -14,8 +14,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 
 from emulation import RODD, Command, Emulation
+from harness import share
 from rodd.node import warm_up
-from rodd.study.statistics import wilson_interval
 from rodd.units import parse_number
 
 TARGET = 0.99
@@ -116,12 +116,10 @@ def main() -> None:
     sent = sum(direction.sent for direction in directions)
     delivered = sum(len(direction.heard) for direction in directions)
     wrong = sum(direction.wrong for direction in directions)
-    low, high = wilson_interval(delivered, sent)
     print(
         f"{options.duration:g} s at {options.rate}S/s, {PAYLOAD_BYTES}-byte packets, {os.cpu_count()} cores"
     )
-    print(f"delivered {delivered} of {sent}, {delivered / sent:.2%} (95% interval {low:.2%} to {high:.2%})")
-    print(f"wrong {wrong}")
+    print(f"delivered {share(delivered, sent)}; wrong {wrong}")
     if int(emulator.expect(r"(\d+) ms behind")[1]) > WORST_LAG_MS:
         sys.exit("The emulator fell behind the wall clock, so this run was not in real time.")
     sys.exit(int(delivered < TARGET * sent or wrong > 0))

@@ -1,36 +1,33 @@
 """How fast `rodd decode` is against air time, how its memory grows, and whether it matches the live node.
 
-    python benchmarks/recording_speed.py            # speed and memory
-    python benchmarks/recording_speed.py --echoes   # packets decoded beside those received live
+    python benchmarks/recording_speed.py speeds     # speed and memory
+    python benchmarks/recording_speed.py echoes     # packets decoded beside those received live
 
 Speed is air time over the CPU time of the whole command, start-up included.
 """
 
 from __future__ import annotations
 
-import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import soundfile
 
+import harness
 from rodd.capture.decoder import CaptureDecoder
 from rodd.capture.reader import Capture
 from rodd.capture.recording import Recorder
 from rodd.capture.tuner import Tuning, tune
-from rodd.sim.network import Network
-from rodd.sim.scenario import Radio, Scenario, full_mesh
-from rodd.study.statistics import clustered_interval
-
-Packets = set[tuple[int, bytes]]
+from rodd.sim import Network
+from rodd.sim.layouts import room
+from rodd.sim.scenario import Radio
 
 RTL_RATE, RTL_TUNING = 2.4e6, 1e5
 # A child's peak memory starts at its parent's, so a small go-between starts the command.
@@ -44,19 +41,19 @@ print([packets.count(b"\\n"), used.ru_utime + used.ru_stime, used.ru_maxrss / 10
 """
 
 
-def simulate(path: Path, seconds: float, seed: int, echo_db: float, radios: int, profile: str) -> Packets:
+def recorder(path, profile, address=1, **options):
+    settings = {"sample_rate": 1e6, "carrier": 915e6, "profile": profile, "address": address}
+    return Recorder(path, **settings, wait=True, overwrite=True, **options)
+
+
+def simulate(path, seconds, seed, echo_db, radios, profile, size=24):
     """Record radio 1 while all send without pause; returns what it received live."""
-    addresses = list(range(1, radios + 1))
-    members = (Radio(1, start=0.0, echo_db=echo_db), *map(Radio, addresses[1:]))
-    network = Network(Scenario(members, full_mesh(addresses), profile=profile), seed, keep_frames=False)
-    settings = {"sample_rate": 1e6, "carrier": 915e6, "profile": profile, "address": 1}
-    with Recorder(path, **settings, compact=True, wait=True, overwrite=True) as recorder:
-        receive = network.nodes[0].receive
-        network.nodes[0].receive = lambda samples: recorder.write(samples) or receive(samples)
-        for node in network.nodes:
-            for number in range(round(15 * seconds)):
-                node.send(f"packet {number}".encode().ljust(24))
-        network.run(seconds)
+    scenario = room(radios, profile=profile)
+    members = Radio(1, start=0.0, echo_db=echo_db), *scenario.radios[1:]
+    network = Network(replace(scenario, radios=members), seed, keep_frames=False)
+    network.keep_busy(size)
+    with recorder(path, profile, compact=True) as recording:
+        network.run(seconds, lambda: recording.write(network.heard[0]))
     return {(packet.source, packet.payload) for _, packet in network.packets[0]}
 
 
@@ -81,78 +78,60 @@ def write_noise(path: Path, seconds: float) -> None:
 
 
 def measure(path: Path, *options: object) -> list[float]:
-    """With "-" among the options, the file is piped in."""
+    """Packets, CPU seconds and peak MB of `rodd decode`. With "-" in the options, the file is piped in."""
     piped, named = (path, []) if "-" in options else ("", [path])
     decode = [sys.executable, "-m", "rodd_cli", "decode", *named, *options]
     command = list(map(str, [sys.executable, "-c", MEASURE, piped, *decode]))
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def speeds(folder: Path, seconds: float, seed: int) -> None:
+def speeds(folder, options):
+    seconds, seed = options.seconds, options.first_seed
     simulate(folder / "bench", seconds, seed, 40, 5, "bench")
     simulate(folder / "dense", seconds, seed, 40, 12, "dense")
+    simulate(folder / "wide", seconds, seed, 40, 4, "wide", size=500)
     as_rtl_sdr(folder / "bench", folder / "rtl.cu8")
     as_wav(folder / "bench", folder / "bench.wav")
     write_noise(folder / "noise.cu8", seconds)
+    noise = folder / "noise.cu8", "-", "--rate", RTL_RATE
     cases = {
         "own recording, bench, 5 radios": [folder / "bench.sigmf-data"],
         "own recording, dense, 12 radios": [folder / "dense.sigmf-data"],
+        "own recording, wide, 4 radios": [folder / "wide.sigmf-data"],
         "24-bit WAV, 1 MS/s": [folder / "bench.wav", "--ignore-length"],
         "raw cu8, 2.4 MS/s, 100 kHz off": [folder / "rtl.cu8", "--rate", RTL_RATE],
         "the same through a pipe": [folder / "rtl.cu8", "-", "--rate", RTL_RATE],
-        "a pipe of only noise": [folder / "noise.cu8", "-", "--rate", RTL_RATE],
-        "the same with --freq": [
-            folder / "noise.cu8",
-            "-",
-            "--rate",
-            RTL_RATE,
-            "--freq=915M",
-            "--center=915M",
-        ],
+        "a pipe of only noise": noise,
+        "the same with --freq": [*noise, "--freq=915M", "--center=915M"],
     }
     measure(folder / "bench")  # Any compiling happens here.
-    print(f"{'':32} packets  x air time  MB at {seconds / 5:g} s  MB at {seconds:g} s")
+    yield f"{'':32} packets  x air time  MB at {seconds / 5:g} s  MB at {seconds:g} s"
     whole = {name: measure(*arguments) for name, arguments in cases.items()}
     for path in {arguments[0] for arguments in cases.values()}:
         os.truncate(path, path.stat().st_size // 5)
     for name, (packets, cpu, memory) in whole.items():
-        print(f"{name:32} {packets:7} {seconds / cpu:11.1f} {measure(*cases[name])[2]:10.0f} {memory:11.0f}")
+        yield f"{name:32} {packets:7} {seconds / cpu:11.1f} {measure(*cases[name])[2]:10.0f} {memory:11.0f}"
 
 
-def echoes(folder: Path, runs: int, seed: int) -> None:
-    print("echo dB   live  not decoded (95% interval)  decoded, not live  not decoded with --listen")
+def echoes(folder, options):
     for echo_db in (30, 50, 60, 70):
         rows = []
-        for run in range(runs):
-            live = simulate(folder / "run", 3.0, seed + 1000 * echo_db + run, echo_db, 4, "bench")
+        for seed in options.seed_range():
+            live = simulate(folder / "run", 3.0, seed + 1000 * echo_db, echo_db, 4, "bench")
             own, plain = (decoded(folder / "run", listen) for listen in (False, True))
             rows.append((len(live), len(live - own), len(own - live), len(live - plain)))
-        low, high = clustered_interval([row[1] for row in rows], [row[0] for row in rows])
-        counts = np.sum(rows, axis=0)
-        print(
-            f"{echo_db:7} {counts[0]:6} {counts[1]:8} ({low:6.2%}-{high:6.2%}) {counts[2]:19} {counts[3]:26}"
-        )
+        live, missed, extra, listening = zip(*rows, strict=True)
+        yield f"{echo_db} dB: not decoded, {harness.rate(missed, live)}; with --listen, {sum(listening)}"
+        yield f"{echo_db} dB: decoded but not live, {sum(extra)}"
 
 
-def decoded(path: Path, listen: bool) -> Packets:
+def decoded(path: Path, listen: bool) -> set[tuple[int, bytes]]:
     with Capture(path) as capture:
         network = replace(capture.network, own_address=None) if listen else None
         return {(heard.packet.source, heard.packet.payload) for heard in CaptureDecoder(capture, network)}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--echoes", action="store_true", help="compare with the live node instead")
-    parser.add_argument("--seconds", type=float, default=30.0, help="of air in each file")
-    parser.add_argument("--runs", type=int, default=8, help="at each echo level")
-    parser.add_argument("--seed", type=int, default=100)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        if options.echoes:
-            echoes(Path(folder), options.runs, options.seed)
-        else:
-            speeds(Path(folder), options.seconds, options.seed)
-
-
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        parts = {part.__name__: partial(part, Path(scratch)) for part in (speeds, echoes)}
+        harness.main(__doc__, parts, seconds=30.0, seeds=8, first_seed=100)

@@ -8,16 +8,14 @@
 `peer` needs `pip install ldpc`.
 """
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-import argparse
 import time
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 
+import harness
+from harness import share
 from rodd import Node
 from rodd.modems.outflow import Outflow
 from rodd.modems.wide import ofdm
@@ -28,13 +26,6 @@ from rodd.modems.wide.frame import Frame, back_off_of, capacity
 from rodd.modems.wide.lanes import LANES
 from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.packets import SEQUENCES, Fragmenter, Reassembler
-from rodd.study.statistics import wilson_interval
-from rodd.wiring import wiring_of
-
-
-def share(count, total):
-    low, high = wilson_interval(count, total)
-    return f"{count}/{total} ({low:.1%} to {high:.1%})"
 
 
 def parity_checks(lift, rows=ldpc.ROWS):
@@ -117,7 +108,7 @@ def shapes(rng, trials):
 
 def wrong(rng, trials, lanes=6, size=6):
     """Short packets, so that a run holds many, at SNRs where about half of the frames fail."""
-    link = wiring_of(Node(5, profile="wide")).link
+    link = Node(5, profile="wide").link
     fragmenter, reassembler, offered = Fragmenter(5, Outflow(link)), Reassembler(5), 0
     frames = lost = wrong_frames = receptions = wrong_packets = 0
     while receptions < 5000 * trials:
@@ -139,18 +130,10 @@ def wrong(rng, trials, lanes=6, size=6):
     yield f"{receptions:,} packets: {wrong_packets} wrong"
 
 
-def main():
-    parts = {part.__name__: part for part in (peer, rates, shapes, wrong)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=8000)
-    options = parser.parse_args()
-    rng = np.random.default_rng(options.seed)
-    is_lost(rng, 1, 0, 0)  # Loads the kernels before any timing.
-    for line in parts[options.part](rng, options.trials):
-        print(line, flush=True)
+def run(part, options):
+    return part(np.random.default_rng(options.first_seed), options.trials)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: partial(run, part) for part in (peer, rates, shapes, wrong)}
+    harness.main(__doc__, parts, trials=200, first_seed=8000)

@@ -4,8 +4,7 @@ Run: .venv/bin/python examples/bare_messages.py
 """
 
 import rodd
-from rodd.sim.network import Network
-from rodd.sim.scenario_file import load_scenario
+from rodd.sim import Network, load_scenario
 
 scenario = load_scenario("bench")
 nodes = [rodd.FrameNode(address) for address in scenario.addresses]

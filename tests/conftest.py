@@ -1,13 +1,9 @@
 import gc
 import os
 import signal
-import sys
-from pathlib import Path
 
 # Tests run side by side; BLAS thread pools would only fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# The air tests run a few seeds of the trials that the benchmarks run many of.
-sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 from hypothesis import settings
 

@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.table import Table
 
 from rodd.decode.decoder import ALGORITHMS
 from rodd.errors import InputError, real_number, whole_number
@@ -25,10 +23,9 @@ from rodd.study.measure.on_radios import WAIT_SECONDS, run_on_radios
 from rodd.study.measure.points import Point, make_points
 from rodd.study.measure.results import MEASUREMENT, flat_rows, shared_settings, varied
 from rodd.study.measure.scenarios import ROOM, ROOM_RADIOS, check_setting
-from rodd.study.measure.simulated import run_simulated
 from rodd.study.ranges import parse_values
 from rodd.study.results import Results, write_csv
-from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
+from rodd.study.rows import RATES, UNDELIVERED_RATES, Row
 from rodd.units import parse_number
 from rodd_cli.options import NUMBER, Parsed
 from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
@@ -37,7 +34,9 @@ from rodd_cli.sweeping import (
     VALUES,
     check_outputs,
     names_or_own,
+    output_options,
     percent,
+    print_table,
     rate_cells,
     sweep_with_progress,
     swept,
@@ -75,15 +74,12 @@ def _accesses(text: str) -> list[str]:
 @click.argument("logs", nargs=-1, type=click.Path(path_type=Path))
 @swept(
     "--scenario",
-    default=None,
     kind=Parsed("names", lambda text: [text] if Path(text).is_file() else re.split(r"\s*,\s*", text)),
     help=f"{ROOM}, {', '.join(shipped_scenarios())} or a TOML file.  [default: {ROOM}]",
 )
-@swept("--radios", default=None, help=f"How many.  [default: all; {ROOM_RADIOS} in the {ROOM}]")
-@swept(
-    "--snr", default=None, kind=Parsed("values", _spreads), help="Of every link, in dB; 10..35 draws each."
-)
-@swept("--doppler", default=None, help="Of every link, in Hz.")
+@swept("--radios", help=f"How many.  [default: all; {ROOM_RADIOS} in the {ROOM}]")
+@swept("--snr", kind=Parsed("values", _spreads), help="Of every link, in dB; 10..35 draws each.")
+@swept("--doppler", help="Of every link, in Hz.")
 @click.option(
     "--set",
     "settings",
@@ -91,44 +87,35 @@ def _accesses(text: str) -> list[str]:
     multiple=True,
     help="Any other scenario setting, such as rice_factor=0,10 or radio.drift=0:2:1.",
 )
-@swept("--profile", default=None, kind=Parsed("names", _profiles), help="[default: the scenario's, or bench]")
-@swept(
-    "--access", default=None, kind=Parsed("names", _accesses), help="rodd, aloha or tdma.  [default: rodd]"
-)
+@swept("--profile", kind=Parsed("names", _profiles), help="[default: the scenario's, or bench]")
+@swept("--access", kind=Parsed("names", _accesses), help="rodd, aloha or tdma.  [default: rodd]")
 @swept(
     "--algorithm",
     "--decoder",
     "algorithm",
-    default=None,
     kind=names_or_own(ALGORITHMS),
     help=f"{', '.join(ALGORITHMS)}, or your own as file.py:Name or module:Name.  [default: bp]",
 )
-@swept("--codebook", default=None, kind=names_or_own((_OWN_CODEBOOK,)), help=f"{_OWN_CODEBOOK}, or your own.")
+@swept("--codebook", kind=names_or_own((_OWN_CODEBOOK,)), help=f"{_OWN_CODEBOOK}, or your own.")
+@swept("--size", help=f"Send packets of this many bytes.  [default with --interval: {defaults.SIZE}]")
 @swept(
-    "--size",
-    default=None,
-    help=f"Send packets of this many bytes.  [default with --interval: {defaults.SIZE}]",
+    "--interval",
+    help=f"Seconds between them, or 0 for no pause.  [default with --size: {defaults.INTERVAL:g}]",
 )
-@swept(
-    "--interval", default=None, help=f"Seconds between them.  [default with --size: {defaults.INTERVAL:g}]"
-)
-@swept(
-    "--sample", default=None, help="Decode packets at only this many radios, to save time.  [default: all]"
-)
-@swept("--tx-gain", default=None, help="In dB. Simulated SNRs hold at the default.  [default: -30]")
-@swept("--trials", default=None, help=f"Repeats of each point.  [default: {defaults.TRIALS}]")
-@swept("--seconds", default=None, help=f"Of air counted in each trial.  [default: {defaults.SECONDS:g}]")
+@swept("--sample", help="Decode packets at only this many radios, to save time.  [default: all]")
+@swept("--tx-gain", help="In dB. Simulated SNRs hold at the default.  [default: -30]")
+@swept("--trials", help=f"Repeats of each point.  [default: {defaults.TRIALS}]")
+@swept("--seconds", help=f"Of air counted in each trial.  [default: {defaults.SECONDS:g}]")
 @swept(
     "--settle",
-    default=None,
     help=f"Seconds before counting.  [default: until locked, at most {defaults.SETTLE_SIMULATED:g}; "
     f"{defaults.SETTLE_RADIOS:g} on radios]",
 )
-@swept("--seed", default=None, help="Of simulated air.  [default: 1]")
+@swept("--seed", help="Of simulated air.  [default: 1]")
 @click.option("--uri", "uris", multiple=True, help="Transmit on this radio; repeat it for each.")
-@swept("--freq", "carrier", default=None, help="The frequency, such as 915M. Radios need it.")
-@swept("--rate", "sample_rate", default=None, help="Samples a second.  [default: the scenario's, or 1M]")
-@swept("--rx-gain", default=None, help="Of radios, in dB.  [default: 40]")
+@swept("--freq", "carrier", help="The frequency, such as 915M. Radios need it.")
+@swept("--rate", "sample_rate", help="Samples a second.  [default: the scenario's, or 1M]")
+@swept("--rx-gain", help="Of radios, in dB.  [default: 40]")
 @click.option("--address", type=VALUES, help="Of each --uri, from 1 to --radios.  [default: 1, 2, ...]")
 @click.option("--log", "log_path", type=FILE, help="Write these radios' log, to score with other computers'.")
 @click.option(
@@ -137,11 +124,8 @@ def _accesses(text: str) -> list[str]:
     help=f"Seconds for radios to find each other.  [default: {WAIT_SECONDS:g}; no limit if some are away]",
 )
 @worker_options
-@click.option("--results", "results_path", type=FILE, help="Keep finished points here, and resume from them.")
 @click.option("--per-link", is_flag=True, help="Show each link in the table too.")
-@click.option("--json", "as_json", is_flag=True, help="Print a list of rows instead of a table.")
-@click.option("--csv", "csv_path", type=FILE, help="Also write each point and link as CSV.")
-@click.option("--plot", "plot_path", type=FILE, help="Also draw them, as .png, .pdf or .svg.")
+@output_options
 def command(
     logs: tuple[Path, ...],
     settings: tuple[tuple[str, list[Any]], ...],
@@ -168,6 +152,7 @@ def command(
     \b
     rodd measure --access rodd,aloha,tdma --radios 2:6:2 --plot access.png
     rodd measure --profile crowd --radios 8,16 --size 24 --interval 0.1
+    rodd measure --profile wide --size 500 --interval 0
     rodd measure --uri ip:192.168.2.1 --uri ip:192.168.3.1 --freq 915M --tx-gain -50:-30:10
     rodd measure one.log two.log --csv links.csv
     """
@@ -189,7 +174,7 @@ def command(
     elif not uris:
         if for_radios:
             raise click.UsageError("--address, --log and --wait go with --uri")
-        rows = sweep_with_progress(make_points(values), results, workers, scheduler, run_simulated)
+        rows = sweep_with_progress(make_points(values), results, workers, scheduler)
     else:
         if for_workers or "scenario" in values or "seed" in values:
             raise click.UsageError("--scenario, --seed, --workers and --scheduler are for simulated air")
@@ -257,7 +242,7 @@ def _report(
     if as_json:
         click.echo(json.dumps(rows, indent=2))
     else:
-        _print_table(rows, per_link)
+        print_rows(rows, per_link)
     if csv_path:
         write_csv(flat_rows(rows), csv_path)
     if plot_path:
@@ -276,23 +261,18 @@ def _report(
         )
 
 
-def _print_table(rows: list[Row], per_link: bool) -> None:
+def print_rows(rows: list[Row], per_link: bool) -> None:
     names = varied(rows)
-    table = Table(box=None, pad_edge=False)
     figures = _packet_figures if all(row["size"] for row in rows) else _message_figures
-    for name in (*names, *(("link", "SNR") if per_link else ()), *(name for name, _ in figures(rows[0]))):
-        table.add_column(name, justify="right")
-    for row in flat_rows(rows) if per_link else rows:
+
+    def cells(row: Row) -> list[tuple[str, Any]]:
         link = f"{row['sender']} -> {row['receiver']}" if row.get("sender") else "all"
-        cells = [
-            *(row[name] for name in names),
-            *((link, _with_unit(row["snr_db"], 1, "dB")) if per_link else ()),
-            *(cell for _, cell in figures(row)),
-        ]
-        table.add_row(*map(format_value, cells))
+        of_link = [("link", link), ("SNR", _with_unit(row["snr_db"], 1, "dB"))] if per_link else []
+        return [*((name, row[name]) for name in names), *of_link, *figures(row)]
+
+    lines = [cells(row) for row in (flat_rows(rows) if per_link else rows)]
     click.echo(shared_settings(rows))
-    # Wide enough that no figure is ever cut short to fit.
-    Console(width=400, highlight=False, markup=False, emoji=False).print(table)
+    print_table([heading for heading, _ in lines[0]], ([cell for _, cell in line] for line in lines))
 
 
 def _rate(heading: str, rates: Iterable[float | None]) -> Iterable[tuple[str, Any]]:
@@ -321,6 +301,7 @@ def _packet_figures(row: Row) -> list[tuple[str, Any]]:
             (name.replace("_", " "), _with_unit(row[name], 1e3, "ms"))
             for name in ("delay", "age", "first_packet")
         ),
+        ("goodput", _with_unit(row["goodput"], 1, "bit/s")),
     ]
 
 

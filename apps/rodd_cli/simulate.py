@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.table import Table
 
 from rodd.decode.decoder import ALGORITHMS
 from rodd.plugins import FORMS
@@ -18,11 +16,12 @@ from rodd.study.paper.network import EDGES, PLACEMENTS
 from rodd.study.paper.points import SCHEMES, make_grid
 from rodd.study.paper.results import PARAMETERS, SWEEP
 from rodd.study.results import Results, write_csv
-from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
+from rodd.study.rows import RATES, UNDELIVERED_RATES, Row
 from rodd_cli.sweeping import (
-    FILE,
     check_outputs,
     names_or_own,
+    output_options,
+    print_table,
     rate_cells,
     sweep_with_progress,
     swept,
@@ -40,7 +39,7 @@ from rodd_cli.sweeping import (
 )
 @swept("--bits", default="5", help="Bits in a message (l).")
 @swept("--slots", default="280", help="Symbols in a frame, or in a random-access period (M).")
-@swept("--duty", default=None, help="Share of on-slots (q), or ALOHA's p.  [default: 1/(c+1)]")
+@swept("--duty", help="Share of on-slots (q), or ALOHA's p.  [default: 1/(c+1)]")
 @swept("--nodes", default="1000", help="Nodes on the square.")
 @swept("--side", default="500", help="Side of the square, in metres.")
 @swept("--exponent", default="4", help="Path-loss exponent (alpha).")
@@ -50,7 +49,6 @@ from rodd_cli.sweeping import (
 @swept("--edges", default="open", kind=words(EDGES), help="open, or wrapped to remove the edge effect.")
 @swept(
     "--codebook",
-    default=None,
     kind=names_or_own(CODEBOOK_KINDS),
     help=f"structured, independent, or your own as {FORMS}.  "
     "[default: independent for algorithm1, else structured]",
@@ -64,17 +62,14 @@ from rodd_cli.sweeping import (
     help=f"The decoder of the rodd schemes: bp, algorithm1, or your own as {FORMS}.",
 )
 @swept("--learning", default="20", help="Frames that rodd-tracked hears before the one that is scored.")
-@swept("--rounds", default=None, help="Decoder rounds (T).  [default: the decoder's; 16 for algorithm1]")
+@swept("--rounds", help="Decoder rounds (T).  [default: the decoder's; 16 for algorithm1]")
 @swept("--sinr-threshold", default="3.5", help="SINR that a random-access packet needs, as a ratio (delta).")
-@swept("--id-bits", default=None, help="Bits that name a packet's sender.  [default: log2(c), rounded up]")
+@swept("--id-bits", help="Bits that name a packet's sender.  [default: log2(c), rounded up]")
 @swept("--links", "min_links", default="50000", help="Stop a point at this many links.")
 @swept("--errors", "max_misses", default="2000", help="Or sooner, at this many misses; 0 for never.")
 @swept("--seed", default="1", help="One seed gives the same numbers on any number of workers.")
 @worker_options
-@click.option("--results", "results_path", type=FILE, help="Keep finished points here, and resume from them.")
-@click.option("--json", "as_json", is_flag=True, help="Print a list of rows instead of a table.")
-@click.option("--csv", "csv_path", type=FILE, help="Also write the rows as CSV.")
-@click.option("--plot", "plot_path", type=FILE, help="Also draw them, as .png, .pdf or .svg.")
+@output_options
 def command(
     workers: int | None,
     scheduler: str | None,
@@ -120,13 +115,10 @@ def command(
 
 
 def _print_table(rows: Sequence[Row], parameters: Sequence[str]) -> None:
-    table = Table(box=None, pad_edge=False)
-    for name in (*parameters, "miss rate", "95% interval", "misses", "links", "undelivered", "95% interval"):
-        table.add_column(name, justify="left" if name in ("scheme", "algorithm", "codebook") else "right")
-    for row in rows:
+    def cells(row: Row) -> list[Any]:
         missed = rate_cells(*(row[name] if row["links"] or name == "miss_rate" else None for name in RATES))
         undelivered = rate_cells(*(row[name] for name in UNDELIVERED_RATES))
-        cells = [*(row[name] for name in parameters), *missed, row["misses"], row["links"], *undelivered]
-        table.add_row(*map(format_value, cells))
-    # Wide enough that no figure is ever cut short to fit.
-    Console(width=400, highlight=False).print(table)
+        return [*(row[name] for name in parameters), *missed, row["misses"], row["links"], *undelivered]
+
+    figures = "miss rate", "95% interval", "misses", "links", "undelivered", "95% interval"
+    print_table([*parameters, *figures], map(cells, rows), left=("scheme", "algorithm", "codebook"))

@@ -6,20 +6,21 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
 
 from rodd.errors import InputError
 from rodd.plugins import choose
 from rodd.study.paper.network import one_of
 from rodd.study.ranges import parse_values
 from rodd.study.results import HasParameters, Results
-from rodd.study.rows import Row
+from rodd.study.rows import Row, format_value
 from rodd.study.sweep import run_sweep
 from rodd_cli.options import Parsed
 
@@ -51,7 +52,7 @@ def names_or_own(built_in: tuple[str, ...]) -> Parsed:
     return Parsed("names", parse)
 
 
-def swept(*names: str, default: str | None, help: str, kind: Parsed = VALUES) -> Callable[[Any], Any]:
+def swept(*names: str, help: str, default: str = "", kind: Parsed = VALUES) -> Callable[[Any], Any]:
     return click.option(*names, type=kind, multiple=True, default=[default] if default else [], help=help)
 
 
@@ -61,6 +62,27 @@ def worker_options(function: Callable[..., None]) -> Callable[..., None]:
         function
     )
     return click.option("--workers", type=int, help="Processes to use.  [default: all cores]")(function)
+
+
+def output_options(function: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--plot", "plot_path", type=FILE, help="Also draw them, as .png, .pdf or .svg."),
+        click.option("--csv", "csv_path", type=FILE, help="Also write the rows as CSV."),
+        click.option("--json", "as_json", is_flag=True, help="Print a list of rows instead of a table."),
+        click.option("--results", "results_path", type=FILE, help="Keep finished points here, and resume."),
+    ):
+        function = option(function)
+    return function
+
+
+def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]], left: Sequence[str] = ()) -> None:
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="left" if heading in left else "right")
+    for cells in rows:
+        table.add_row(*map(format_value, cells))
+    # Wide enough that no figure is ever cut short to fit.
+    Console(width=400, highlight=False, markup=False, emoji=False).print(table)
 
 
 def sweep_with_progress(

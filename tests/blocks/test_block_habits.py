@@ -149,7 +149,7 @@ def test_a_new_load_changes_the_rate_of_offers_from_then_on():
     def offered_by(time):
         truth = {"time": time, "sample_rate": 1e6, "addresses": np.array([1, 2]), "latency": np.zeros(2)}
         traffic._advance(_pmts.encode({**truth, "in_range": ~np.eye(2, dtype=bool)}))
-        return traffic._referee.ledger.offered(1)
+        return traffic._scorer.offered(1)
 
     first = offered_by(100.0)
     traffic.set_load(0.2)

@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from building import building
 from link_air import Air, chain, room
 from link_helpers import KEY, OTHER_KEY, lone_link
 from rodd import InputError, Receipt
@@ -19,6 +18,7 @@ from rodd.link.inbox import Inbox
 from rodd.link.medium import MAX_DATA, Incoming
 from rodd.link.neighbors import Neighbors
 from rodd.link.settings import LinkSettings
+from rodd.sim.layouts import building
 
 ADDRESSES, NUMBERS, MASKS = st.integers(1, 4), st.integers(0, 70) | st.just(2**40 - 1), st.integers(0, 0xFFFF)
 LISTS = st.lists(ADDRESSES, max_size=3).map(tuple)
@@ -420,7 +420,10 @@ def test_a_slow_fade_or_a_single_loss_hardly_moves_a_links_level():
 
 
 def test_a_building_is_flooded_with_under_60_percent_of_the_transmissions():
-    air, count = Air(building(0), loss=0.001, pace=520, hops=8), 30
+    air, count = (
+        Air({link.between: link.snr_db for link in building(0).links}, loss=0.001, pace=520, hops=8),
+        30,
+    )
     air.fading = 2
     air.run(9)
     air.sent.clear()

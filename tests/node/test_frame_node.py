@@ -8,7 +8,7 @@ import pytest
 from rodd import FrameNode, InputError, Node, QueueFullError
 from rodd.modems.sparse.modem import SparseModem
 from rodd.modems.table import MODEMS
-from rodd.sim.ledger import Ledger, Tally
+from rodd.sim.ledger import Tally
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Radio, Scenario, full_mesh
 
@@ -132,16 +132,6 @@ def test_an_unchanged_or_bad_setting_leaves_the_link_alone():
         with pytest.raises(InputError, match=name):
             node.change(**{name: value})
     assert node.locked and node.settings.carrier == 915e6
-
-
-def test_the_ledger_counts_by_when_a_thing_was_offered():
-    ledger = Ledger()
-    for time, content in enumerate(["a", "b", None, "d"]):
-        ledger.offer(1, time, content)
-    for content in ("b", "b", "d", "never sent"):
-        ledger.hear((1, 2), 9, content)
-    assert (ledger.tally((1, 2), 0, 3), ledger.tally((1, 2), 3, 10)) == (Tally(3, 1, 0), Tally(1, 1, 1))
-    assert ledger.tally((1, 3), 0, 10) == Tally(4, 0, 0)
 
 
 def test_rounding_does_not_change_a_radios_random_choices():

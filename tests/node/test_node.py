@@ -6,15 +6,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from air_trials import BusyNetwork, mesh
 from rodd import InputError, Node
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.receive.receiver import Receiver
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.tracking import SuperframeDecoder
+from rodd.sim.layouts import room
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario, full_mesh
+from rodd.study.measure.locking import BusyNetwork
 from signals import transmitter_of
+
+
+def busy_network(*arguments):
+    network = Network(*arguments)
+    network.keep_busy()
+    return network
 
 
 def in_chunks(samples, sizes):
@@ -34,15 +41,13 @@ def listen(chunks, **settings):
 @pytest.fixture(scope="module")
 def capture():
     """1.1 s of what a listener hears of two busy radios, and the payloads that they offered."""
-    scenario = mesh(3, 1)
-    nodes = [Node(scenario.addresses[0]), Node(scenario.addresses[1]), Node(None)]
-    network = BusyNetwork(scenario, 1, nodes)
-    network.idle.add(2)
-    network.wait(0, lambda: nodes[0].locked and nodes[1].locked)
-    parts = []
-    nodes[2].receive = lambda samples: parts.append(samples) or []
-    network.run(network.time + 1.1)
-    return np.concatenate(parts), {payload for log in network.offered for _, payload in log}
+    nodes, offered, parts = [Node(4660), Node(22136), Node(None)], [], []
+    for node in nodes[:2]:
+        node.on_queued(offered.append)
+    network = busy_network(room(3), 1, nodes)
+    network.run(20, lambda: nodes[0].locked and nodes[1].locked)
+    network.run(network.time + 1.1, lambda: parts.append(network.heard[2]))
+    return np.concatenate(parts), set(offered)
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +140,7 @@ def test_single_messages_between_silences_are_reported():
 
 def test_garbage_in_a_radios_own_on_slots_changes_nothing():
     def heard(garbage):
-        network = BusyNetwork(mesh(3, 2, ideal=True), 2)
+        network = busy_network(room(3, ideal=True), 2)
         rng = np.random.default_rng(0)
 
         modem = network.nodes[0]._modem
@@ -180,7 +185,7 @@ def test_a_lone_radio_reaches_a_listener_only_when_told_to():
 
 
 def test_given_neighbours_are_the_only_ones_decoded():
-    network = BusyNetwork(
+    network = busy_network(
         Scenario(tuple(map(Radio, (1, 2, 3))), full_mesh([1, 2, 3], 20)), 5, [Node(1, [2]), Node(2), Node(3)]
     )
     network.run(2.5)
@@ -192,7 +197,7 @@ def test_given_neighbours_are_the_only_ones_decoded():
 def test_two_radios_with_one_address_produce_a_warning_that_names_it(start, caplog):
     scenario = Scenario(tuple(Radio(address, start) for address in (1, 2, 3)), full_mesh([1, 2, 3]))
     nodes = [Node(77), Node(77), Node(3)]
-    network = BusyNetwork(scenario, 6, nodes)
+    network = busy_network(scenario, 6, nodes)
     with caplog.at_level(logging.WARNING, "rodd"):
         network.run(5.0, lambda: caplog.text)
         network.run(8.0, lambda: network.packets[2])
@@ -204,7 +209,7 @@ def test_two_radios_with_one_address_produce_a_warning_that_names_it(start, capl
 
 def test_a_radio_without_an_echo_says_so_and_still_listens():
     scenario = Scenario((Radio(1, 0, echo_db=-60), Radio(2, 0), Radio(3, 0)), full_mesh([1, 2, 3]))
-    network = BusyNetwork(scenario, 7)
+    network = busy_network(scenario, 7)
     network.run(3.3)
     status = network.nodes[0].status()
     assert not status.locked
@@ -227,11 +232,10 @@ def test_a_packet_cut_by_an_underrun_is_sent_again():
     [("bits=5,slots=60,duty=0.2", 521e3), ("bits=8,slots=200,duty=0.1,codebook=independent", 2e6)],
 )
 def test_other_profiles_and_rates_work_on_the_air(profile, sample_rate):
-    nodes_and_links = mesh(2, 9, (0.0, 0.1), profile=profile, sample_rate=sample_rate)
-    network = BusyNetwork(nodes_and_links, 9, payload_bytes=8)
-    assert network.wait(network.last_start) < 5
-    frames = network.measure(network.time, network.time + 0.4)
-    assert frames.missed <= 0.01 * frames.expected > 0
+    network = BusyNetwork(room(2, start=(0.0, 0.1), profile=profile, sample_rate=sample_rate), 9, size=8)
+    assert network.locking < 5
+    frames = network.frames(network.time, network.time + 0.4)
+    assert frames.undelivered <= 0.01 * frames.expected > 0
 
 
 def test_bad_arguments_name_their_cause():

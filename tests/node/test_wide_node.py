@@ -1,18 +1,18 @@
 """Whole nodes on the wide profile, on the impaired channel."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from rich.console import Console
 
 import rodd
-import wide
-import wide_trials
+from measuring import measured
 from rodd.air.layout import layout_of
 from rodd.console.table import status_table
+from rodd.sim.layouts import graded_room
 from rodd.sim.network import Network
 from rodd.sim.scenario import Event, Link, Radio, Scenario
+from rodd.study.measure.points import make_point
+from rodd.study.measure.trials import SimulatedTrial
 
 
 def radios(count):
@@ -29,11 +29,8 @@ def keep_busy(*nodes):
 
 
 def test_four_radios_pass_their_target():
-    run = wide_trials.run(wide.AIR["four"], seed=1, seconds=1)
-    assert run.slowest.rate > 80e3 and run.wrong == 0
-    assert sum(link.delivered for link in run.links.values()) > 0.99 * sum(
-        link.sent for link in run.links.values()
-    )
+    row = measured(graded_room(4, 20, 35), profile="wide", size=500, seconds=1)
+    assert row["slowest_goodput"] > 80e3 and row["wrong"] == 0 and row["undelivered_rate"] < 0.01
 
 
 def test_packets_queued_before_lock_arrive_at_5_db_and_both_ends_show_the_rate():
@@ -73,12 +70,12 @@ def test_a_weak_neighbour_slows_only_the_radio_that_lets_it():
 def test_a_radio_measures_every_frame_of_a_busy_neighbour_and_few_of_an_idle_one():
     network = Network(Scenario(radios(2), (Link((1, 2), 25),), profile="wide"), keep_frames=False)
     network.run(2)
-    measured = [[], []]
-    for node, own in zip(network.nodes, measured, strict=True):
+    frames = [[], []]
+    for node, own in zip(network.nodes, frames, strict=True):
         node.on_superframe(lambda one, own=own: own.append(one.decoded.receptions[0].snrs.size > 0))
     top_up = keep_busy(network.nodes[0])
     network.run(3.5, top_up)
-    assert 0.1 < np.mean(measured[0]) < 0.3 and all(measured[1][-15:])
+    assert 0.1 < np.mean(frames[0]) < 0.3 and all(frames[1][-15:])
     assert network.nodes[1].status().rate > 20e3
 
 
@@ -168,7 +165,7 @@ def test_a_light_load_goes_slowly_and_is_found_without_its_control_message():
 
 
 def test_of_a_wide_and_a_bench_radio_at_least_one_names_the_other():
-    scenario = replace(wide.AIR["two"], radios=radios(2))
+    scenario = Scenario(radios(2), (Link((1, 2), 30),), profile="wide")
     network = Network(scenario, 0, [rodd.Node(1, profile="wide"), rodd.Node(2)], keep_frames=False)
     assert network.run(4, lambda: any(node.status().warnings for node in network.nodes))
     for node, other in zip(network.nodes, ("bench", "wide"), strict=True):
@@ -192,10 +189,10 @@ def test_bad_settings_are_named(make, cause):
 
 
 def test_nine_busy_radios_overlap_and_every_link_carries_data():
-    scatterers = set()
-
-    def watch(channel, nodes, decodings):
-        scatterers.update(n for n, one in decodings for c in one.controls if c and c.home is None)
-
-    run = wide_trials.run(wide.room(9, 20, 35), seed=1, seconds=0.3, size=100, watch=watch)
-    assert len(scatterers) == 9 and run.slowest.rate > 30e3 and run.wrong == 0
+    point = make_point(graded_room(9, 20, 35), profile="wide", size=100, interval=0, seconds=0.3)
+    trial, controls = SimulatedTrial.build(point, 0), [[] for _ in range(9)]
+    for node, own in zip(trial.network.nodes, controls, strict=True):
+        node.on_superframe(lambda report, own=own: own.extend(filter(None, report.decoded.controls)))
+    links = trial.run().links.values()
+    assert all(any(control.home is None for control in own) for own in controls) and len(links) == 72
+    assert all(8 * 100 * link.delivered / link.seconds > 30e3 and not link.wrong for link in links)

@@ -1,7 +1,8 @@
 """The rule by which the loopback counts what should have arrived."""
 
 from rodd.receive.status import Neighbor, Status
-from rodd.sim.score import Referee
+from rodd.sim.ledger import Arrival
+from rodd.sim.score import RunningScorer
 
 PAIR = [(1, 2), (2, 1)]
 TRIO = [*PAIR, (1, 3), (3, 1)]
@@ -9,18 +10,18 @@ TRIO = [*PAIR, (1, 3), (3, 1)]
 
 def play(in_range, known, arrives, seconds=20):
     """Radios 1 to 3 offer a packet a second, and each may need 2 s. The arguments are functions of time."""
-    referee = Referee()
-    referee.addresses, referee.allowance = (1, 2, 3), dict.fromkeys((1, 2, 3), 2.0)
+    scorer = RunningScorer()
+    scorer.addresses, scorer.allowance = (1, 2, 3), dict.fromkeys((1, 2, 3), 2.0)
     for time in range(seconds):
-        for address in referee.addresses:
+        for address in scorer.addresses:
             heard = tuple(Neighbor(one, 20.0, 0.0, 1) for one, other in known(time) if other == address)
-            referee.note_status(address, Status("locked" if heard else "alone", heard))
-        referee.advance(time, in_range(time))
-        for address in referee.addresses:
-            referee.ledger.offer(address, time, f"packet {time}")
-        for link in arrives(time):
-            referee.ledger.hear(link, time, f"packet {time}")
-    return referee
+            scorer.note_status(address, Status("locked" if heard else "alone", heard))
+        scorer.advance(time, set(in_range(time)))
+        for address in scorer.addresses:
+            scorer.offer(address, time, f"packet {time}")
+        for sender, receiver in arrives(time):
+            scorer.hear(receiver, time, Arrival(sender, f"packet {time}"))
+    return scorer
 
 
 def counts(score):
@@ -38,10 +39,10 @@ def test_counting_runs_from_lock_until_too_late_to_arrive():
 
 
 def test_a_network_that_never_locks_fails_with_everything_expected():
-    referee = play(after(0, PAIR), after(0, []), after(0, []))
-    assert counts(referee.score()) == dict.fromkeys(PAIR, (0, 20))
-    assert "2 of 2 links delivered nothing" in referee.score().failure
-    assert "0 of 40 packets delivered (0.0%)" in str(referee.score())
+    scorer = play(after(0, PAIR), after(0, []), after(0, []))
+    assert counts(scorer.score()) == dict.fromkeys(PAIR, (0, 20))
+    assert "2 of 2 links delivered nothing" in scorer.score().failure
+    assert "0 of 40 packets delivered (0.0%)" in str(scorer.score())
 
 
 def test_one_deaf_link_is_a_failure_and_hides_none_of_the_others():
@@ -65,11 +66,12 @@ def test_a_visitor_counts_only_while_it_is_there():
     assert (counts(score)[1, 2], counts(score)[3, 1], score.failure) == ((18, 18), (6, 6), None)
 
 
-def test_a_repeat_counts_once_and_a_wrong_one_fails_the_run():
-    referee = play(after(0, PAIR), after(0, PAIR), after(0, PAIR * 2))
-    referee.ledger.hear((9, 1), 5, "never sent")
-    assert referee.score().totals == {"expected": 36, "delivered": 36, "wrong": 1}
-    assert referee.score().failure == "1 arrived wrong"
+def test_a_repeat_or_what_was_never_sent_fails_the_run():
+    scorer = play(after(0, PAIR), after(0, PAIR), after(0, PAIR))
+    scorer.hear(1, 5, Arrival(9, "never sent"))
+    scorer.hear(1, 5, Arrival(2, "packet 5"))
+    assert scorer.score().totals == {"expected": 36, "delivered": 36, "wrong": 2}
+    assert scorer.score().failure == "2 arrived wrong"
 
 
 def test_radios_never_in_range_are_no_success():

@@ -19,14 +19,16 @@ from rodd import Profile
 from rodd.air.layout import layout_of
 from rodd.errors import InputError
 from rodd.plugins import load
+from rodd.sim.ledger import Tally
+from rodd.sim.scorer import Scorer
+from rodd.sim.traffic import Hearing, Sending, message_for, packet_seconds
 from rodd.study.measure.log import score_logs
 from rodd.study.measure.points import make_point, make_points
-from rodd.study.measure.results import MEASUREMENT, measured_row
+from rodd.study.measure.results import MEASUREMENT, Trial, measured_row
 from rodd.study.measure.scenarios import SETTINGS
-from rodd.study.measure.scoring import Counts, Scoreboard
-from rodd.study.measure.simulated import run_simulated, run_trial
-from rodd.study.measure.tape import Hearing, Sending, message_for
+from rodd.study.measure.trials import run_trial
 from rodd.study.results import Results, read_rows
+from rodd.study.sweep import run_sweep
 from rodd_cli.measure import command
 
 ROOT = Path(__file__).parents[2]
@@ -57,30 +59,34 @@ def test_test_messages_never_change():
 
 
 def test_each_mark_is_counted_as_what_it_means():
-    board = Scoreboard(slots=100, sample_rate=1.6e6)
-    board.send(1, 0.0, Sending(10, "1111110"))
-    board.send(1, 5.0, Sending(17, "11"))
+    scorer = Scorer(timed=True)
+    scorer.advance(0, {(1, 2)})
+    for offer in (*Sending(10, "1111110").offers(0), *Sending(17, "11").offers(5)):
+        scorer.offer(1, *offer)
     # The last is the right test message, by chance, in a frame that was never sent.
-    board.hear(2, 0.0, Hearing(1, 10, "RRrW..R", 0.030, 20.0))
-    board.hear(2, 0.0, Hearing(99, 10, "W......", 0.030, 0.0))
-    trial = board.counts({(1, 2): [(0, 1)]})
-    row = measured_row(make_point().parameters(), [trial], 0)
-    assert trial[99, 2] == Counts(wrong=1)
+    for hearing in (Hearing(1, 10, "RRrW..R", 0.030, 20.0), Hearing(99, 10, "W......", 0.030, 0.0)):
+        for arrival in hearing.arrivals(frame_seconds=0.001):
+            scorer.hear(2, 0, arrival)
+    tallies = scorer.tallies(0, 1)
+    row = measured_row(make_point().parameters(), [Trial(tallies)])
+    assert tallies[99, 2] == Tally(wrong=1)
     assert [row[name] for name in ("messages", "misses", "undelivered", "wrong")] == [7, 4, 5, 3]
     assert row["goodput"] == pytest.approx(5294.6 * 2 / 7, rel=1e-4)
-    assert (row["delay"], row["worst_delay"]) == pytest.approx((0.02767, 0.030))
+    assert (row["delay"], row["worst_delay"]) == pytest.approx((0.0295, 0.030))
 
 
 def test_a_clear_link_owes_every_frame_and_loses_none():
     trial, settled = run_trial(make_point(radios=2, snr=25, seconds=1.36), 0)  # Two quiet superframes.
     assert settled and list(trial) == [(1, 2), (2, 1)]
-    assert all(abs(counts.messages - 720) <= 24 and not counts.undelivered for counts in trial.values())
+    assert all(abs(counts.expected - 720) <= 24 and not counts.undelivered for counts in trial.values())
 
 
 def test_a_radio_that_cannot_send_still_owes_its_messages():
     trial, settled = run_trial(make_point(radios=2, seconds=0.5, settle=0.5, **{"radio.echo_db": -60}), 0)
     assert not settled and len(trial) == 2
-    assert all(220 < counts.messages == counts.misses < 310 for counts in trial.values())
+    assert all(
+        220 < counts.expected < 310 and not counts.delivered + counts.unsure for counts in trial.values()
+    )
 
 
 def test_a_link_owes_nothing_while_it_is_out_of_range(tmp_path):
@@ -89,7 +95,7 @@ def test_a_link_owes_nothing_while_it_is_out_of_range(tmp_path):
         'event = [{time = 0.35, type = "disconnect", between = [1, 2]}]'
     )
     trial, _ = run_trial(make_point(str(tmp_path / "late.toml"), settle=0, seconds=0.6), 0)
-    assert 0 < trial[1, 2].messages <= 0.35 * layout_of(Profile.parse("bench")).frame_rate(1e6) + 1
+    assert 0 < trial[1, 2].expected <= 0.35 * layout_of(Profile.parse("bench")).frame_rate(1e6) + 1
 
 
 @pytest.mark.parametrize("key", SETTINGS)
@@ -99,8 +105,9 @@ def test_every_setting_changes_the_scenario_or_says_why_not(key):
             return {make_point(scenario, **{key: value}).parameters()["scenario_digest"] for value in values}
 
     pairs = [(0, 1), (0.2, 0.3), (1e-6, 2e-6), (1e6, 2e6), (-100, -90)]
+    names = ("room", "street", "crowded-band", "swarm")
     found = next(
-        filter(None, (digests(name, pair) for name in ("room", "street", "crowded-band") for pair in pairs)),
+        filter(None, (digests(name, pair) for name in names for pair in pairs)),
         None,
     )
     # Those of one kind of interferer, or of moving radios, need a scenario with no other kind.
@@ -115,14 +122,23 @@ def test_a_sweep_runs_the_rivals_once_whatever_the_decoders():
     assert make_point("chain", access="tdma").schedule == "tdma:1+4,2+5,3"
 
 
+def test_an_interval_of_0_saturates_the_air_and_gives_goodput(measure):
+    printed = measure(
+        "--radios 2 --set ideal=1 --interval 0 --trials 1 --workers 1 --results r.json --plot r.png"
+    )
+    (row,) = read_rows(Path("r.json"), MEASUREMENT)
+    assert row["goodput"] == pytest.approx(8 * 24 / packet_seconds(24, Profile.parse("bench"), 1e6), rel=0.15)
+    assert f"{row['goodput']:.0f} bit/s" in printed and row["undelivered"] == 0 and row["scheduled"] is None
+
+
 def test_a_users_decoder_runs_on_workers_and_is_named_but_not_kept(tmp_path):
     greedy = load(f"{ROOT}/examples/own_decoder.py:Greedy")
     point = make_point(
         radios=2, profile="bits=4,slots=96,duty=0.1", algorithm=greedy, trials=2, seconds=0.2, ideal=1
     )
-    (row,) = run_simulated([point], Results(tmp_path / "own.json", MEASUREMENT), workers=2)
+    (row,) = run_sweep([point], Results(tmp_path / "own.json", MEASUREMENT), workers=2)
     assert row["algorithm"].startswith("Greedy#") and row["miss_rate"] < 0.05
-    assert row == measured_row(point.parameters(), [run_trial(point, index)[0] for index in (0, 1)], 0)
+    assert row == measured_row(point.parameters(), [run_trial(point, index) for index in (0, 1)])
     assert "own_decoder" not in (tmp_path / "own.json").read_text()
 
 
@@ -137,7 +153,7 @@ def test_the_command_sweeps_writes_everything_and_resumes(measure, monkeypatch):
         (snr, sender, rate) for snr, rate in (("-30", 1), ("20..25", 0)) for sender in ("", "1", "2")
     ]
     assert Path("r.png").read_bytes()[1:4] == b"PNG"
-    monkeypatch.delattr("rodd.study.measure.simulated.run_trial")
+    monkeypatch.delattr("rodd.study.measure.trials.run_trial")
     assert "Resuming: 2 of 2" in (again := measure(f"{words} --json"))
     assert json.dumps(read_rows(Path("r.json"), MEASUREMENT), indent=2) in again
 
@@ -150,6 +166,7 @@ def test_the_command_sweeps_writes_everything_and_resumes(measure, monkeypatch):
         ("--scenario street --snr 10", "follow from the radios' positions"),
         ("--scenario chain --radios 9", "from 2 to 5"),
         ("--profile wide", "need packets"),
+        ("--interval 0.0001", "unless it is 0"),
         ("--access tdma --radios 30", "do not fit"),
         ("--access rodd,tdma:1,2", "radio 3 has no turn"),
         ("--log a.log", "go with --uri"),

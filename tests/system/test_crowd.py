@@ -18,9 +18,9 @@ from rodd.receive.spill import Spill
 from rodd.receive.superframe import Superframe
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd.study.measure.bound import scheduled_delivery
-from rodd.study.measure.packets import run_packets
 from rodd.study.measure.points import make_point
 from rodd.study.measure.results import measured_row
+from rodd.study.measure.trials import run_trial
 
 BENCH, CROWD = (layout_of(Profile.parse(name)) for name in ("bench", "crowd"))
 FADING = {"snr": (10, 40), "doppler": 5, "rice_factor": 0}
@@ -28,17 +28,17 @@ FADING = {"snr": (10, 40), "doppler": 5, "rice_factor": 0}
 
 def test_sixteen_radios_on_crowd_deliver_their_beacons_from_a_cold_start():
     point = make_point(radios=16, profile="crowd", size=24, seconds=0.5, settle=3, sample=3, **FADING)
-    trial, settled = run_packets(point, 1, cores=1)
-    row = measured_row(point.parameters(), [trial], 0)
-    assert settled and row["messages"] >= 3 * 15 * 5 and row["wrong"] == 0
+    trial = run_trial(point, 0)
+    row = measured_row(point.parameters(), [trial])
+    assert trial.settled and row["messages"] >= 3 * 15 * 5 and row["wrong"] == 0
     assert row["undelivered_rate"] < 0.03 and row["scheduled"] > 0.99
     assert row["delay"] < row["age"] < 0.6 < row["first_packet"] < 3
 
 
 def test_a_trial_gives_the_same_on_two_cores_as_on_one(monkeypatch):
-    monkeypatch.setattr("rodd.study.measure.packets._RADIOS_A_CORE", 1)
+    monkeypatch.setattr("rodd.study.measure.trials._RADIOS_A_CORE", 1)
     point = make_point(radios=3, profile="crowd", size=8, seconds=0.3)
-    alone, shared = (run_packets(point, 2, cores)[0] for cores in (1, 2))
+    alone, shared = (run_trial(point, 0, cores).links for cores in (1, 2))
     assert len(alone) == len(shared) == 6
     for link, counts in alone.items():
         assert vars(shared[link]) == pytest.approx(vars(counts))

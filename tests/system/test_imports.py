@@ -19,7 +19,6 @@ LAYERS = [
     "rodd.receive",
     "rodd.modems",
     "rodd.node",
-    "rodd.wiring",
     "rodd",
     "rodd.capture",
     "rodd.radio rodd.host",

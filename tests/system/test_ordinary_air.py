@@ -6,22 +6,32 @@ import numpy as np
 import pytest
 from gnuradio import blocks, channels, gr
 
-import air_trials as trials
+from measuring import measured
 from rodd import Node
+from rodd.sim import Interferer
+from rodd.sim.layouts import room
 from rodd.sim.network import Network
 from rodd.sim.scenario import Link, Radio, Scenario
 
+FOUR_PATHS = ((0.0, 0.0), (1e-6, -1.0), (2e-6, -4.0), (5e-6, -8.0))
+TONE = Interferer("tone", 20, frequency=(130e3, 270e3))
 EARLY = [b"early%02d" % number for number in range(20)]
 
 
 @pytest.mark.parametrize(
-    ("name", "runs"), [("driving", 3), ("two-tones", 1), ("bursts", 1), ("cycling-multipath-long", 2)]
+    ("air", "longest_delay", "runs"),
+    [
+        ({"rice_factor": 0, "doppler": 80}, 1e-6, 3),
+        ({"interferers": (TONE, TONE)}, 1e-6, 1),
+        ({"interferers": (Interferer("bursts", 40, duration=5e-3, period=0.1),)}, 1e-6, 1),
+        ({"rice_factor": 0, "doppler": 20, "paths": FOUR_PATHS}, 5e-6, 2),
+    ],
+    ids=["driving", "two-tones", "bursts", "cycling-multipath-long"],
 )
-def test_99_percent_of_packets_get_through(name, runs):
+def test_99_percent_of_packets_get_through(air, longest_delay, runs):
     """A fade takes a few packets at a time, so fading air needs more of them to show its share."""
-    flows = [trials.packet_flow(seed, seconds=2.0, **trials.ORDINARY_AIR[name]) for seed in range(runs)]
-    assert sum(flow.delivered for flow in flows) >= 0.99 * sum(flow.expected for flow in flows) > 190 * runs
-    assert not any(flow.wrong for flow in flows)
+    row = measured(room(4, **air), seconds=2, trials=runs, **{"link.delay": (0, longest_delay)})
+    assert row["messages"] > 192 * runs and row["undelivered_rate"] <= 0.01 and row["wrong"] == 0
 
 
 def with_queues(*nodes):

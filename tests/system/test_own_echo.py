@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from emulation import Emulation, until
-from own_echo import exchange
 from rodd import Node
 from rodd.modems.wide.leak import without_leak_noise
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
 from rodd.radio.pluto.fir import UNITY, own_fir
+from rodd.sim import Link, Network
 from rodd.sim.channel import Channel
 from rodd.sim.channel.hardware import NOISE_LEVEL
 from rodd.sim.scenario import Radio, Scenario
@@ -57,8 +57,11 @@ def test_a_10_db_link_survives_a_100_db_echo_only_with_our_own_taps(uris, profil
 
 
 def test_an_echo_whose_leak_alone_clips_is_named():
-    delivered, warnings = exchange(0, "bench", 115, packets=5)
-    assert delivered == 0 and any("clips even between its pulses" in warning for warning in warnings)
+    network = Network(Scenario((Radio(1, echo_db=115), Radio(2, echo_db=115)), (Link((1, 2), 10),)))
+    network.keep_busy(16)
+    network.run(4)
+    warnings = " ".join(warning for node in network.nodes for warning in node.status().warnings)
+    assert not any(network.packets) and "clips even between its pulses" in warnings
 
 
 def test_our_filter_passes_the_wide_band_between_the_worst_crystals_and_stops_its_image():

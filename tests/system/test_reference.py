@@ -9,10 +9,12 @@ import pytest
 from gnuradio import rodd as blocks
 
 import rodd
+import rodd.sim
 
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name) for module in (rodd, blocks) for name in module.__all__
 }
+PUBLIC["rodd.sim.Network"] = rodd.sim.Network  # docs/scenarios.md describes the fields of a scenario.
 # What GNU Radio calls, and what our blocks share among themselves.
 PLUMBING = set(dir(blocks._block.Block)) | {"forecast", "general_work"}
 each_name = pytest.mark.parametrize("name", PUBLIC)
@@ -44,7 +46,7 @@ def test_it_describes_itself_and_every_parameter(name):
         assert not undescribed(parameters(kind.__init__), f"{text}\n{inspect.getdoc(kind.__init__)}")
     for title, member in members(kind).items():
         assert (text := inspect.getdoc(member)), title
-        assert isinstance(member, property) or not undescribed(parameters(member), text), title
+        assert not callable(member) or not undescribed(parameters(member), text), title
 
 
 @each_name

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import threading
-from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,29 +13,24 @@ from rodd.air.layout import layout_of
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
 from rodd.link.settings import CALL_SIGN
-from rodd.modems.sparse.packet_format import packet_format
 from rodd.profile import Profile
+from rodd.sim.ledger import Arrival
 from rodd.sim.scenario import MAX_RADIOS
-from rodd.sim.score import Referee, Score
+from rodd.sim.score import RunningScorer, Score
+from rodd.sim.traffic import PacketTraffic, packet_seconds
 
 from ._block import Block
 from ._pmts import Pmt, pdu, read_fields, read_packet, read_status
 
 _FULL_LOAD = 0.85  # Of the frames: nearly all, yet a queue left by an outage drains.
-_MAX_QUEUED = 8
-_WIDE_FRAME_BYTES = 20
+_TEXT_BYTES = 20
 _SCORE_SECONDS = 0.5
 _FLOWGRAPH_SAMPLES = 180_000  # In GNU Radio's buffers and message queues, both ways.
 _SUPERFRAMES_TO_ARRIVE = 4  # Waiting for a frame, a quiet superframe, and the receiver's own delay.
 
 
-def _frames_for(size: int, profile: Profile) -> float:
-    """A wide frame's size varies, so test traffic takes it to be one that a weak link among a few carries."""
-    return size / _WIDE_FRAME_BYTES if profile.is_wide else packet_format(profile).frames_for(size)
-
-
-def packet_text(address: int, number: int) -> bytes:
-    return f"radio {address:05} #{number:07}".encode()
+def packet_text(address: int, number: int, size: int = _TEXT_BYTES) -> bytes:
+    return f"radio {address:05} #{number:07}".encode().ljust(size)
 
 
 def is_test_payload(source: int, payload: bytes) -> bool:
@@ -41,21 +38,17 @@ def is_test_payload(source: int, payload: bytes) -> bool:
     return digits.isdigit() and payload == packet_text(source, int(digits))
 
 
-class Scorer(Block):
+class ScoringBlock(Block):
     """Takes a channel's `truth` and each radio's `status`, and offers radio k things to send on `send<k>`.
 
     It ends once this many `connections` to its inputs have.
     """
 
-    def __init__(
-        self, radios: int, profile: Profile | str, frames_each: float, load: float, connections: int
-    ) -> None:
+    def __init__(self, radios: int, profile: Profile | str, connections: int) -> None:
         self._radios = whole_number("radios", radios, 2, MAX_RADIOS)
         self._layout = layout_of(Profile.parse(profile))
         Block.__init__(self, "traffic")
-        self._frames_each, self._load = frames_each, load
-        self._due = 1.0  # offers, the first of them at once
-        self._referee = Referee()
+        self._scorer = RunningScorer()
         self._lock = threading.Lock()
         self._connections = self._unfinished = connections
         self.add_input("truth", self._advance)
@@ -73,14 +66,15 @@ class Scorer(Block):
             final: If False, a link that is still locking does not count.
         """
         with self._lock:
-            return self._referee.score(final)
+            return self._scorer.score(final)
 
     def upstream_finished(self) -> bool:
         # The channel ends first, while the radios are still decoding.
         self._unfinished -= 1
         return self._unfinished <= 0
 
-    def _offer(self, port: str, address: int, count: int) -> None:
+    def _feed(self, time: float, sample_rate: float) -> float:
+        """Make the offers that are due; returns the air time of one."""
         raise NotImplementedError
 
     def _advance(self, message: Pmt) -> None:
@@ -92,21 +86,16 @@ class Scorer(Block):
             raise InputError(f"expected the truth from a channel of {self._radios} radios") from None
         rate = real_number("sample_rate", truth.get("sample_rate"), 1, 1e9)
         time = real_number("time", truth.get("time"), 0, 1e9)
-        each = self._frames_each / self._layout.frame_rate(rate)
-        passage = 2 * each + (_SUPERFRAMES_TO_ARRIVE * self._layout.samples + _FLOWGRAPH_SAMPLES) / rate
         with self._lock:
-            referee = self._referee
-            score_due = time // _SCORE_SECONDS > referee.time // _SCORE_SECONDS
-            count, self._due = divmod(self._due + max(time - referee.time, 0) / each * self._load, 1)
-            referee.addresses = tuple(addresses)
-            referee.allowance = {
+            scorer = self._scorer
+            score_due = time // _SCORE_SECONDS > scorer.time // _SCORE_SECONDS
+            scorer.addresses = tuple(addresses)
+            scorer.advance(time, {(addresses[one], addresses[other]) for one, other in np.argwhere(in_range)})
+            passage = (_SUPERFRAMES_TO_ARRIVE * self._layout.samples + _FLOWGRAPH_SAMPLES) / rate
+            passage += 2 * self._feed(time, rate)
+            scorer.allowance = {
                 address: own + passage for address, own in zip(addresses, latency, strict=False)
             }
-            referee.advance(
-                time, [(addresses[one], addresses[other]) for one, other in np.argwhere(in_range)]
-            )
-            for index, address in enumerate(addresses if count else ()):
-                self._offer(f"send{index}", address, int(count))
         if score_due and self.has_subscribers("score"):
             score = self.score(final=False)
             self.publish("score", pdu({"time": time, **score.totals}, str(score).encode()))
@@ -115,10 +104,23 @@ class Scorer(Block):
         address, status = read_status(message)
         if address is not None:
             with self._lock:
-                self._referee.note_status(address, status)
+                self._scorer.note_status(address, status)
 
 
-class traffic(Scorer):
+@dataclass
+class _RadioAtPort:
+    """A radio as its traffic sees it: by its last status, and the port that leads to it."""
+
+    address: int
+    publish: Callable[[Pmt], None]
+    locked: bool = False
+    queued: int = 0
+
+    def send(self, payload: bytes) -> None:
+        self.publish(pdu({}, payload))
+
+
+class traffic(ScoringBlock):
     """Keeps simulated transceivers sending text packets, and counts who heard whom.
 
     Ports in: a channel's `truth`, and every transceiver's `received` and `status`. Out: `send0`, `send1`, ...
@@ -145,11 +147,9 @@ class traffic(Scorer):
     """
 
     def __init__(self, radios: int, profile: Profile | str = "bench", load: float = _FULL_LOAD) -> None:
-        frames = _frames_for(len(packet_text(1, 0)), Profile.parse(profile))
-        connections = 1 + 2 * whole_number("radios", radios, 2, MAX_RADIOS)
-        Scorer.__init__(self, radios, profile, frames, _FULL_LOAD, connections)
+        ScoringBlock.__init__(self, radios, profile, 1 + 2 * whole_number("radios", radios, 2, MAX_RADIOS))
         self.set_load(load)
-        self._owed: dict[int, float] = defaultdict(float)
+        self._traffic: dict[int, PacketTraffic] = {}
         self._others: set[tuple[int, bytes]] = set()
         self.add_input("received", self._check)
 
@@ -168,10 +168,10 @@ class traffic(Scorer):
             address: The radio that sends it.
             payload: Its bytes.
         """
-        frames = _frames_for(len(payload), self._layout.profile)
+        own, test = (packet_seconds(size, self._layout.profile, 1) for size in (len(payload), _TEXT_BYTES))
         with self._lock:
             self._others.add((address, payload))
-            self._owed[address] += frames / self._frames_each * self._load
+            self._traffic_of(address).yielding += own / test * self._load
 
     def is_making_room(self, address: int) -> bool:
         """Whether test packets are still giving way.
@@ -179,25 +179,31 @@ class traffic(Scorer):
         Args:
             address: The radio's.
         """
-        return self._owed[address] > 0
+        return address in self._traffic and self._traffic[address].yielding > 0
 
-    def _offer(self, port: str, address: int, count: int) -> None:
-        referee = self._referee
-        for _ in range(count):
-            if self._owed[address] > 0 and referee.is_locked(address):
-                self._owed[address] = max(self._owed[address] - 1, 0)
-                continue
-            text = packet_text(address, referee.ledger.offered(address))
-            referee.ledger.offer(address, referee.time, text)
-            # What a radio cannot take now is lost, as a live source's would be, and counts against it.
-            if referee.is_locked(address) and referee.statuses[address].queued < _MAX_QUEUED:
-                self.publish(port, pdu({}, text))
+    def _traffic_of(self, address: int) -> PacketTraffic:
+        if address not in self._traffic:
+            radio = _RadioAtPort(address, functools.partial(self._send, address))
+            self._traffic[address] = PacketTraffic(radio, _TEXT_BYTES, 1.0, payload=packet_text)
+        return self._traffic[address]
+
+    def _send(self, address: int, message: Pmt) -> None:
+        self.publish(f"send{self._scorer.addresses.index(address)}", message)
+
+    def _feed(self, time: float, sample_rate: float) -> float:
+        each = packet_seconds(_TEXT_BYTES, self._layout.profile, sample_rate)
+        for address in self._scorer.addresses:
+            source = self._traffic_of(address)
+            source.interval = each / self._load
+            if status := self._scorer.statuses.get(address):
+                source.node.locked, source.node.queued = status.locked, status.queued
+            for offer in source.offers(time):
+                self._scorer.offer(address, *offer)
+        return each
 
     def _check(self, message: Pmt) -> None:
         receiver, packet = read_packet(message)
-        link = packet.source, check_address(receiver)
+        source, payload = packet.source, packet.payload
         with self._lock:
-            if (packet.source, packet.payload) not in self._others and not CALL_SIGN.fullmatch(
-                packet.payload
-            ):
-                self._referee.ledger.hear(link, self._referee.time, packet.payload)
+            if (source, payload) not in self._others and not CALL_SIGN.fullmatch(payload):
+                self._scorer.hear(check_address(receiver), self._scorer.time, Arrival(source, payload))

@@ -1,4 +1,4 @@
-"""Which of a ledger's offers should have arrived, and the table of them.
+"""The running score of a flowgraph, where nobody can wait for the network to settle, and its table.
 
 - A link counts while both its radios are on and in range, from the first moment at which every radio is
   locked and knows all in its range. It stops counting once a packet could no longer arrive before the end
@@ -6,18 +6,17 @@
 - If that moment does not come in time, a link counts from when its own receiver knew its sender. Failing
   that too, everything offered on it counts. So a run that never locks scores 0 of many, not 0 of 0. Radios
   that are in range for under 3 s are spared this, and the run does not fail if they exchange nothing.
-- Once it counts, nothing excuses a loss: not an underrun, nor lost lock.
-- `wrong` is anything reported, at any time, that its source did not send.
 """
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections.abc import Set
 from dataclasses import dataclass
 
 from rodd.receive.status import Status
-from rodd.sim.ledger import Ledger, Link, Tally
+from rodd.sim.ledger import Pair, Tally
+from rodd.sim.scorer import Scorer, Span, known_links
 
 _LARGEST_GRID = 12  # radios
 _BRIEF_SECONDS = 3.0  # Radios that pass each other in less may have had no time to lock.
@@ -40,7 +39,7 @@ class Score:
     locked_at: float | None = None  # when first every radio was locked and knew all in its range
     links: tuple[LinkScore, ...] = ()
     ended_too_soon: bool = False  # after that moment for anything offered since to count
-    brief: frozenset[Link] = frozenset()  # links that came and went too quickly to be judged one by one
+    brief: frozenset[Pair] = frozenset()  # links that came and went too quickly to be judged one by one
 
     @property
     def totals(self) -> dict[str, int]:
@@ -117,81 +116,62 @@ class Score:
         return "\n".join([*lines, "", self._summary(unit)])
 
 
-@dataclass
-class _Span:
-    """A time for which a link was in range."""
-
-    began: float
-    ended: float
-    known_at: float | None = None  # The receiver knew the sender, and both were locked.
-    settled_at: float | None = None  # That was true of every link at once.
-
-
-class Referee:
-    """Follows who is in range and locked. `allowance[sender]` is the air time that an offer may need."""
+class RunningScorer(Scorer):
+    """Each link counts from a time of its own. `allowance[sender]` is the air time that an offer may need."""
 
     def __init__(self) -> None:
-        self.ledger = Ledger()
-        self.time = 0.0
+        super().__init__()
         self.addresses: tuple[int, ...] = ()
         self.allowance: dict[int, float] = {}
-        self.statuses: dict[int | None, Status] = {}
-        self._locked_at: float | None = None
-        self._snr_db: dict[Link, float] = {}
-        self._spans: dict[Link, list[_Span]] = defaultdict(list)
-        self._open: dict[Link, _Span] = {}
+        self.statuses: dict[int, Status] = {}
+        self._snr_db: dict[Pair, float] = {}
+        # By link and the start of its span: when its receiver first knew its sender, and when all did.
+        self._known_at: dict[tuple[Pair, float], float] = {}
+        self._settled_at: dict[tuple[Pair, float], float] = {}
 
-    def advance(self, time: float, in_range: list[Link]) -> None:
-        self.time = time
-        for link in in_range:
-            if link not in self._open:
-                self._spans[link].append(_Span(time, time))
-        self._open = {link: self._spans[link][-1] for link in in_range}
-        known = {
-            (neighbor.address, address)
-            for address, status in self.statuses.items()
-            for neighbor in status.neighbors
-            if status.locked and self.is_locked(neighbor.address)
-        }
-        settled = bool(in_range) and known.issuperset(in_range)
-        if settled and self._locked_at is None:
-            self._locked_at = time
-        for link, span in self._open.items():
-            span.ended = time
-            if span.known_at is None and link in known:
-                span.known_at = time
-            if span.settled_at is None and settled:
-                span.settled_at = time
+    def advance(self, time: float, in_range: Set[Pair]) -> None:
+        super().advance(time, in_range)
+        known = known_links(self.statuses)
+        locked = {address for address, status in self.statuses.items() if status.locked}
+        has_settled = in_range <= known
+        for link in in_range & known:
+            if link[0] in locked:
+                self._known_at.setdefault((link, self.spans[link][-1].began), time)
+            if has_settled:
+                self._settled_at.setdefault((link, self.spans[link][-1].began), time)
 
     def note_status(self, address: int, status: Status) -> None:
         self.statuses[address] = status
         self._snr_db.update({(neighbor.address, address): neighbor.snr_db for neighbor in status.neighbors})
 
-    def is_locked(self, address: int) -> bool:
-        return address in self.statuses and self.statuses[address].locked
-
     def score(self, final: bool = True) -> Score:
         """Until it is `final`, a link that is still locking is not yet held against the network."""
-        links, least = [], min(_BRIEF_SECONDS, self.time / 2) if self._locked_at else 0
+        locked_at = min(self._settled_at.values(), default=None)
+        links, least = [], min(_BRIEF_SECONDS, self.time / 2) if locked_at else 0
         brief = frozenset(
-            link for link, spans in self._spans.items() if all(one.ended - one.began < least for one in spans)
+            link
+            for link, spans in self.spans.items()
+            if all(min(one.ended, self.time) - one.began < least for one in spans)
         )
-        for link in sorted({*self._spans, *self.ledger.wrong}):
+        for link in self.links():
             owed = final and link not in brief
-            tally = sum((self._counted(link, span, owed) for span in self._spans.get(link, ())), Tally())
-            wrong = len(self.ledger.wrong.get(link, ()))
-            links.append(LinkScore(*link, tally.expected, tally.delivered, wrong, self._snr_db.get(link)))
+            tally = sum((self._counted(link, span, owed) for span in self.spans.get(link, ())), Tally())
+            links.append(
+                LinkScore(*link, tally.expected, tally.delivered, self.wrong[link], self._snr_db.get(link))
+            )
         last = self.time - max(self.allowance.values(), default=0.0)
-        too_soon = final and self._locked_at is not None and self._locked_at > last
-        return Score(self.time, self.addresses, self._locked_at, tuple(links), too_soon, brief)
+        too_soon = final and locked_at is not None and locked_at > last
+        return Score(self.time, self.addresses, locked_at, tuple(links), too_soon, brief)
 
-    def _counted(self, link: Link, span: _Span, final: bool) -> Tally:
+    def _counted(self, link: Pair, span: Span, final: bool) -> Tally:
         """The offers that count: from the best start that leaves any, so a failure never scores 0 of 0."""
-        last = span.ended - self.allowance[link[0]]
-        choices = [(span.settled_at, last), (span.known_at, last), (span.began, span.ended)]
+        key, ended = (link, span.began), min(span.ended, self.time)
+        last = ended - self.allowance[link[0]]
+        choices = [(self._settled_at.get(key), last), (self._known_at.get(key), last), (span.began, ended)]
         for start, end in choices if final else choices[:2]:
-            if start is not None:
-                tally = self.ledger.tally(link, start, math.nextafter(end, math.inf))
-                if tally.expected:
-                    return tally
+            if (
+                start is not None
+                and (tally := self.tally(link, start, math.nextafter(end, math.inf))).expected
+            ):
+                return tally
         return Tally()

@@ -33,12 +33,12 @@ class Member:
         """Which of so many radios are its own."""
         return range(self._rank, count, self._size)
 
-    def gather(self, own: Any) -> list[Any]:
-        """What every member gives, once all have."""
+    def gather(self, own: list[Any]) -> list[Any]:
+        """Every member's list joined, once all have given theirs."""
         if self._rank:
             self._connections[0].send(own)
             return self._connections[0].recv()
-        everyones = [own, *(connection.recv() for connection in self._connections)]
+        everyones = [*own, *(item for connection in self._connections for item in connection.recv())]
         for connection in self._connections:
             connection.send(everyones)
         return everyones

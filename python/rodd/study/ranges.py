@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any, TypeVar
 
 from rodd.errors import InputError
-from rodd.study.paper.points import MAX_POINTS
 from rodd.units import parse_number
 
+MAX_POINTS = 10_000
 _MOST_WITHOUT_STEP = 20
+_Point = TypeVar("_Point")
+
+
+def combine(make: Callable[..., _Point], values: Mapping[str, Sequence[Any]]) -> list[_Point]:
+    """Every combination of the values of `make`'s arguments, once each; the last varies fastest."""
+    if (count := math.prod(map(len, values.values()))) > MAX_POINTS:
+        raise InputError(f"a sweep has at most {MAX_POINTS:,} points, and this one has {count:,}")
+    grid = (dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values()))
+    return list(dict.fromkeys(make(**settings) for settings in grid))
 
 
 def parse_values(text: str) -> list[int | float]:

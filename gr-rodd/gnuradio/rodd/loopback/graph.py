@@ -19,7 +19,7 @@ from .._pmts import Pmt, message_pdu, read_messages, read_packet, read_receipt
 from .._scope import Scope
 from .._taps import MessageTap, SampleTap
 from .._transceiver import transceiver
-from .frames import FrameTraffic
+from .frames import FrameScoring
 
 
 class Graph:
@@ -56,9 +56,9 @@ class Graph:
             self.top.connect(self.radios[-1], (channel, index))
             self.top.connect((channel, index), self.radios[-1])
 
-        self.scorer: _traffic.Scorer | None = None
+        self.scorer: _traffic.ScoringBlock | None = None
         if frames:
-            self._connect_scorer(FrameTraffic(nodes), "status")
+            self._connect_scorer(FrameScoring(nodes), "status")
         elif load is not None:
             self._connect_scorer(
                 _traffic.traffic(len(self.radios), scenario.profile, load), "status", "received"
@@ -101,7 +101,7 @@ class Graph:
             self.top.msg_connect(self.radios[0], port, scope, port)
         return scope
 
-    def _connect_scorer(self, scorer: _traffic.Scorer, *ports: str) -> None:
+    def _connect_scorer(self, scorer: _traffic.ScoringBlock, *ports: str) -> None:
         self.scorer = scorer
         self.top.msg_connect(self.channel, "truth", scorer, "truth")
         for index, radio in enumerate(self.radios):

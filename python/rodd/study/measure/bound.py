@@ -27,7 +27,7 @@ def scheduled_delivery(
         )
     turns = 1 + in_range.sum(axis=1, keepdims=True)
     needed = 2 ** np.minimum(bit_rate * turns / (symbols * layout.frame_rate(scenario.sample_rate)), 100) - 1
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         least_power = np.minimum(needed / 10 ** ((snr_db + gain_db) / 10), 1e3)
     steady = np.full(snr_db.shape, float(scenario.rice_factor))
     for link in scenario.links:

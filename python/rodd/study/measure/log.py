@@ -29,9 +29,9 @@ from rodd.air.layout import COUNTER_MODULUS, check_radio_settings
 from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
 from rodd.sim.scenario import MAX_RADIOS
+from rodd.sim.traffic import MISSED, RIGHT, SENT, UNSENT, UNSURE, WRONG, Hearing, Sending
 from rodd.study.measure.results import LABEL, MEASUREMENT, PACKET_PARAMETERS, PARAMETERS
 from rodd.study.measure.steps import Step, Timetable
-from rodd.study.measure.tape import MISSED, RIGHT, SENT, UNSENT, UNSURE, WRONG, Hearing, Sending
 from rodd.study.rows import Row
 
 FORMAT, VERSION = "gr-rodd measurement log", 1

@@ -10,19 +10,19 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from rodd.air.control import Mode
+from rodd.air.control import Sent
 from rodd.errors import InputError, RoddError
 from rodd.node import warm_up
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import PlutoSettings
+from rodd.sim.scorer import known_links
+from rodd.sim.traffic import FrameTraffic, Hearing, Sending
 from rodd.study.measure.log import LogWriter
 from rodd.study.measure.points import Point
 from rodd.study.measure.steps import LEAST_SETTLING, Step, Timetable
-from rodd.study.measure.tape import Hearing, Sending, Tape
 from rodd.study.results import Results
 from rodd.study.rows import Row
 from rodd.study.sweep import Progress
-from rodd.wiring import wiring_of
 
 WAIT_SECONDS = 10.0  # for radios that all start together
 
@@ -99,11 +99,11 @@ def _gather(stations: list[_Station], timetable: Timetable, wait: float, notify:
         time.sleep(_POLL_SECONDS)
         for station in stations:
             station.check()
-            station.tape.sent.clear()
-            station.tape.heard.clear()
+            station.traffic.sent.clear()
+            station.traffic.heard.clear()
         if (now := min(station.live.air_time for station in stations)) > min(wait, told + _TELL_SECONDS):
             troubles = "; ".join(station.trouble() for station in waiting)
-            if now > wait and not all(station.tape.node.locked for station in stations):
+            if now > wait and not all(station.traffic.node.locked for station in stations):
                 raise RoddError(f"the radios did not find each other in {wait:g} s: {troubles}")
             if now > wait:
                 notify(f"beginning, although {troubles}; such links count as lost")
@@ -126,27 +126,30 @@ class _Station:
     """One radio, keeping to the timetable by its own reading of the network's counter."""
 
     def __init__(self, point: Point, timetable: Timetable, address: int, uri: str, notify: Notify) -> None:
-        self.tape = Tape(point.node(address))
-        self.live = LiveNode(_settings(point, uri), lambda: self.tape.node)
+        self.traffic = FrameTraffic(point.node(address))
+        self.live = LiveNode(_settings(point, uri), lambda: self.traffic.node)
         self.step = 0  # the next to be closed
         self._timetable, self._notify, self._gain = timetable, notify, point.tx_gain
-        self._others = set(point.addresses) - {address}
+        self._links = {(other, address) for other in point.addresses if other != address}
         self._counter_at_zero: float | None = None  # of air time
         self._was_settled: bool | None = None
-        self._lost = False
+        self._lost = self._jumped = False
+        self.traffic.node.on_sent(self._note_counter)
 
     def notify(self, text: str) -> None:
         self._lost |= not self.live.connected
         if not self._lost:
-            self._notify(f"radio {self.tape.address}: {text}")
+            self._notify(f"radio {self.traffic.address}: {text}")
 
     @property
     def settled(self) -> bool:
-        return self.tape.node.locked and not self._unheard()
+        return self._links <= known_links({self.traffic.address: self.traffic.node.status()})
 
     def trouble(self) -> str:
-        status, unheard = self.tape.node.status(), ", ".join(map(str, self._unheard()))
-        state = f"radio {self.tape.address} is {status.state}" + (
+        status = self.traffic.node.status()
+        heard = {neighbor.address for neighbor in status.neighbors}
+        unheard = ", ".join(str(sender) for sender, _ in sorted(self._links) if sender not in heard)
+        state = f"radio {self.traffic.address} is {status.state}" + (
             f" and does not hear {unheard}" * bool(unheard)
         )
         return state + "".join(f" ({warning})" for warning in status.warnings)
@@ -159,15 +162,16 @@ class _Station:
 
     def position(self) -> float:
         """The counter now. While the node has no clock to send on, air time carries it."""
-        plan, elapsed = (
-            wiring_of(self.tape.node).reception.plan,
-            self.live.air_time / self._timetable.superframe,
-        )
-        if plan.mode >= Mode.BEACON:
-            before, self._counter_at_zero = self._counter_at_zero, plan.clock.counter - elapsed
-            if before is not None and abs(self._counter_at_zero - before) > _LARGEST_JUMP:
-                raise RoddError(f"the clock of radio {self.tape.address} jumped, as to another network's")
-        return (self._counter_at_zero or 0.0) + elapsed
+        if self._jumped:
+            raise RoddError(f"the clock of radio {self.traffic.address} jumped, as to another network's")
+        return (self._counter_at_zero or 0.0) + self.live.air_time / self._timetable.superframe
+
+    def _note_counter(self, sent: Sent) -> None:
+        if not sent.is_probe and (offset := self.traffic.node.echo_offset) is not None:
+            at_zero = sent.clock.counter - (sent.clock.start + offset) / self._timetable.layout.samples
+            if self.step and abs(at_zero - (self._counter_at_zero or at_zero)) > _LARGEST_JUMP:
+                self._jumped = True
+            self._counter_at_zero = at_zero
 
     def follow(self) -> Step | None:
         """Set the gain for now; returns a step that has just ended."""
@@ -182,15 +186,10 @@ class _Station:
         if into < timetable.length + LEAST_SETTLING - 2:
             return None
         counted = timetable.counted(self.step)
-        sent = [sending for sending in _take(self.tape.sent, counted) if sending.marks]
-        step = Step(
-            self.tape.address, self.step, bool(self._was_settled), sent, _take(self.tape.heard, counted)
-        )
+        sent, heard = _take(self.traffic.sent, counted), _take(self.traffic.heard, counted)
+        step = Step(self.traffic.address, self.step, bool(self._was_settled), sent, heard)
         self.step, self._was_settled = self.step + 1, None
         return step
-
-    def _unheard(self) -> list[int]:
-        return sorted(self._others - {neighbor.address for neighbor in self.tape.node.status().neighbors})
 
 
 def _take(entries: deque[_Entry], counted: list[int]) -> list[_Entry]:

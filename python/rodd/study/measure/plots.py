@@ -78,10 +78,11 @@ def _draw_packets(
         axes["first"].plot(x, _columns(curve, ["first_packet"])[0], **style)
         axes["links"].plot(*_by_link([link for row in curve for link in row["links"]], by), **style)
         for place, row in zip(x, curve, strict=True):
-            if row["profile"] == bound_profile:
-                bounds.setdefault(place, 100 * (row["scheduled"] or 0))
+            if row["profile"] == bound_profile and row["scheduled"] is not None:
+                bounds.setdefault(place, 100 * row["scheduled"])
     label = f"a perfect schedule at Shannon's limit, in the slots of {bound_profile}"
-    axes["sweep"].plot(*zip(*sorted(bounds.items()), strict=True), "k--", label=label)
+    if bounds:
+        axes["sweep"].plot(*zip(*sorted(bounds.items()), strict=True), "k--", label=label)
     axes["sweep"].legend()
     titles = {
         "sweep": "packets delivered within a second (%)",

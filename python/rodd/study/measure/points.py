@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,8 +21,10 @@ from rodd.profile import Profile
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import MAX_RADIOS, Scenario
+from rodd.sim.traffic import NUMBER_BYTES
+from rodd.study.measure.results import PACKET_PARAMETERS
 from rodd.study.measure.scenarios import ROOM, base_scenario, changed
-from rodd.study.paper.points import MAX_POINTS
+from rodd.study.ranges import combine
 from rodd.study.rows import format_value
 
 TRIALS, SECONDS = 5, 1.0
@@ -33,6 +33,7 @@ SETTLE_SIMULATED, SETTLE_RADIOS = 4.0, 1.5
 
 _MAX_SECONDS = 3600.0
 _RADIO_SETTINGS = ("carrier", "sample_rate")
+_COPIED = ("access", "schedule", "tx_gain", "rx_gain", "trials", "seconds", "settle", "seed")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Point:
     settle: float
     seed: int | None
     size: int | None = None  # of each packet, or None for a bare message in every frame
-    interval: float | None = None
+    interval: float | None = None  # or 0 for as many as each radio will send
     sample: int | None = None  # how many radios decode, or None for all
 
     def node(self, address: int) -> Any:
@@ -69,17 +70,6 @@ class Point:
     def parameters(self) -> dict[str, Any]:
         """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""
         changes = {key: _plain(value) for key, value in self.changes}
-        copied: tuple[str, ...] = (
-            "access",
-            "schedule",
-            "tx_gain",
-            "rx_gain",
-            "trials",
-            "seconds",
-            "settle",
-            "seed",
-        )
-        copied += ("size", "interval", "sample")
         return {
             "air": "simulated" if self.scenario else "radios",
             "scenario": self.scenario_name,
@@ -90,12 +80,12 @@ class Point:
             "profile": str(self.profile),
             "algorithm": self.algorithm and label_of(self.algorithm),
             "codebook": self.codebook and label_of(self.codebook),
-            **{name: getattr(self, name) for name in (*_RADIO_SETTINGS, *copied)},
+            **{name: getattr(self, name) for name in (*_RADIO_SETTINGS, *_COPIED, *PACKET_PARAMETERS)},
         }
 
 
 def make_point(
-    scenario: str | None = ROOM,
+    scenario: Scenario | str | None = ROOM,
     *,
     radios: int | None = None,
     profile: Profile | str | None = None,
@@ -135,7 +125,8 @@ def make_point(
     schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
     default_settle = SETTLE_SIMULATED if air else SETTLE_RADIOS
     point = Point(
-        air, scenario, tuple(changes.items()), tuple(addresses), chosen,
+        air, "custom" if isinstance(scenario, Scenario) else scenario, tuple(changes.items()),
+        tuple(addresses), chosen,
         real_number("the carrier in hertz", carrier, *CARRIERS),
         real_number("the sample rate", sample_rate, *SAMPLE_RATES),
         access, str(schedule or "rodd"), None if schedule else algorithm, None if schedule else codebook,
@@ -152,10 +143,7 @@ def make_point(
 
 def make_points(values: Mapping[str, Sequence[Any]]) -> list[Point]:
     """Every combination of the values of `make_point`'s arguments, once each; the last varies fastest."""
-    if (count := math.prod(map(len, values.values()))) > MAX_POINTS:
-        raise InputError(f"a sweep has at most {MAX_POINTS:,} points, and this one has {count:,}")
-    grid = (dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values()))
-    return list(dict.fromkeys(make_point(**settings) for settings in grid))
+    return combine(make_point, values)
 
 
 def _workload(
@@ -171,8 +159,10 @@ def _workload(
     if sample is not None and profile.is_wide:
         raise InputError("on the wide profile every radio must decode, so leave out sample")
     return (
-        whole_number("size", SIZE if size is None else size, 4, MAX_PAYLOAD),
-        real_number("interval", INTERVAL if interval is None else interval, 0.001, _MAX_SECONDS),
+        whole_number("size", SIZE if size is None else size, NUMBER_BYTES, MAX_PAYLOAD),
+        0.0
+        if interval == 0
+        else real_number("interval, unless it is 0,", interval or INTERVAL, 0.001, _MAX_SECONDS),
         None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS),
     )
 

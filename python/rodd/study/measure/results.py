@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import rodd
 from rodd.air.layout import layout_of
 from rodd.profile import Profile
-from rodd.study.measure.scoring import Counts, Trial, add_up
+from rodd.sim.ledger import Pair, Tally
 from rodd.study.results import Format
 from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
 from rodd.study.statistics import clustered_interval
@@ -29,21 +29,25 @@ _FIGURES = (*RATES, *UNDELIVERED_RATES, *_COUNTS, *_LEVELS, *_PACKET_LEVELS)
 LABEL = re.compile(r"[\w<][\w.#<>+=,:/ -]*")  # Safe in a terminal and in a spreadsheet.
 
 
-def measured_row(parameters: Row, trials: Sequence[Trial], unsettled: int) -> Row:
-    """`unsettled` of the trials began before every radio was locked and knew all in its range."""
+class Trial(NamedTuple):
+    links: dict[Pair, Tally]
+    settled: bool = True  # Every radio was locked, and knew all in its range, when counting began.
+
+
+def measured_row(parameters: Row, trials: Sequence[Trial]) -> Row:
     links = [
         {
             "sender": link[0],
             "receiver": link[1],
-            **_figures(parameters, [t.get(link, Counts()) for t in trials]),
+            **_figures(parameters, [trial.links.get(link, Tally()) for trial in trials]),
         }
-        for link in sorted({link for trial in trials for link in trial})
+        for link in sorted({link for trial in trials for link in trial.links})
     ]
     return {
         **parameters,
-        **_figures(parameters, [add_up(trial.values()) for trial in trials]),
-        "slowest_goodput": min((link["goodput"] for link in links if link["messages"]), default=None),
-        "unsettled": unsettled,
+        **_figures(parameters, [sum(trial.links.values(), Tally()) for trial in trials]),
+        "slowest_goodput": min((one["goodput"] for one in links if one["goodput"] is not None), default=None),
+        "unsettled": sum(not trial.settled for trial in trials),
         "software": rodd.__version__,
         "links": links,
     }
@@ -81,32 +85,32 @@ def _settings(rows: Sequence[Row]) -> list[str]:
     return [name for name in dict.fromkeys([*PARAMETERS, *changes]) if name not in derived]
 
 
-def _figures(parameters: Row, trials: Sequence[Counts]) -> Row:
-    layout, total = layout_of(Profile.parse(parameters["profile"])), add_up(trials)
-    row: Row = {name: getattr(total, name) for name in _COUNTS}
-    for names, count in ((RATES, "misses"), (UNDELIVERED_RATES, "undelivered")):
-        counts, totals = [getattr(trial, count) for trial in trials], [trial.messages for trial in trials]
+def _figures(parameters: Row, trials: Sequence[Tally]) -> Row:
+    layout, total = layout_of(Profile.parse(parameters["profile"])), sum(trials, Tally())
+    size, interval, expected = parameters.get("size"), parameters.get("interval"), total.expected
+    lost, missed = [one.undelivered for one in trials], [one.undelivered - one.unsure for one in trials]
+    row: Row = dict(zip(_COUNTS, (expected, sum(missed), sum(lost), total.wrong), strict=True))
+    for names, counts in ((RATES, missed), (UNDELIVERED_RATES, lost)):
         # A superframe is often lost whole, and a fade takes a packet or two.
-        interval = clustered_interval(counts, totals, burst=2 if parameters.get("size") else layout.frames)
-        row.update(
-            zip(
-                names, (row[count] / total.messages, *interval) if total.messages else [None] * 3, strict=True
-            )
+        ends = clustered_interval(
+            counts, [one.expected for one in trials], burst=2 if size else layout.frames
         )
-    capacity = layout.profile.bits * layout.frame_rate(parameters["sample_rate"])
-    packets = total.messages if parameters.get("size") else 0
-    if packets:
-        capacity = 8 * parameters["size"] / parameters["interval"]
+        row.update(zip(names, (sum(counts) / expected, *ends) if expected else [None] * 3, strict=True))
+    if size:
+        bits, seconds = 8 * size, expected * interval if interval else total.seconds
+    else:
+        bits, seconds = layout.profile.bits, expected / layout.frame_rate(parameters["sample_rate"])
+    packets = expected if size else 0
     shares = {
-        "delay": (total.total_delay, total.timed),
-        "worst_delay": (total.worst_delay, bool(total.timed)),
-        "goodput": (capacity * (total.messages - total.undelivered), total.messages),
-        "snr_db": (total.total_snr_db, total.timed),
-        "age": (total.total_age, total.seconds),
-        "first_packet": (total.total_wait, total.meetings),
-        "scheduled": (total.scheduled, packets),
+        "delay": (total.total_delay, total.delivered),
+        "worst_delay": (total.worst_delay, bool(total.delivered)),
+        "goodput": (bits * total.delivered, seconds),
+        "snr_db": (total.total_snr_db, total.delivered),
+        "age": (total.total_age, size and total.seconds),
+        "first_packet": (total.total_wait, size and total.meetings),
+        "scheduled": (total.scheduled, interval and packets),
         "mean_snr_db": (total.total_mean_snr_db, packets),
-        "distance": (total.total_distance, packets * bool(total.total_distance)),
+        "distance": (total.total_distance, total.total_distance and packets),
     }
     return {
         **row,

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rodd.errors import InputError, whole_number
-from rodd.sim.scenario import MAX_RADIOS, Interferer, Link, Radio, Scenario, full_mesh
+from rodd.sim.layouts import room
+from rodd.sim.scenario import MAX_RADIOS, Interferer, Link, Radio, Scenario
 from rodd.sim.scenario_file import load_scenario
 
 ROOM = "room"  # Any number of radios, all in range of each other, and no events.
@@ -25,13 +26,11 @@ SETTINGS = tuple(
 _ALIASES = {"snr": "link.snr_db"}
 
 
-def base_scenario(name: str, radios: int | None) -> Scenario:
+def base_scenario(given: Scenario | str, radios: int | None) -> Scenario:
     """`radios` is how many the room has, or how many of a scenario's are kept."""
-    if name == ROOM:
-        count = whole_number("radios", ROOM_RADIOS if radios is None else radios, 2, MAX_RADIOS)
-        addresses = list(range(1, count + 1))
-        return Scenario(tuple(map(Radio, addresses)), full_mesh(addresses))
-    scenario = load_scenario(name)
+    if given == ROOM:
+        return room(whole_number("radios", ROOM_RADIOS if radios is None else radios, 2, MAX_RADIOS))
+    scenario, name = (given, "the scenario") if isinstance(given, Scenario) else (load_scenario(given), given)
     if radios is None:
         return scenario
     return _with_first(scenario, whole_number(f"radios, in {name},", radios, 2, len(scenario.radios)))

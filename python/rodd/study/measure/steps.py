@@ -1,4 +1,4 @@
-"""The timetable of an experiment on radios, and the scoring of their tapes under it.
+"""The timetable of an experiment on radios, and the scoring of their records under it.
 
 Radios agree on the superframe counter, so it can say which gain is in use: they need no other link.
 """
@@ -11,12 +11,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from rodd.air.layout import is_quiet, layout_of
+from rodd.air.layout import SLOT_SAMPLES, is_quiet, layout_of
 from rodd.errors import InputError
 from rodd.profile import Profile
-from rodd.study.measure.results import measured_row
-from rodd.study.measure.scoring import Scoreboard, Trial
-from rodd.study.measure.tape import UNSENT, Hearing, Sending
+from rodd.sim.scorer import Scorer
+from rodd.sim.traffic import UNSENT, Hearing, Sending
+from rodd.study.measure.results import Trial, measured_row
 from rodd.study.rows import Row
 
 LEAST_SETTLING = 5  # Superframes, in which a radio decodes the last of a step and changes its gain.
@@ -24,7 +24,7 @@ LEAST_SETTLING = 5  # Superframes, in which a radio decodes the last of a step a
 
 @dataclass(frozen=True)
 class Step:
-    """One radio's tape of one step."""
+    """One radio's record of one step."""
 
     radio: int
     number: int
@@ -61,7 +61,7 @@ class Timetable:
         by_number: dict[int, list[Step]] = defaultdict(list)
         for step in steps:
             by_number[step.number].append(step)
-        shared = sorted(number for number, tapes in by_number.items() if len(tapes) == len(radios))
+        shared = sorted(number for number, records in by_number.items() if len(records) == len(radios))
         if len(shared) < len(self.gains):
             raise InputError(
                 f"the radios have only {len(shared)} steps in common, too few for {len(self.gains)} gains; "
@@ -71,25 +71,25 @@ class Timetable:
         for gain in sorted(self.gains):
             chosen = [by_number[number] for number in shared[: self.steps] if self.gain(number) == gain]
             parameters = {**self.settings, "tx_gain": gain, "trials": len(chosen)}
-            unsettled = sum(not all(step.settled for step in tapes) for tapes in chosen)
-            rows.append(measured_row(parameters, [self._trial(tapes) for tapes in chosen], unsettled))
+            rows.append(measured_row(parameters, [self._trial(records) for records in chosen]))
         return rows
 
-    def _trial(self, tapes: list[Step]) -> Trial:
-        board = Scoreboard(self.layout.profile.slots, self.settings["sample_rate"])
-        sent = {(step.radio, each.first_frame): each for step in tapes for each in step.sent}
-        heard = defaultdict(list)
-        for step in tapes:
+    def _trial(self, records: list[Step]) -> Trial:
+        """Frame numbers serve as the scorer's time."""
+        scorer, radios = Scorer(timed=True), {step.radio for step in records}
+        scorer.advance(0, set(itertools.permutations(radios, 2)))
+        frames = self.counted(records[0].number)
+        frame_seconds = self.layout.profile.slots * SLOT_SAMPLES / self.settings["sample_rate"]
+        # Without a radio's record, nothing can be said of what was heard from it.
+        absent = set(range(1, self.settings["radios"] + 1)) - radios
+        for step in records:
+            sent = dict(step.sent)
+            for frame in frames:
+                for offer in Sending(frame, sent.get(frame, UNSENT * self.layout.frames)).offers(frame):
+                    scorer.offer(step.radio, *offer)
+        for step in records:
             for hearing in step.heard:
-                heard[hearing.first_frame].append((step.radio, hearing))
-        for frame in self.counted(tapes[0].number):
-            for step in tapes:
-                silence = Sending(frame, UNSENT * self.layout.frames)
-                board.send(step.radio, frame, sent.get((step.radio, frame), silence))
-            for receiver, hearing in heard[frame]:
-                board.hear(receiver, frame, hearing)
-        radios = [step.radio for step in tapes]
-        trial = board.counts({link: [(0, math.inf)] for link in itertools.permutations(radios, 2)})
-        # Without a radio's tape, nothing can be said of what was heard from it.
-        absent = set(range(1, self.settings["radios"] + 1)) - set(radios)
-        return {link: counts for link, counts in trial.items() if link[0] not in absent}
+                if hearing.first_frame in frames and hearing.source not in absent:
+                    for arrival in hearing.arrivals(frame_seconds):
+                        scorer.hear(step.radio, hearing.first_frame, arrival)
+        return Trial(scorer.tallies(0, frames[-1] + 1), all(step.settled for step in records))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from rodd.plugins import label_of
 from rodd.profile import MAX_BITS, MAX_SLOTS, Profile
 from rodd.study.paper import bounds
 from rodd.study.paper.network import PaperNetwork, one_of
+from rodd.study.ranges import combine
 
 ANY_ALGORITHM = ("rodd", "rodd-tracked", "rodd-known-gains")
 DECODED = (*ANY_ALGORITHM, "algorithm1")
@@ -24,7 +24,6 @@ CODED = (*DECODED, "single-user")
 BOUNDS = ("aloha-bound", "csma-bound")
 SCHEMES = (*CODED, "aloha", "csma", *BOUNDS)
 
-MAX_POINTS = 10_000
 MIN_NETWORKS = 10  # An interval needs several independent networks.
 _MAX_RECEIVERS = 100
 _MAX_SLOW_RECEIVERS = 20
@@ -145,13 +144,7 @@ def make_point(
 
 def make_grid(values: Mapping[str, Sequence[Any]]) -> list[SlotPoint]:
     """Every combination of the values of `make_point`'s arguments, once each; the last varies fastest."""
-    count = math.prod(len(choices) for choices in values.values())
-    if count > MAX_POINTS:
-        raise InputError(f"a sweep has at most {MAX_POINTS:,} points, and this one has {count:,}")
-    combinations = itertools.product(*values.values())
-    points = list(
-        dict.fromkeys(make_point(**dict(zip(values, chosen, strict=True))) for chosen in combinations)
-    )
+    points = combine(make_point, values)
     for name, schemes in (("algorithm", ANY_ALGORITHM), ("codebook", CODED)):
         if any(map(callable, values.get(name, ()))) and not any(point.scheme in schemes for point in points):
             raise InputError(f"your own {name} would not be used: it is for the schemes {', '.join(schemes)}")

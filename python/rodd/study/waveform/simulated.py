@@ -1,1 +1,1 @@
-from rodd.study.measure.simulated import *  # noqa: F403
+from rodd.study.sweep import run_sweep as run_simulated  # noqa: F401
