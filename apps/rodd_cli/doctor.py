@@ -14,10 +14,9 @@ from dataclasses import dataclass
 
 import click
 
-from rodd_cli.libraries import PIP, is_numpy_clash, load, numpy_remedy
+from rodd_cli.libraries import how_to_get, is_numpy_clash, load, numpy_remedy, pip_install
 
 _PROBE_SECONDS = 600  # The first flowgraph compiles the kernels.
-_APT = "sudo apt install"
 _OLDEST_GNU_RADIO = (3, 10)
 _PACKAGES = ("scipy", "numba", "rich", "matplotlib", "cryptography", "soundfile", "soxr")
 # Bindings built for another NumPy import well enough, and fail at the first array.
@@ -41,12 +40,12 @@ _WINDOWS = (
     (
         "Qt blocks",
         "from gnuradio import qtgui",
-        f"for flowgraphs with a window: {_APT} gnuradio python3-pyqt5",
+        f"for flowgraphs with a window: {how_to_get('qt')}",
     ),
     (
         "Companion",
         "import gi, gnuradio.grc; gi.require_version('Gtk', '3.0')",
-        f"for `rodd grc`: {_APT} gnuradio python3-gi-cairo gir1.2-gtk-3.0",
+        f"for `rodd grc`: {how_to_get('gtk')}",
     ),
 )
 
@@ -114,7 +113,9 @@ def _installation() -> Iterator[_Result]:
         if driver.passed:
             yield _Result("Pluto driver", driver.said)
         else:
-            yield _Result("Pluto driver", cause or fix, fix if cause else f"{PIP} pyadi-iio 'pylibiio<1'")
+            yield _Result(
+                "Pluto driver", cause or fix, fix if cause else pip_install("pyadi-iio", "pylibiio<1")
+            )
 
     gnu_radio = _gnu_radio(numpy.detail)
     yield gnu_radio
@@ -122,19 +123,21 @@ def _installation() -> Iterator[_Result]:
         return
     if not library.fix:
         code = "from gnuradio import rodd"
-        found = _check("RODD blocks", code, f"install gr-rodd for this Python: {PIP} . in its checkout")
+        found = _check(
+            "RODD blocks", code, f"install gr-rodd for this Python: {pip_install('.')} in its checkout"
+        )
         fix = f"gr-rodd does not work with GNU Radio {gnu_radio.detail}; upgrade gr-rodd, or report this line"
         yield found if found.fix else _check("RODD blocks", _FLOWGRAPH, fix)
-    fix = f"for Pluto flowgraphs, a GNU Radio built with gr-iio: {_APT} gnuradio"
+    fix = f"for Pluto flowgraphs, a GNU Radio built with gr-iio: {how_to_get('gnuradio')}"
     for subject, code, remedy in (("Pluto blocks", "from gnuradio import iio", fix), *_WINDOWS):
         yield _check(subject, f"{code}; print('found')", remedy, optional=True)
 
 
 def _package(name: str, numpy_version: str) -> _Result:
     # An unpinned upgrade could bring in a NumPy that GNU Radio was not built for.
-    keep = f" numpy=={numpy_version}" if numpy_version else ""
+    keep = [f"numpy=={numpy_version}"] if numpy_version else []
     code = f"import {name}, importlib.metadata; print(importlib.metadata.version('{name}'))"
-    return _check(name, code, f"{PIP} --upgrade {name}{keep}")
+    return _check(name, code, pip_install("--upgrade", name, *keep))
 
 
 def _gnu_radio(numpy_version: str) -> _Result:
@@ -149,15 +152,17 @@ def _gnu_radio(numpy_version: str) -> _Result:
         return _Result(subject, probe.said, numpy_remedy())
     for python in _other_pythons():
         if _probe("from gnuradio import gr", python).passed:
-            fix = f"use ./run, or install gr-rodd in: {python} -m venv --system-site-packages DIRECTORY"
+            fix = f"install gr-rodd in it, or in: {python} -m venv --system-site-packages DIRECTORY"
             return _Result(subject, f"is installed for {python}, but not for this Python", fix)
-    fix = f"{_APT} gnuradio, or install radioconda; only flowgraphs and `rodd loopback` need it"
+    fix = f"{how_to_get('gnuradio')}; only flowgraphs and `rodd loopback` need it"
     return _Result(subject, probe.said, fix)
 
 
 def _other_pythons() -> list[str]:
     folders = [*os.get_exec_path(), "/usr/bin"]
-    found = dict.fromkeys(shutil.which("python3", path=folder) for folder in folders)
+    found = dict.fromkeys(
+        shutil.which(name, path=folder) for folder in folders for name in ("python3", "python")
+    )
     return [
         python for python in found if python and os.path.dirname(python) != os.path.dirname(sys.executable)
     ]

@@ -7,6 +7,8 @@ import re
 import sys
 from typing import Any
 
+from rodd._system.advice import how_to_get, pip_install
+from rodd._system.libiio import LIBRARY_NAME
 from rodd._system.lock import Held, hold
 from rodd.errors import InputError, RoddError
 from rodd.radio.interface import RadioError
@@ -20,9 +22,10 @@ _URI = re.compile(
 )
 _MAX_URI_LENGTH = 300
 _LIBRARY = "libiio.so.0"
+_BINDINGS = "pylibiio<1"
 _HINTS = {
     errno.ECONNREFUSED: "check the address and port, and that the radio or `rodd emulate` is running",
-    errno.EACCES: "install the udev rules for the Pluto, or use its ip: address",
+    errno.EACCES: f"{how_to_get('usb')}, or use its ip: address",
     errno.EBUSY: "another program has it open",
     errno.ENOSYS: "this libiio was built without that kind of connection",
 }
@@ -52,9 +55,11 @@ def load_libraries() -> tuple[Any, Any]:
         return iio, importlib.import_module("adi")
     except (ImportError, OSError, AttributeError, TypeError) as error:
         if isinstance(error, ModuleNotFoundError):
-            message = f"the Python module {error.name} is missing; run: pip install pyadi-iio 'pylibiio<1'"
+            message = f"the Python module {error.name} is missing; run: " + pip_install(
+                "pyadi-iio", _BINDINGS
+            )
         else:
-            message = f"this pylibiio does not work with libiio 0.x ({error}); run: pip install 'pylibiio<1'"
+            message = f"this pylibiio does not work with libiio 0.x ({error}); run: {pip_install(_BINDINGS)}"
         raise RoddError(message) from None
 
 
@@ -65,9 +70,9 @@ def _import_bindings() -> Any:
     both libraries are installed, and only there, that function is replaced for the length of the import.
     """
     find_library = ctypes.util.find_library
-    newest = find_library("iio")
+    newest = find_library(LIBRARY_NAME)
     if newest is None:
-        raise RoddError("libiio is not installed; on Debian or Ubuntu run: sudo apt install libiio0")
+        raise RoddError(f"libiio is not installed; {how_to_get('libiio')}")
     if ".so.1" not in newest:
         return importlib.import_module("iio")
     try:
@@ -76,7 +81,7 @@ def _import_bindings() -> Any:
     except (OSError, AttributeError):
         raise RoddError(
             "only libiio 1 is installed, and gr-rodd needs 0.x beside it; delete any libiio.so.0 that came "
-            "with libiio 1, and on Debian or Ubuntu run: sudo apt install libiio0"
+            f"with libiio 1, and {how_to_get('libiio')}"
         ) from None
     ctypes.util.find_library = lambda name: _LIBRARY if name == "iio" else find_library(name)
     try:

@@ -1,6 +1,5 @@
 """The AD9363 as its Linux driver presents it: tuning, rate, filter, gains, modes and calibration."""
 
-import errno
 import functools
 import math
 import re
@@ -19,6 +18,7 @@ from rodd.sim.emulator.tree import Attribute, IioChannel, IioDevice, refusal
 _TUNING = (325e6, 3800e6)
 _FASTEST_RATE = 61_440_000
 _USUAL_FILTER_GAIN = own_fir().interpolation_gain
+_NOT_SUPPORTED = 95  # Linux's EOPNOTSUPP. Every system has the same numbers for the other refusals.
 _AGC_TARGET = 0.3  # peak, of full scale
 _DECIBELS = "{:.6f} dB"
 _CALIBRATION_MODES = ("auto", "manual", facts.CALIBRATE_ON_REQUEST)
@@ -215,7 +215,7 @@ class Transceiver:
 
     def _set_receive_gain(self, text: str) -> None:
         if self.gain_mode.value != "manual":
-            raise refusal(errno.EOPNOTSUPP)
+            raise refusal(_NOT_SUPPORTED)
         self.receive_gain.write(text)
 
     def _switch_filter(self, text: str) -> None:
