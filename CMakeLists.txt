@@ -1,6 +1,6 @@
 # The usual GNU Radio install; see docs/install.md. Nothing is compiled, so GNU Radio's headers are not needed.
 cmake_minimum_required(VERSION 3.16)
-file(STRINGS python/rodd/__init__.py version_line REGEX "^__version__")
+file(STRINGS python/rodd/version.py version_line REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(gr-rodd VERSION ${version} LANGUAGES NONE)
 

@@ -1,7 +1,7 @@
 # Distributions lack some of the Python packages, or have them too old. The build fetches those into a
 # virtual environment that sees the system's, so that it ends up holding only what is missing.
 
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS pyproject.toml python/rodd/__init__.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS pyproject.toml python/rodd/version.py)
 python_fact(missing missing)
 python_fact(numpy numpy)
 list(JOIN missing " " missing_text)

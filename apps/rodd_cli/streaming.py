@@ -4,8 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-# At Python's 5 ms, each of the transmit thread's many library calls could wait that long for the decoder.
-THREAD_SWITCH_SECONDS = 0.001
+from rodd.radio.process import THREAD_SWITCH_SECONDS as THREAD_SWITCH_SECONDS
 
 
 @contextlib.contextmanager

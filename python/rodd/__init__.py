@@ -8,12 +8,13 @@ from rodd.node import FrameNode, Node
 from rodd.node.messages import Message
 from rodd.node.report import SuperframeReport
 from rodd.profile import Profile
+from rodd.radio.connection import Connection, connect
 from rodd.settings import Settings
-
-__version__ = "0.3.0"
+from rodd.version import __version__ as __version__
 
 __all__ = [
     "Codebook",
+    "Connection",
     "DecodeResult",
     "Decoder",
     "FrameNode",
@@ -28,4 +29,5 @@ __all__ = [
     "Settings",
     "SuperframeReport",
     "TooLateError",
+    "connect",
 ]

@@ -60,7 +60,6 @@ class WireSettings:
     transmit_gain: float | None = 0.0
     opened: list = field(default_factory=list)
     uri, sample_rate, block_size, transmit_latency, adapts_latency = "wire", 1e6, 1024, 0.003, False
-    reserve = contextlib.nullcontext
 
     def warnings(self):
         return ["it is only a wire"]

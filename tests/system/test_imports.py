@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[2]
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "rodd.errors rodd._kernels rodd.hashing",
+    "rodd.errors rodd._kernels rodd.hashing rodd.version",
     "rodd._system",
     "rodd.units rodd.profile rodd.plugins",
     "rodd.codebook rodd.link",
@@ -19,9 +19,9 @@ LAYERS = [
     "rodd.receive",
     "rodd.modems",
     "rodd.node",
-    "rodd",
     "rodd.capture",
     "rodd.radio rodd.host",
+    "rodd",
     "rodd.sim rodd.console",
     "rodd.study",
     "gnuradio pmt",

@@ -22,7 +22,9 @@ each_name = pytest.mark.parametrize("name", PUBLIC)
 
 def members(kind):
     """Its public methods and properties, with those that it inherits from classes of ours."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith(("rodd", "gnuradio.rodd"))]
+    ours = [
+        base for base in getattr(kind, "__mro__", ()) if base.__module__.startswith(("rodd", "gnuradio.rodd"))
+    ]
     names = {name for base in ours for name in vars(base) if not name.startswith("_")} - PLUMBING
     found = {name: getattr(kind, name) for name in sorted(names)}
     return {name: one for name, one in found.items() if inspect.isroutine(one) or isinstance(one, property)}
@@ -39,6 +41,9 @@ def parameters(function):
 @each_name
 def test_it_describes_itself_and_every_parameter(name):
     kind = PUBLIC[name]
+    if inspect.isfunction(kind):
+        assert not undescribed(parameters(kind), inspect.getdoc(kind))
+        return
     text = inspect.cleandoc(vars(kind)["__doc__"])
     if dataclasses.is_dataclass(kind):
         assert not undescribed((field.name for field in dataclasses.fields(kind)), text)

@@ -7,6 +7,9 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
+
+_LAST_ACT_SECONDS = 2.0
 
 
 class StopSignals:
@@ -43,6 +46,38 @@ class StopSignals:
         self._on_stop()
         if interrupt:
             raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def before_being_killed(action: Callable[[], None]) -> Iterator[None]:
+    """For a library: run `action` when a signal is about to end the process, and then let it.
+
+    A signal that the program handles or ignores is left alone, and so are all of them off the main thread.
+    """
+
+    def act_and_die(number: int) -> None:
+        try:
+            action()
+        finally:
+            signal.raise_signal(number)
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # The interrupted code may hold a lock that the action needs, and must then be let go on.
+        (thread := threading.Thread(target=act_and_die, args=(number,))).start()
+        thread.join(_LAST_ACT_SECONDS)
+
+    def replace(old: Any, new: Any) -> None:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOPS:
+                if signal.getsignal(number) == old:
+                    signal.signal(number, new)
+
+    replace(signal.SIG_DFL, handle)
+    try:
+        yield
+    finally:
+        replace(handle, signal.SIG_DFL)
 
 
 def leave_stopping_to_parent() -> None:

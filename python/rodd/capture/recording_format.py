@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-import rodd
 from rodd.profile import Profile
+from rodd.version import __version__
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 EXTENSION = "rodd"
@@ -40,7 +40,7 @@ def global_fields(
         "core:version": "1.2.0",
         "core:datatype": datatype,
         "core:sample_rate": sample_rate,
-        "core:recorder": f"gr-rodd {rodd.__version__}",
+        "core:recorder": f"gr-rodd {__version__}",
         "core:hw": hardware or None,
         "core:extensions": [{"name": EXTENSION, "version": f"{VERSION}.{MINOR_VERSION}.0", "optional": True}],
         "rodd:profile": _profile_fields(profile),

@@ -1,6 +1,5 @@
 """What the live loop needs of a radio, and of the node that it runs on one."""
 
-from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypedDict
 
 import numpy as np
@@ -83,11 +82,8 @@ class RadioSettings(Protocol):
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to work."""
 
-    def reserve(self) -> AbstractContextManager[object]:
-        """Keeps other programs off the URI between connections. Each connection holds the radio itself."""
-
     def open(self) -> Device:
-        """Connect and apply the settings."""
+        """Connect, keep other programs off the radio, and apply the settings."""
 
 
 class Streamer(Protocol):

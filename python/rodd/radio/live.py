@@ -25,7 +25,7 @@ _Node = TypeVar("_Node", bound=Streamer)
 
 
 class LiveNode(Generic[_Node]):
-    """Entering sets the radio up, and raises if that fails: only a radio that has worked is waited for.
+    """Entering sets the radio up, unless `open` has, and raises if that fails.
 
     From `start` it runs in threads of its own, until it is left, stopped, or `failure` is set. A radio that
     comes back has lost its timing, so a `Node` or `FrameNode` is then restarted, and keeps its queue. Any
@@ -49,15 +49,26 @@ class LiveNode(Generic[_Node]):
         self._decoding_thread: threading.Thread | None = None
 
     def __enter__(self) -> LiveNode[_Node]:
-        with contextlib.ExitStack() as held:
-            held.enter_context(self.settings.reserve())
-            self._connect()
-            self._held = held.pop_all()
-        return self
+        return self if self.connected else self.open()
 
     def __exit__(self, *_: object) -> None:
-        with self._held:
-            self.stop()
+        self.stop()
+
+    def open(self, on_absent: Callable[[str], None] | None = None) -> LiveNode[_Node]:
+        """Set the radio up. With `on_absent`, tell that why it cannot be reached, and wait until it can."""
+        told = None
+        while True:
+            try:
+                self._connect()
+                return self
+            except RadioError as error:
+                if on_absent is None:
+                    raise
+                if str(error) != told:
+                    told = str(error)
+                    on_absent(f"waiting for the radio: {error}")
+                if self._stopping.wait(_RETRY_SECONDS):
+                    raise
 
     def start(
         self,
@@ -81,11 +92,15 @@ class LiveNode(Generic[_Node]):
         self._stopping.set()
         if self._pump:
             self._pump.end()
-        if threading.current_thread() is self._decoding_thread:
+        own = (self._thread, self._decoding_thread, *(self._pump.threads if self._pump else ()))
+        if threading.current_thread() in own:
             return  # From a callback, which cannot wait for itself.
         if self._thread.is_alive():
             self._thread.join()
-        self.radio.close()
+        with self._connecting:
+            if self.connected:
+                self.radio.close()
+            self.connected = False
 
     def set_transmit_gain(self, gain: float) -> None:
         """From now on, and after any reconnection. Samples that the radio already holds are affected too."""

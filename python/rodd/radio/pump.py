@@ -38,8 +38,8 @@ class Pump:
         self._ended = threading.Event()
         self._failures: list[Exception] = []
         jobs = [self._collect] if source is None else [self._collect, self._feed]
-        self._threads = [threading.Thread(target=self._guard, args=(job,), daemon=True) for job in jobs]
-        for thread in self._threads:
+        self.threads = [threading.Thread(target=self._guard, args=(job,), daemon=True) for job in jobs]
+        for thread in self.threads:
             thread.start()
 
     def blocks(self) -> Iterator[Block]:
@@ -56,7 +56,7 @@ class Pump:
     def close(self) -> None:
         """End, and leave the radio silent and closed."""
         self.end()
-        for thread in self._threads:
+        for thread in self.threads:
             thread.join()
         self._radio.close()
 

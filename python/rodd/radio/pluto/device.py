@@ -7,7 +7,6 @@ import functools
 import math
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -28,6 +27,8 @@ LONGEST_ADAPTED_LATENCY = 0.3  # seconds
 # USB 2 carries about 5 MS/s in all, so half of that each way.
 _USB_RATE = 5e6
 _LATENCIES = (0.02, 2.0)
+_LONGEST_SAFE_LATENCY = 0.4  # seconds; past it, corrections to the clock come too late
+_ANY_RECEIVE_GAIN = (-100, 100)  # The radio says its own range, which depends on the frequency.
 _BLOCKS_AHEAD = 5  # The kernel's buffers. Each block is made when one of them has emptied.
 _PACED_BLOCKS = 24  # More are shorter, which cuts the delay and takes more CPU.
 _BLOCK_GRAIN = 1024
@@ -57,9 +58,10 @@ class PlutoSettings:
 
     def __post_init__(self) -> None:
         check_uri(self.uri)
+        real_number("the receive gain in dB", self.receive_gain, *_ANY_RECEIVE_GAIN)
         real_number("the sample rate", self.sample_rate, SLOWEST_RATE, SAMPLE_RATES[1])
         if self.transmit_gain is not None:
-            _check_transmit_gain(self.transmit_gain)
+            check_transmit_gain(self.transmit_gain)
         real_number("the transmit latency in seconds", self.transmit_latency, *_LATENCIES)
 
     @classmethod
@@ -97,9 +99,13 @@ class PlutoSettings:
 
     def warnings(self) -> list[str]:
         limit, use = (_USB_RATE, "one way") if self.transmit_gain is None else (_USB_RATE / 2, "both ways")
-        if self.uri == "local:":
-            return []
         warnings = []
+        if self.transmit_latency > _LONGEST_SAFE_LATENCY and self.transmit_gain is not None:
+            warnings.append(
+                f"with a transmit latency over {_LONGEST_SAFE_LATENCY} s the node may not keep in step"
+            )
+        if self.uri == "local:":
+            return warnings
         if self.sample_rate > limit:
             warnings.append(
                 f"{self.sample_rate / 1e6:g} MS/s is more than the {limit / 1e6:g} MS/s or so that a Pluto's "
@@ -113,9 +119,6 @@ class PlutoSettings:
             )
         return warnings
 
-    def reserve(self) -> AbstractContextManager[object]:
-        return contextlib.closing(claim(self.uri, self.uri))
-
     def open(self) -> Pluto:
         with contextlib.ExitStack() as on_failure:
             pluto = on_failure.enter_context(Pluto(self.uri))
@@ -124,7 +127,7 @@ class PlutoSettings:
         return pluto
 
 
-def _check_transmit_gain(gain: float) -> float:
+def check_transmit_gain(gain: float) -> float:
     return real_number("the transmit gain in dB", gain, facts.QUIETEST_TRANSMIT_GAIN, 0)
 
 
@@ -256,7 +259,7 @@ class Pluto:
             if self._transmit_gain is None:
                 raise RoddError("this radio is not set up to transmit")
             step = facts.TRANSMIT_GAIN_STEP
-            self._transmit_gain = round(_check_transmit_gain(gain) / step) * step
+            self._transmit_gain = round(check_transmit_gain(gain) / step) * step
             if self._keyed:
                 self._set("tx_hardwaregain_chan0", "the transmit gain", self._transmit_gain, "dB", step)
 
