@@ -7,24 +7,23 @@ import json
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import click
 
 from rodd.air.layout import layout_of
 from rodd.capture.recording import Recorder
-from rodd.codebook import CodebookMaker
 from rodd.console import FrontEnd
-from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, RoddError, real_number
 from rodd.profile import Profile
 from rodd.sim.scenario import MAX_DURATION, MAX_RADIOS, Scenario
 from rodd.sim.scenario_file import load_scenario, shipped_scenarios
 from rodd.sim.score import Score
 from rodd_cli.gnu_radio import require_gnu_radio
-from rodd_cli.kiss_options import kiss_options
 from rodd_cli.link_options import link_options
 from rodd_cli.loopback_parts.levels import Levels
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
+from rodd_cli.port_options import port_options
 
 _DEFAULT_SUPERFRAMES = 117  # Five seconds on `bench`; longer frames lock more slowly.
 _FULL_LOAD, _HEADED_LOAD, _LIGHT_LOAD = 0.85, 0.3, 0.15
@@ -58,7 +57,7 @@ _INTERRUPTED = 130
 @click.option("--frames", is_flag=True, help="Send and count a bare message in every frame, not packets.")
 @click.option("--chat", is_flag=True, help="No test packets: run in real time until stdin ends, or Ctrl-C.")
 @link_options
-@kiss_options
+@port_options
 @click.option(
     "--json", "as_json", is_flag=True, help="Print the result as one JSON object, and nothing else."
 )
@@ -75,30 +74,23 @@ def command(
     seed: int,
     ideal: bool,
     scenario: str | None,
-    algorithm: Algorithm,
-    codebook: CodebookMaker | None,
     given_neighbors: bool,
     frames: bool,
     chat: bool,
-    confirm: bool,
-    hops: int,
-    key: bytes | None,
-    encrypt: bool,
-    call_sign: str | None,
-    kiss_port: int | None,
-    kiss_bind: str,
-    kiss_pty: str | None,
+    ports: dict[str, Any],
     as_json: bool,
     plot: Path | None,
     record: str | None,
     overwrite: bool,
+    **options: Any,  # All the rest are for each radio, under its own names.
 ) -> None:
     """Run radios that find each other and all send at once, over simulated air, and show who heard whom.
 
     The first radio also sends any lines on stdin. With --chat or KISS the radios keep to the wall
     clock and stay on. Otherwise the exit status is 1 if a link delivered nothing, or anything arrived wrong.
     """
-    kiss = kiss_port is not None or kiss_pty is not None
+    kiss = ports["kiss_port"] is not None or ports["kiss_pty"] is not None
+    confirm, hops = options["confirm"], options["hops"]
     live = chat or kiss
     if frames and confirm:
         raise click.UsageError("--confirm needs packets, so it does not go with --frames")
@@ -123,29 +115,15 @@ def command(
     air = channel(scenario=world, ideal=ideal, seed=seed, duration=duration, real_time=live)
     # People and KISS clients get the air to themselves, unless figures are asked for too.
     load = _FULL_LOAD if not live else _LIGHT_LOAD if as_json else None
-    if load and (confirm or key or hops > 1):
+    if load and (confirm or options["key"] or hops > 1):
         # Headers and acknowledgements take room, and a relay may have to carry every radio's packets.
         load = min(load, _HEADED_LOAD / (len(world.radios) if hops > 1 else 1))
 
     with _recorder(record, world, overwrite) as recorder:
-        graph = Graph(
-            air,
-            given_neighbors,
-            frames,
-            load,
-            algorithm=algorithm,
-            codebook=codebook,
-            confirm=confirm,
-            hops=hops,
-            key=key,
-            encrypt=encrypt,
-            call_sign=call_sign,
-        )
+        graph = Graph(air, given_neighbors, frames, load, **options)
         scope = graph.add_scope() if plot else None
         streams = (0, 2 if as_json else 1, 2)
-        with FrontEnd(
-            graph.terminals(), kiss_port, kiss_bind, kiss_pty=kiss_pty, chat=not frames, streams=streams
-        ) as front:
+        with FrontEnd(graph.terminals(), chat=not frames, streams=streams, **ports) as front:
             if not frames:
                 graph.watch_packets(front.deliver, front.report)
             session = Session(graph, front, recorder, until_sent=chat and not kiss)

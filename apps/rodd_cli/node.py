@@ -1,45 +1,35 @@
 """`rodd node`: a live node on an ADALM-PLUTO."""
 
 import contextlib
-import functools
 import math
-import signal
-import sys
-import threading
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import click
 
+from rodd._system.signals import StopSignals
 from rodd.air.layout import CARRIERS
-from rodd.capture.recording import Recorder
-from rodd.codebook import CodebookMaker
 from rodd.console import FrontEnd
 from rodd.console.run_log import RunLog
-from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, RoddError, real_number
 from rodd.host.station import LinkStation
 from rodd.host.tun.device import TunDevice
 from rodd.host.tun.tunnel import Tunnel
 from rodd.link.packets import Packet
-from rodd.modems.bursts.text import parse_access
-from rodd.node import Node, warm_up
-from rodd.profile import Profile
-from rodd.radio.live import LiveNode
+from rodd.radio.connection import Connection
 from rodd.radio.pluto import facts
-from rodd.radio.pluto.device import LONGEST_ADAPTED_LATENCY, PlutoSettings
-from rodd_cli.kiss_options import kiss_options
+from rodd.radio.pluto.device import PlutoSettings
+from rodd.receive.status import Status
 from rodd_cli.link_options import link_options
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
-from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
+from rodd_cli.port_options import port_options
+from rodd_cli.streaming import without_libiio_chatter
 
 _POLL_SECONDS = 0.05
-_SLOW_START_SECONDS = 3.0
-_LOG_SECONDS = 1.0
+_REPORT_SECONDS = 1.0
 _LONELY_SECONDS = 5.0
 _LONGEST_DURATION = 1e9
-_LONGEST_SAFE_LATENCY = 0.4  # seconds; past it, corrections to the clock come too late
 
 
 def _addresses(text: str) -> list[int]:
@@ -52,7 +42,11 @@ def _addresses(text: str) -> list[int]:
 @click.command()
 @click.option("--uri", required=True, help="The radio, such as ip:192.168.2.1 or usb:1.2.5.")
 @click.option(
-    "--freq", required=True, type=NUMBER, help="The frequency, the same on every node, such as 915M."
+    "--freq",
+    "carrier",
+    required=True,
+    type=NUMBER,
+    help="The frequency, the same on every node, such as 915M.",
 )
 @click.option("--address", type=int, help="This node's own, from 1 to 65534.")
 @click.option("--listen", is_flag=True, help="Only receive, with no address. Never transmits.")
@@ -63,7 +57,9 @@ def _addresses(text: str) -> list[int]:
     type=NUMBER,
     help="Seconds of samples made ahead. By default, as few as this computer's stalls allow.",
 )
-@click.option("--rate", type=NUMBER, default="1M", help="Samples a second, the same on every node.")
+@click.option(
+    "--rate", "sample_rate", type=NUMBER, default="1M", help="Samples a second, the same on every node."
+)
 @click.option(
     "--profile", type=PROFILE, default="bench", help="bench, dense, crowd or wide; the same on every node."
 )
@@ -82,6 +78,7 @@ def _addresses(text: str) -> list[int]:
     "--record", metavar="NAME", help="Write what is received to NAME.sigmf-meta and NAME.sigmf-data."
 )
 @click.option("--overwrite", is_flag=True, help="Let --record replace an existing recording.")
+@click.option("--wait", is_flag=True, help="If the radio is absent or in use, as at boot, wait for it.")
 @click.option("--duration", type=NUMBER, help="Stop after this many seconds of air.  [default: at Ctrl-C]")
 @click.option(
     "--log",
@@ -94,118 +91,56 @@ def _addresses(text: str) -> list[int]:
 )
 @code_options
 @link_options
-@kiss_options
+@port_options
 def command(
-    uri: str,
-    freq: float,
-    address: int | None,
     listen: bool,
-    tx_gain: float,
-    rx_gain: float,
-    tx_latency: float | None,
-    rate: float,
-    profile: Profile,
-    access: str,
-    algorithm: Algorithm,
-    codebook: CodebookMaker | None,
-    neighbors: list[int] | None,
-    send_alone: bool,
-    min_rate: float,
-    listeners: list[int] | None,
-    record: str | None,
-    overwrite: bool,
     duration: float | None,
     log_path: str | None,
     tun: str | None,
     confirm: bool,
-    hops: int,
-    key: bytes | None,
-    encrypt: bool,
-    call_sign: str | None,
-    kiss_port: int | None,
-    kiss_bind: str,
-    kiss_pty: str | None,
+    ports: dict[str, Any],
+    **options: Any,  # All the rest are a Connection's, under its own names.
 ) -> None:
     """Run a node on an ADALM-PLUTO: broadcast each line of stdin, and print what arrives.
 
     It transmits from the start, even with nothing to send, so choose a frequency that you may use.
     """
-    if listen == (address is not None):
+    if listen == (options["address"] is not None):
         raise click.UsageError("give either --address N, to send and receive, or --listen")
-    if freq < CARRIERS[0]:
-        raise InputError(f"--freq is in hertz, so {freq:g} is too low; write it like 915M or 2.4G")
+    if (carrier := options["carrier"]) < CARRIERS[0]:
+        raise InputError(f"--freq is in hertz, so {carrier:g} is too low; write it like 915M or 2.4G")
     seconds = math.inf if duration is None else real_number("--duration", duration, 0.1, _LONGEST_DURATION)
-    latency = LONGEST_ADAPTED_LATENCY if tx_latency is None else tx_latency
-    settings = PlutoSettings(
-        uri, freq, rate, None if listen else tx_gain, rx_gain, latency, adapts_latency=tx_latency is None
-    )
-    new_node = functools.partial(
-        Node,
-        address,
-        neighbors,
-        rate,
-        freq,
-        profile,
-        send_alone=send_alone,
-        min_rate=min_rate,
-        listeners=listeners,
-        access=access,
-        algorithm=algorithm,
-        codebook=codebook,
-        hops=hops,
-        key=key,
-        encrypt=encrypt,
-        call_sign=call_sign,
-    )
-    sys.setswitchinterval(THREAD_SWITCH_SECONDS)
+    radio = Connection(on_notice=lambda text: front.notice(text), **options)
+    node, live = radio.node, radio.live
     log = tunnel = None
 
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        signals = _StopSignals()
+        signals = stack.enter_context(StopSignals())
         stderr = stack.enter_context(without_libiio_chatter())
-        device = None if tun is None else stack.enter_context(TunDevice(tun))
-        live = stack.enter_context(LiveNode(settings, new_node))
-        link = live.node.link
+        if tun is not None:
+            device = stack.enter_context(TunDevice(tun))
         if log_path is not None:
-            log = RunLog(log_path, address, lambda: live.air_time, lambda text: front.notice(text))
+            log = RunLog(
+                log_path,
+                node.address,
+                lambda: live.air_time,
+                lambda text: front.notice(text),
+                private=node.settings.key is not None,
+            )
             stack.enter_context(log)
-            live.node.on_queued(log.note_queued)
-        radio = LinkStation(link, live.status, confirm)
-        front: FrontEnd = FrontEnd([radio], kiss_port, kiss_bind, kiss_pty=kiss_pty, streams=(0, 1, stderr))
-        stack.enter_context(front)
-        model = live.radio.identity()["model"]
-        recorder = None
-        if record is not None:
-            recorder = Recorder(
-                record, sample_rate=rate, carrier=freq, profile=profile, address=address, hardware=model,
-                overwrite=overwrite, compact=True, on_notice=front.notice,
-            )  # fmt: skip
-            stack.enter_context(recorder)
-            if parse_access(access, profile):
-                front.notice("rodd decode reads only access rodd, so this recording is for other tools")
-        if latency > _LONGEST_SAFE_LATENCY and not listen:
-            front.notice(f"with --tx-latency over {_LONGEST_SAFE_LATENCY} the node may not keep in step")
-        if device:
-            tunnel = stack.enter_context(Tunnel(device, link, front.notice, confirm))
-            risk = "whoever is in range can read it" + " and reach this computer" * (key is None)
-            front.notice(f"IP on {tun}, " + ("encrypted" if key and encrypt else f"unencrypted: {risk}"))
-            if not profile.is_wide:
-                front.notice(f"{profile} is too slow for most of IP; give every node --profile wide")
-        _prepare_kernels(lambda: warm_up(profile, algorithm, access=access, codebook=codebook), front)
+            node.on_queued(log.note_queued)
+        station = LinkStation(node.link, radio.status, confirm)
+        front: FrontEnd = stack.enter_context(FrontEnd([station], streams=(0, 1, stderr), **ports))
+        if tun is not None:
+            tunnel = stack.enter_context(Tunnel(device, node.link, front.notice, confirm))
 
+        stack.enter_context(radio).start()  # Last, so that silence comes before any wait for a terminal.
         signals.interrupt = False
-        stack.callback(live.stop)  # Silence comes before any wait for a disk or a terminal.
-        front.notice(f"{'listening' if listen else f'node {address}'} on {model}: {_describe(settings)}")
-        live.start(functools.partial(_deliver, front, log, tunnel), front.notice, recorder)
-        _watch(
-            live,
-            front,
-            log,
-            lambda: signals.received or live.air_time >= seconds or bool(tunnel and tunnel.failure),
-        )
-        live.stop()
-        if failure := live.failure or (tunnel.failure if tunnel else None):
-            raise failure
+        for line in _introduce(radio, tun):
+            front.notice(line)
+        _Relay(radio, front, log, tunnel).run(lambda: bool(signals.received) or live.air_time >= seconds)
+        if tunnel and tunnel.failure:
+            raise tunnel.failure
         if front.output_closed.is_set():
             raise RoddError("stopped, since stdout cannot be written")
         if tunnel:
@@ -217,67 +152,65 @@ def command(
         raise RoddError(f"the log {log_path} is incomplete: it could not be written to the end")
 
 
-def _deliver(front: FrontEnd, log: RunLog | None, tunnel: Tunnel | None, packet: Packet) -> None:
-    if not (tunnel and tunnel.deliver(packet)):
-        front.deliver(0, packet)
-    if log:
-        log.note_received(packet)
-
-
-class _StopSignals:
-    """While `interrupt` is set the first signal raises. After that, none can cut the silencing short."""
-
-    def __init__(self) -> None:
-        self.interrupt = True
-        self.received = False
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
-            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-                signal.signal(number, self._handle)
-
-    def _handle(self, *_: object) -> None:
-        interrupt, self.interrupt, self.received = self.interrupt, False, True
-        if interrupt:
-            raise KeyboardInterrupt
-
-
-def _prepare_kernels(prepare: Callable[[], None], front: FrontEnd) -> None:
-    message = "preparing the decoder; the first run on a computer compiles it, which can take a minute"
-    timer = threading.Timer(_SLOW_START_SECONDS, front.notice, [message])
-    timer.start()
-    try:
-        prepare()
-    finally:
-        timer.cancel()
-
-
-def _describe(settings: PlutoSettings) -> str:
-    transmit = "" if settings.transmit_gain is None else f"transmit gain {settings.transmit_gain:g} dB, "
-    return (
-        f"{settings.carrier / 1e6:.10g} MHz, {settings.sample_rate / 1e6:g} MS/s, "
-        f"{transmit}receive gain {settings.receive_gain:g} dB"
+def _introduce(radio: Connection, tun: str | None) -> Iterator[str]:
+    node, pluto = radio.node.settings, cast(PlutoSettings, radio.live.settings)
+    if tun is not None:
+        risk = "whoever is in range can read it" + " and reach this computer" * (node.key is None)
+        yield f"IP on {tun}, " + ("encrypted" if node.key and node.encrypt else f"unencrypted: {risk}")
+        if not node.profile.is_wide:
+            yield f"{node.profile} is too slow for most of IP; give every node --profile wide"
+    name = "listening" if node.address is None else f"node {node.address}"
+    transmit = "" if pluto.transmit_gain is None else f"transmit gain {pluto.transmit_gain:g} dB, "
+    yield (
+        f"{name} on {radio.live.radio.identity()['model']}: {node.carrier / 1e6:.10g} MHz, "
+        f"{node.sample_rate / 1e6:g} MS/s, {transmit}receive gain {pluto.receive_gain:g} dB"
     )
 
 
-def _watch(live: LiveNode, front: FrontEnd, log: RunLog | None, is_over: Callable[[], bool]) -> None:
-    locked = explained = False
-    log_at = time.monotonic()
-    while not (is_over() or live.failure or front.output_closed.is_set()):
-        time.sleep(_POLL_SECONDS)
-        status = live.status()
-        for receipt in live.node.receipts():
-            front.report(0, receipt)
-        if log and (late := time.monotonic() - log_at) >= 0:
-            log_at += (late // _LOG_SECONDS + 1) * _LOG_SECONDS
-            log.note_status(status if live.connected else replace(status, state="disconnected"))
-        if not (explained or status.locked) and live.air_time > _LONELY_SECONDS:
-            explained = True
+class _Relay:
+    """Hands on what the radio receives and reports."""
+
+    def __init__(self, radio: Connection, front: FrontEnd, log: RunLog | None, tunnel: Tunnel | None) -> None:
+        self._radio, self._front, self._log, self._tunnel = radio, front, log, tunnel
+        self._locked = self._explained = False
+        self._report_at = time.monotonic()
+
+    def run(self, is_over: Callable[[], bool]) -> None:
+        """Until the end, or a failure of the output. The radio is then closed."""
+        radio, front = self._radio, self._front
+        while not (is_over() or front.output_closed.is_set() or (self._tunnel and self._tunnel.failure)):
+            poll_at = time.monotonic() + _POLL_SECONDS
+            while (left := poll_at - time.monotonic()) > 0 and (packet := radio.receive(left)):
+                self._deliver(packet)
+            self._poll()
+        radio.close()
+        for packet in radio:
+            self._deliver(packet)
+
+    def _deliver(self, packet: Packet) -> None:
+        if not (self._tunnel and self._tunnel.deliver(packet)):
+            self._front.deliver(0, packet)
+        if self._log:
+            self._log.note_received(packet)
+
+    def _poll(self) -> None:
+        status = self._radio.status()
+        for receipt in self._radio.receipts():
+            self._front.report(0, receipt)
+        if self._log and (late := time.monotonic() - self._report_at) >= 0:
+            self._report_at += (late // _REPORT_SECONDS + 1) * _REPORT_SECONDS
+            self._log.note_status(status)
+        self._announce(status)
+
+    def _announce(self, status: Status) -> None:
+        if not (self._explained or status.locked) and status.time > _LONELY_SECONDS:
+            self._explained = True
             if status.state in ("alone", "searching") and not status.warnings:
-                front.notice(
+                self._front.notice(
                     "no other node is heard yet; --freq, --rate, --profile and --access must be the same "
                     "on all, and a node needs --send-alone to send to a listener"
                 )
-        if status.locked != locked:
-            explained = True
-            locked = status.locked
+        if status.locked != self._locked:
+            self._explained, self._locked = True, status.locked
             heard = ", ".join(str(neighbor.address) for neighbor in status.neighbors) or "nobody"
-            front.notice(f"locked; hearing {heard}" if locked else "lock lost")
+            self._front.notice(f"locked; hearing {heard}" if status.locked else "lock lost")

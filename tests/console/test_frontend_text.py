@@ -14,7 +14,7 @@ from rodd.console.table import status_table
 from rodd.console.text import escape
 from rodd.console.warning_log import WarningLog
 from rodd.receive.status import Neighbor, Status
-from rodd_cli.kiss_options import kiss_options
+from rodd_cli.port_options import port_options
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_warning_is_said_for_each_radio_and_again_only_after_a_real_break():
     ],
 )
 def test_options(arguments, status, output):
-    command = click.command()(kiss_options(lambda kiss_port, kiss_bind, **_: print(kiss_port, kiss_bind)))
+    command = click.command()(port_options(lambda ports: print(ports["kiss_port"], ports["kiss_bind"])))
     result = CliRunner().invoke(command, arguments)
     assert result.exit_code == status
     assert output in result.output

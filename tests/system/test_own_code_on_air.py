@@ -109,16 +109,14 @@ def test_rodd_node_gives_them_to_its_node(monkeypatch):
     class Made(Exception):
         pass
 
-    def no_radio(settings, new_node):
-        raise Made(new_node().settings)
+    def no_radio(connection):
+        raise Made(connection.node.settings)
 
-    monkeypatch.setattr(node, "LiveNode", no_radio)
-    monkeypatch.setattr(node, "_StopSignals", lambda: None)
-    monkeypatch.setattr(sys, "setswitchinterval", lambda seconds: None)
+    monkeypatch.setattr(node.Connection, "start", no_radio)
     options = (
         "--uri ip:127.0.0.1 --freq 915M --address 1 --codebook own_code:Scattered --decoder own_code:OffByOne"
     )
-    (settings,) = CliRunner().invoke(node.command, options.split()).exception.args
+    (settings,) = CliRunner().invoke(node.command, options.split(), input="").exception.args
     assert (settings.codebook.__wrapped__, settings.algorithm.__wrapped__) == (Scattered, OffByOne)
 
 
