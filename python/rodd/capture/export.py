@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-import rodd
 from rodd.air.layout import SLOT_SAMPLES
 from rodd.capture.decoder import CapturedSuperframe
 from rodd.capture.tables import TableWriter, make_folder, write_about
 from rodd.capture.truth import UNKNOWN_MESSAGE, Truth
 from rodd.capture.tuner import Tuning
 from rodd.errors import InputError
+from rodd.version import __version__
 
 FORMAT, VERSION = "gr-rodd export", 1
 FRAMES, LINKS = "frames.npy", "links.npy"
@@ -93,7 +93,7 @@ class Export:
             self._folder,
             FORMAT,
             VERSION,
-            written_by=f"gr-rodd {rodd.__version__}",
+            written_by=f"gr-rodd {__version__}",
             profile=str(profile),
             sample_rate=tuning.sample_rate,
             has_truth=bool(self._truth),
