@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import re
-import signal
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -226,10 +225,6 @@ def _run_radios(
         notify=_notify,
     )
     sys.setswitchinterval(THREAD_SWITCH_SECONDS)
-    # However the run ends, the radios must be silenced on the way out.
-    for number in (signal.SIGHUP, signal.SIGQUIT):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
     with without_libiio_chatter():
         return sweep_with_progress(
             points, results, None, None, lambda *work, progress, **_: run(*work, progress=progress)

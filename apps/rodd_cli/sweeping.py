@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
@@ -15,6 +14,7 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
+from rodd._system.signals import StopSignals
 from rodd.errors import InputError
 from rodd.plugins import choose
 from rodd.study.paper.network import one_of
@@ -28,7 +28,6 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 VALUES = Parsed("values", parse_values)
 PLOT_FORMATS = ("png", "pdf", "svg")
 _INTERRUPTED = 130
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def words(choices: tuple[str, ...]) -> Parsed:
@@ -100,10 +99,11 @@ def sweep_with_progress(
     if kept:
         click.echo(f"Resuming: {kept} of {len(points)} points are in {results.path}", err=True)
     columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _interrupt_once)
     try:
-        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        with (
+            StopSignals(),
+            Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar,
+        ):
             task = bar.add_task(f"{len(points)} points", total=len(points))
             return run(
                 points,
@@ -119,13 +119,6 @@ def sweep_with_progress(
         if len(results) and not results.path:
             click.echo(_rescue(results), err=True)
         raise
-
-
-def _interrupt_once(*_: object) -> None:
-    # A second interrupt would cut short the workers' shutdown, and leave them waiting for ever.
-    for number in _STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt
 
 
 def _rescue(results: Results) -> str:
