@@ -21,7 +21,7 @@ from rodd.profile import Profile
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import MAX_RADIOS, Scenario
-from rodd.sim.traffic import NUMBER_BYTES
+from rodd.sim.traffic import NUMBER_BYTES, FrameTraffic, PacketTraffic, SaturatingTraffic, Traffic
 from rodd.study.measure.results import PACKET_PARAMETERS
 from rodd.study.measure.scenarios import ROOM, base_scenario, changed
 from rodd.study.ranges import combine
@@ -66,6 +66,14 @@ class Point:
             address, None, self.sample_rate, self.carrier, self.profile,
             access=self.schedule, algorithm=self.algorithm or "bp", codebook=self.codebook,
         )  # fmt: skip
+
+    def traffic(self, node: Any, start: float = 0.0, latency: float = 0.0) -> Traffic:
+        """What `node` is given to send. Packets begin at `start`; frames wait `latency` in its buffers."""
+        if not self.size:
+            return FrameTraffic(node, latency)
+        if not self.interval:
+            return SaturatingTraffic(node, self.size, start)
+        return PacketTraffic(node, self.size, self.interval, start)
 
     def parameters(self) -> dict[str, Any]:
         """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""

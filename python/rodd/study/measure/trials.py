@@ -16,7 +16,7 @@ from rodd.sim.layouts import random_addresses
 from rodd.sim.ledger import Pair, Tally
 from rodd.sim.network import Network
 from rodd.sim.team import Member, run_as_team
-from rodd.sim.traffic import DEADLINE, FrameTraffic, PacketTraffic, SaturatingTraffic
+from rodd.sim.traffic import DEADLINE
 from rodd.study.measure.bound import scheduled_delivery
 from rodd.study.measure.points import Point
 from rodd.study.measure.results import Trial
@@ -48,20 +48,19 @@ class SimulatedTrial(NamedTuple):
             # A crowd's warnings would bury the results.
             node.change(decode=point.addresses[place] in listeners, log_warnings=not point.size)
             radio.transmit_gain = 10 ** ((point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN) / 20)
-            if not point.size:
-                network.traffic[place] = FrameTraffic(node, radio.latency)
-            elif point.interval:
-                network.traffic[place] = PacketTraffic(node, point.size, point.interval, starts[place])
-            else:
-                network.traffic[place] = SaturatingTraffic(node, point.size)
+            network.traffic[place] = point.traffic(node, starts[place], radio.latency)
         return cls(network, point, listeners)
 
     def run(self) -> Trial:
+        settled = self.network.settle(self.point.settle)
+        return Trial(self.tallies(*self.count()), settled)
+
+    def count(self) -> tuple[float, float]:
+        """Once the network has settled, run the part that counts. Returns when it began and ended."""
         network, point = self.network, self.point
         own = network.member.share(len(point.addresses))
         superframe = layout_of(point.profile).samples / point.sample_rate
         latency = max(radio.latency for radio in network.channel.radios)
-        settled = network.settle(point.settle)
         if not point.size:
             network.run(network.time + latency + superframe)  # The frames on the air were made before then.
         elif point.profile.is_wide and not point.interval:
@@ -78,9 +77,13 @@ class SimulatedTrial(NamedTuple):
         network.run(end + DEADLINE, has_sent)
         passage = latency + _SUPERFRAMES_TO_ARRIVE * superframe
         network.run(min(network.time + passage, end + network.scorer.deadline))
-        receivers = self.listeners & {point.addresses[index] for index in own}
+        return start, end
+
+    def tallies(self, start: float, end: float) -> dict[Pair, Tally]:
+        network, addresses = self.network, self.point.addresses
+        receivers = self.listeners & {addresses[index] for index in network.member.share(len(addresses))}
         tallies = [item for item in network.scorer.tallies(start, end).items() if item[0][1] in receivers]
-        return Trial(self._with_truth(dict(network.member.gather(tallies)), (start + end) / 2), settled)
+        return self._with_truth(dict(network.member.gather(tallies)), (start + end) / 2)
 
     def _with_truth(self, tallies: dict[Pair, Tally], time: float) -> dict[Pair, Tally]:
         """Add what only the simulator knows of each link."""
