@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,7 @@ from rodd.profile import Profile
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import MAX_RADIOS, Scenario
-from rodd.sim.traffic import NUMBER_BYTES, FrameTraffic, PacketTraffic, SaturatingTraffic, Traffic
+from rodd.sim.traffic import DEADLINE, NUMBER_BYTES, FrameTraffic, PacketTraffic, SaturatingTraffic, Traffic
 from rodd.study.measure.results import PACKET_PARAMETERS
 from rodd.study.measure.scenarios import ROOM, base_scenario, changed
 from rodd.study.ranges import combine
@@ -66,6 +67,11 @@ class Point:
             address, None, self.sample_rate, self.carrier, self.profile,
             access=self.schedule, algorithm=self.algorithm or "bp", codebook=self.codebook,
         )  # fmt: skip
+
+    @property
+    def deadline(self) -> float:
+        """Seconds in which something must arrive, to count."""
+        return DEADLINE if self.size else math.inf
 
     def traffic(self, node: Any, start: float = 0.0, latency: float = 0.0) -> Traffic:
         """What `node` is given to send. Packets begin at `start`; frames wait `latency` in its buffers."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,7 +42,7 @@ class SimulatedTrial(NamedTuple):
         addresses = point.addresses if is_planned else random_addresses(count, rng)
         nodes = [point.node(address) for address in addresses]
         network = Network(point.scenario, seed, nodes, keep_frames=False, member=member)
-        network.scorer.deadline = DEADLINE if point.size else math.inf
+        network.scorer.deadline = point.deadline
         for place, (node, radio) in enumerate(zip(nodes, network.channel.radios, strict=True)):
             # A crowd's warnings would bury the results.
             node.change(decode=point.addresses[place] in listeners, log_warnings=not point.size)
