@@ -66,7 +66,7 @@ def _profiles(text: str) -> list[Profile]:
 
 
 def _accesses(text: str) -> list[str]:
-    return re.split(r"[,\s]+(?=rodd|aloha|tdma)", text.strip().lower())
+    return re.split(r"[,\s]+(?=rodd|aloha|s?tdma)", text.strip().lower())
 
 
 @click.command()
@@ -87,7 +87,11 @@ def _accesses(text: str) -> list[str]:
     help="Any other scenario setting, such as rice_factor=0,10 or radio.drift=0:2:1.",
 )
 @swept("--profile", kind=Parsed("names", _profiles), help="[default: the scenario's, or bench]")
-@swept("--access", kind=Parsed("names", _accesses), help="rodd, aloha or tdma.  [default: rodd]")
+@swept(
+    "--access",
+    kind=Parsed("names", _accesses),
+    help="rodd, aloha, tdma, or stdma, which is a model.  [default: rodd]",
+)
 @swept(
     "--algorithm",
     "--decoder",

@@ -21,6 +21,10 @@ def parse_access(text: object, profile: Profile) -> Schedule | None:
         raise InputError(
             "CSMA cannot run through USB buffers, which outlast a burst a hundredfold; try aloha"
         )
+    if name == "stdma":
+        raise InputError(
+            "STDMA is only a model here, with no waveform: use rodd measure --access stdma --size 24"
+        )
     if name == "tdma" and not details:
         raise InputError(
             "TDMA takes turns among a list of addresses, the same on every radio: write tdma:1,2,3"

@@ -122,10 +122,27 @@ class Channel:
             watcher(received)
         for radio, (transmit_offset, receive_offset) in zip(self.radios, offsets, strict=True):
             radio.advance(duration, transmit_offset, receive_offset)
-        self._steps += 1
-        self._apply_events()
-        self._move()
+        self._end_step()
         return received
+
+    def step_powers(self) -> Callable[[int, float], NDArray[np.float64]]:
+        """Advance by one step with no waveform, in place of `step`, for a model of packets.
+
+        What it returns takes a sender and a share of that step. It gives the sender's faded power at each
+        radio, summed over the paths and as a ratio to the noise.
+        """
+        gains, growth_db = self._gains.step(), self._growth_db
+        snr_db = np.where(self._open & (self._delays <= MAX_DELAY), self.snr_db, -np.inf)
+        self._end_step()
+
+        def powers(sender: int, share: float) -> NDArray[np.float64]:
+            paths, place = self._paths_from[sender], share * (gains.shape[1] - 1)
+            below = min(int(place), gains.shape[1] - 2)
+            faded = gains[paths["fading"], below : below + 2] @ [below + 1 - place, place - below]
+            total = np.bincount(paths["receiver"], np.abs(faded) ** 2, len(self.radios))
+            return total * 10 ** ((snr_db[:, sender] + share * growth_db[:, sender]) / 10)
+
+        return powers
 
     def gains_at(self, index: int, shares: NDArray[np.float64]) -> NDArray[np.complex128]:
         """[moment, sender]: the air's gain to this radio, at these shares of the step. Only for `on_step`.
@@ -143,6 +160,11 @@ class Channel:
         cycles -= SHIFT * self.scenario.sample_rate * self._extra_delays[chosen]
         each = NOISE_LEVEL * self.radios[index].receive_gain * 10 ** (level_db / 20) * fading
         return (each * np.exp(2j * np.pi * cycles)) @ np.eye(len(self.radios))[senders]
+
+    def _end_step(self) -> None:
+        self._steps += 1
+        self._apply_events()
+        self._move()
 
     def _receive(self, counts: list[int], offsets: list[tuple[float, float]]) -> list[NDArray[np.complex64]]:
         self._update_paths(counts, offsets)

@@ -24,6 +24,7 @@ _AXIS_LABELS = {
 }
 _CURVES_FIRST = (
     "access",
+    "air",
     "profile",
     "algorithm",
     "codebook",

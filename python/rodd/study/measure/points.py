@@ -14,7 +14,7 @@ from rodd.codebook import CodebookMaker
 from rodd.decode.decoder import Algorithm
 from rodd.errors import InputError, real_number, whole_number
 from rodd.link.packets import MAX_PAYLOAD
-from rodd.modems.bursts.schedule import Tdma
+from rodd.modems.bursts.schedule import Schedule, Tdma
 from rodd.modems.bursts.text import parse_access
 from rodd.node import FrameNode, Node
 from rodd.plugins import label_of
@@ -22,6 +22,9 @@ from rodd.profile import Profile
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import MAX_RADIOS, Scenario
+from rodd.sim.stdma.modem import NAME as STDMA
+from rodd.sim.stdma.modem import BurstModel
+from rodd.sim.stdma.network import check_scenario
 from rodd.sim.traffic import DEADLINE, NUMBER_BYTES, FrameTraffic, PacketTraffic, SaturatingTraffic, Traffic
 from rodd.study.measure.results import PACKET_PARAMETERS
 from rodd.study.measure.scenarios import ROOM, base_scenario, changed
@@ -62,6 +65,11 @@ class Point:
     interval: float | None = None  # or 0 for as many as each radio will send
     sample: int | None = None  # how many radios decode, or None for all
 
+    @property
+    def model(self) -> BurstModel | None:
+        """The modem, if the point is for the model of STDMA, which has no nodes and no waveform."""
+        return BurstModel.parse(self.schedule, self.sample_rate) if self.access.startswith(STDMA) else None
+
     def node(self, address: int) -> Any:
         return (Node if self.size else FrameNode)(
             address, None, self.sample_rate, self.carrier, self.profile,
@@ -85,7 +93,7 @@ class Point:
         """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""
         changes = {key: _plain(value) for key, value in self.changes}
         return {
-            "air": "simulated" if self.scenario else "radios",
+            "air": "model" if self.model else "simulated" if self.scenario else "radios",
             "scenario": self.scenario_name,
             "scenario_digest": self.scenario and _digest(self.scenario),
             "changes": " ".join(f"{key}={format_value(value)}" for key, value in changes.items()) or None,
@@ -136,7 +144,11 @@ def make_point(
         addresses, chosen, carrier, sample_rate = air.addresses, air.profile, air.carrier, air.sample_rate
     workload = _workload(air is not None, chosen, size, interval, sample)
     seed, access = whole_number("seed", seed, 0, 2**31), access.strip().lower()
-    schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
+    schedule: Schedule | BurstModel | None
+    if access.startswith(STDMA):
+        schedule = _burst_model(access, air, *workload[:2])
+    else:
+        schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
     default_settle = SETTLE_SIMULATED if air else SETTLE_RADIOS
     point = Point(
         air, "custom" if isinstance(scenario, Scenario) else scenario, tuple(changes.items()),
@@ -150,7 +162,7 @@ def make_point(
         seed if air else None, *workload,
     )  # fmt: skip
     # What a node would refuse is refused before any work.
-    for address in addresses if isinstance(schedule, Tdma) else addresses[:1]:
+    for address in [] if point.model else addresses if isinstance(schedule, Tdma) else addresses[:1]:
         point.node(address)
     return point
 
@@ -179,6 +191,15 @@ def _workload(
         else real_number("interval, unless it is 0,", interval or INTERVAL, 0.001, _MAX_SECONDS),
         None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS),
     )
+
+
+def _burst_model(access: str, air: Scenario | None, size: int | None, interval: float | None) -> BurstModel:
+    if air is None or size is None or interval is None:
+        raise InputError("stdma is a model of packets on simulated air: give --size 24, and no --uri")
+    model = BurstModel.parse(access, air.sample_rate)
+    model.frame(size, interval)
+    check_scenario(air)
+    return model
 
 
 def _turns(addresses: list[int], scenario: Scenario | None) -> Tdma:

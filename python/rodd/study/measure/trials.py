@@ -14,6 +14,7 @@ from rodd.sim.channel.motion import Motion
 from rodd.sim.layouts import random_addresses
 from rodd.sim.ledger import Pair, Tally
 from rodd.sim.network import Network
+from rodd.sim.stdma.network import StdmaNetwork
 from rodd.sim.team import Member, run_as_team
 from rodd.sim.traffic import DEADLINE
 from rodd.study.measure.bound import scheduled_delivery
@@ -38,6 +39,11 @@ class SimulatedTrial(NamedTuple):
         rng = np.random.default_rng([seed, 1])
         starts = rng.uniform(0, point.interval or 0, count).tolist()
         listeners = {point.addresses[one] for one in rng.permutation(count)[: point.sample]}
+        if point.model and point.size and point.interval:
+            model = StdmaNetwork(
+                point.scenario, seed, point.model, point.size, point.interval, starts, listeners
+            )
+            return cls(model, point, listeners)._with_gain()
         is_planned = not point.size or point.access.startswith("tdma")
         addresses = point.addresses if is_planned else random_addresses(count, rng)
         nodes = [point.node(address) for address in addresses]
@@ -46,9 +52,13 @@ class SimulatedTrial(NamedTuple):
         for place, (node, radio) in enumerate(zip(nodes, network.channel.radios, strict=True)):
             # A crowd's warnings would bury the results.
             node.change(decode=point.addresses[place] in listeners, log_warnings=not point.size)
-            radio.transmit_gain = 10 ** ((point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN) / 20)
             network.traffic[place] = point.traffic(node, starts[place], radio.latency)
-        return cls(network, point, listeners)
+        return cls(network, point, listeners)._with_gain()
+
+    def _with_gain(self) -> SimulatedTrial:
+        for radio in self.network.channel.radios:
+            radio.transmit_gain = 10 ** ((self.point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN) / 20)
+        return self
 
     def run(self) -> Trial:
         settled = self.network.settle(self.point.settle)
@@ -111,7 +121,7 @@ class SimulatedTrial(NamedTuple):
 
 def run_trial(point: Point, index: int, cores: int = 1) -> Trial:
     """The result is the same on any number of cores."""
-    size = max(min(cores, len(point.addresses) // _RADIOS_A_CORE), 1)
+    size = 1 if point.model else max(min(cores, len(point.addresses) // _RADIOS_A_CORE), 1)
     return run_as_team(functools.partial(_run, point, index), size)
 
 
