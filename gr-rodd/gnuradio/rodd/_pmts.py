@@ -213,11 +213,18 @@ def read_slots(message: Pmt, layout: Layout) -> Superframe:
     # A program that makes its own PDUs may leave these out.
     everyone = np.ones(count, np.uint8)
     powers = np.abs(_array(fields, "gains", complex, count)) ** 2
-    fields = {"powers": powers, "wanted": everyone, "vouched": everyone, **fields}
+    unmeasured = dict.fromkeys(("slope_variances", "curvature_variances"), np.full(count, np.inf))
+    zeros = dict.fromkeys(("slopes", "curvatures", "slot_shifts"), np.zeros(count, np.int64))
+    fields = {"powers": powers, "wanted": everyone, "vouched": everyone, **unmeasured, **zeros, **fields}
     flags: Fields = {key: _array(fields, key, np.uint8, count) != 0 for key in ("wanted", "vouched")}
     priors: Fields = {
-        key: _array(fields, key, complex if key == "gains" else float, count)
-        for key in ("gains", "gain_variances", "turns", "turn_variances", "powers")
+        key: _array(fields, key, kind, count)
+        for kind, keys in (
+            (complex, ("gains", "slopes", "curvatures")),
+            (float, ("gain_variances", *unmeasured, "turns", "turn_variances", "powers")),
+            (np.int64, ("slot_shifts",)),
+        )
+        for key in keys
     }
     for key, values in priors.items():
         if not np.all(values >= 0 if key.endswith(("variances", "powers")) else np.isfinite(values)):

@@ -86,6 +86,7 @@ def matched_filter(
     return values, slopes
 
 
+@kernel
 def overlap(offset: float) -> float:
     """The share of a pulse's amplitude that a filter this many samples off still gathers."""
     part = min(abs(offset) / WIDTH, 1.0)
@@ -98,7 +99,7 @@ def timing_error(amplitude: NDArray | complex, slope: NDArray | complex) -> NDAr
     return -np.real(slope * np.conj(amplitude)) / (_CURVATURE * np.abs(amplitude) ** 2 + 1e-300)
 
 
-def timing_variance(amplitude: NDArray, slope_variance: NDArray[np.float64]) -> NDArray[np.float64]:
+def timing_variance(amplitude: NDArray | complex, slope_variance: NDArray[np.float64]) -> NDArray[np.float64]:
     return slope_variance / (2 * _CURVATURE**2 * np.abs(amplitude) ** 2 + 1e-100)
 
 

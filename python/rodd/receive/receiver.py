@@ -75,7 +75,7 @@ class Receiver:
         self._sample_rate = float(sample_rate)
         self._own_signal = own_signal
         self._stream = Stream(max(3 * layout.samples, SYNC_SLOTS * PROBE_SPACING * SLOT_SAMPLES) + 3 * BLOCK)
-        self._table = NeighborTable(_fixed_neighbors(self.address, neighbors), layout, sample_rate)
+        self._table = NeighborTable(_fixed_neighbors(self.address, neighbors), layout)
         self._timekeeper = Timekeeper(self.address, layout, sample_rate, carrier, send_alone)
         self._strangers = Strangers(layout.profile, sample_rate)
         self._spill = Spill()

@@ -17,12 +17,18 @@ class Superframe:
     start: float  # receive sample index
     values: NDArray[np.complex128]  # [frame, slot]; a full-scale pulse is 1
     erased: NDArray[np.bool_]  # [frame, slot]
-    # One entry a neighbour, measured at the centre of the beacon frame:
+    # One entry a neighbour. The gain and its derivatives are measured at the centre of the beacon frame,
+    # after the rotation by `cfos` is taken out. A variance is infinite for what was not measured.
     addresses: NDArray[np.int64]
-    gains: NDArray[np.complex128]
+    gains: NDArray[np.complex128]  # the mean over the beacon frame
     gain_variances: NDArray[np.float64]
-    cfos: NDArray[np.float64]  # the carrier frequency offset that is left, in radians a slot
-    cfo_variances: NDArray[np.float64]
+    slopes: NDArray[np.complex128]  # the change in a slot
+    slope_variances: NDArray[np.float64]
+    curvatures: NDArray[np.complex128]  # the slope's change in a slot
+    curvature_variances: NDArray[np.float64]
+    cfos: NDArray[np.float64]  # its frequency less the clock's, averaged over fades, in radians a slot
+    cfo_variances: NDArray[np.float64]  # the mean square of the fading's Doppler spread about that
+    slot_shifts: NDArray[np.int64]  # whole slots by which its frames are late in `values`; 0 if wanted
     snr_db: NDArray[np.float64]
     frequency_offsets: NDArray[np.float64]  # Hz, from this radio's tuning
     powers: NDArray[np.float64]  # of the gain, averaged over its fades
@@ -34,6 +40,19 @@ class Superframe:
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         chosen: dict[str, Any] = {name: value[rows] for name, value in arrays.items() if value.ndim == 1}
         return replace(self, **chosen)
+
+    def shifted(self, entries: NDArray[np.uint16]) -> NDArray[np.uint16]:
+        """Codewords [neighbour, pulse, pattern], as in a CodeTable, moved to where they lie in `values`.
+
+        A pulse that moves into another frame is dropped, and is interference there.
+        """
+        if not self.slot_shifts.any():
+            return entries
+        padding = 2 * self.values.shape[1]
+        moved = entries + 2 * self.slot_shifts[:, None, None]
+        return np.where((entries >= padding) | (moved < 0) | (moved >= padding), padding, moved).astype(
+            np.uint16
+        )
 
 
 @dataclass(frozen=True)

@@ -76,8 +76,9 @@ class SuperframeDecoder:
         )
         # Among strong neighbours most of the noise is their phase noise, which is in their slots alone.
         doubts = self._distortion * np.abs(np.where(erased, 0, values)) ** 2
+        entries, rows = _stacked(tuple(books))
         frames, steps = (
-            Frames(*_stacked(tuple(books)), values, erased, doubts),
+            Frames(superframe.shifted(entries), rows, values, erased, doubts),
             np.full(len(values), -float(slots)),
         )
         steps[-1] = -(self.layout.beacon.slots + slots) / 2

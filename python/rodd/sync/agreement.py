@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from rodd.air.burst import Burst
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout, has_sparse_sync
+from rodd.sync.reach import MAX_CFO, MAX_DELAY
 
 SAME_TIME = SLOT_SAMPLES  # A burst this near is of our own network, at the end of a long path.
 
-_ROUND_TRIP = 16 * SLOT_SAMPLES  # Over 38 km at 1 MS/s.
+_SAME_FREQUENCY = MAX_CFO / (2 * math.pi * SLOT_SAMPLES)  # cycles a sample
 _SIGHTING_JITTER = 4.0  # samples
 _SIGHTING_DRIFT = 1.5e-4  # samples a sample
 _MEMORY_SECONDS = 8.0
@@ -44,8 +45,6 @@ class Agreement:
     def __init__(self, layout: Layout, sample_rate: float) -> None:
         self._layout = layout
         self._sample_rate = sample_rate
-        # What the beacons can pull in: two radians over their frame.
-        self._same_frequency = 1 / (math.pi * layout.beacon.slots * SLOT_SAMPLES)
         self._sightings: deque[Clock] = deque(maxlen=64)
 
     def adopts(self, burst: Burst, theirs: Clock, ours: Clock | None, standing: Standing) -> bool:
@@ -71,13 +70,13 @@ class Agreement:
         """Above 0 for a clock that is ahead, in time or failing that in frequency, and 0 for our own."""
         lead, offset = theirs.lead_over(ours, self._layout), theirs.frequency - ours.frequency
         # Following our own clock back from too far away would only trade places with its keeper.
-        if not -(_ROUND_TRIP if standing.sending else SAME_TIME) < lead < SAME_TIME:
+        if not -(MAX_DELAY if standing.sending else SAME_TIME) < lead < SAME_TIME:
             return lead
         # Fading bends a burst's frequency, so beacons that are heard overrule it.
         return 0.0 if standing.has_neighbors or self._is_near(offset, burst) else offset
 
     def _is_near(self, offset: float, burst: Burst) -> bool:
-        return abs(offset) < self._same_frequency + 4 * burst.frequency_error
+        return abs(offset) < _SAME_FREQUENCY + 4 * burst.frequency_error
 
     def _is_proven(self, burst: Burst, theirs: Clock, needed: int, seconds: float) -> bool:
         """Note a sighting; returns whether there are now enough, over a long enough time."""

@@ -23,10 +23,11 @@ from rodd.sync.audience import Audience
 from rodd.sync.echo import Echo
 from rodd.sync.evidence import HOLD_SECONDS, Company, Evidence
 from rodd.sync.permission import Permission, Stage
+from rodd.sync.reach import MAX_DELAY
 from rodd.sync.scan import SyncScanner
 from rodd.sync.steering import Steering
 
-OVERHANG = 3 * SLOT_SAMPLES  # Samples either side of a superframe into which its pulses may stray.
+OVERHANG = MAX_DELAY + 2 * SLOT_SAMPLES  # Samples either side of a superframe into which pulses may stray.
 
 _ALIAS_CHECKS = 4  # Beacon frames, after taking a clock from a sync burst.
 # Superframes to listen before starting a network. It differs, so that few start together.
@@ -240,7 +241,7 @@ class Timekeeper:
         self._alias_checks = _ALIAS_CHECKS
 
     def _jump(self, counter: int, start: float, frequency: float) -> None:
-        self._steering.slot_rate.restart()
+        self._steering.restart(frequency)
         self._audience.forget()
         self.clock = self._steering.clock(counter, start, frequency)
         self.epoch += 1
