@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 from rodd import Codebook, Decoder
-from rodd.air.pulse import SLOT_GAIN_DB, overlap
+from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.air.window import BLOCK, Window
 from rodd.decode.decoder import stack_entries
 from rodd.receive.activity import check_short_runs
-from rodd.receive.beacons import Beacon, BeaconFit, Expected
 from rodd.receive.blanking import away_from, blank
 from rodd.receive.gains import NEW_PACE, GainTracker
 from rodd.receive.neighbors import NeighborTable, Track
@@ -18,7 +17,7 @@ from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
 from rodd.receive.stream import Stream
 from rodd.receive.superframe import MIN_CONFIDENCE
-from rodd.receive.survey import group_by_delay, survey
+from rodd.receive.survey import survey
 from rodd.receive.tones import ToneCanceller
 from rodd.receive.tracking import SuperframeDecoder
 from signals import CLOCK, LAYOUT, NOISE, NOTHING, amplitude, noise, pulses, superframe, window
@@ -110,114 +109,9 @@ def test_a_loud_echo_reaches_no_slot_that_is_kept(delay, erased_share):
     assert slots.erased.sum() == pytest.approx(erased_share * len(own_times()), rel=0.06)
 
 
-def fit(heard, *expected, delay=0.0):
-    frame = blank(heard, CLOCK, LAYOUT, NOTHING).filter(delay, LAYOUT.beacon_start, LAYOUT.beacon.slots)
-    return BeaconFit(
-        LAYOUT, CLOCK.counter, frame, [Expected(*each[:1], 0.0, 192.0**-2, *each[1:]) for each in expected]
-    )
-
-
-def test_beacons_give_each_neighbours_gain_delay_and_frequency():
-    off_carrier = replace(CLOCK, frequency=40e-6)
-    heard = window(pulses(superframe(2), 40, delay=1.5), pulses(superframe(3), 10, off_carrier, -1.0))
-    beacons = fit(heard, (2,), (3,), (4,)).beacons
-    assert abs(beacons[2].gain) == pytest.approx(amplitude(40) * overlap(1.5), rel=0.02)
-    assert (beacons[2].timing_error, beacons[3].timing_error) == pytest.approx((1.5, -1.0), abs=0.3)
-    assert beacons[3].cfo / (2 * np.pi * 16e-6) == pytest.approx(40, abs=10)
-    assert beacons[4].score < 7 < beacons[3].score
-
-
-def test_known_beacons_are_taken_out_and_new_ones_found_under_them():
-    heard = window(pulses(superframe(2), 40), pulses(superframe(4321), 0))
-    found = fit(heard, (2,))
-    assert list(found.discover(192.0**-2)) == [4321]
-    assert (
-        np.abs(found.remove_from(heard.slots(CLOCK.delayed(2), LAYOUT.beacon_start, 192)[0])).max()
-        < 4 * NOISE
-    )
-
-
-def test_what_a_late_beacon_spills_into_the_next_slot_is_fitted_too():
-    heard, table = window(pulses(superframe(2), 45, delay=7)), NeighborTable([2], LAYOUT, 1e6)
-    table.tracks[2] = Track(2, 1e-6, 7.0, power=amplitude(45) ** 2, noise_variance=SLOT_NOISE)
-    assert [each.shift for each in table.expected(0.0)] == [0, 1]
-    assert [each.shift for each in table.expected(6.0)] == [0]
-    values = heard.slots(CLOCK, LAYOUT.beacon_start, 192)[0]
-    assert np.abs(values - fit(heard, (2,), (2, 1)).fitted).max() < 2 * NOISE
-
-
-def test_other_peoples_pulses_do_not_pass_for_a_beacon():
-    rng, scores = np.random.default_rng(0), []
-    for _ in range(40):
-        symbols = rng.choice(np.int8([-1, 0, 1]), LAYOUT.slots, p=[0.4, 0.2, 0.4])
-        beacons = fit(window(pulses(symbols, 40)), *((address,) for address in range(2, 12))).beacons
-        scores += [each.score for each in beacons.values()]
-    assert sum(score > 7 for score in scores) <= 0.01 * len(scores)
-
-
-def beacon(gain=1.0, timing_error=0.0, cfo=0.0):
-    score = abs(gain) ** 2 / 1e-4
-    return Beacon(score, min(score, 32.0), gain, 1e-4, cfo, 1e-8, timing_error, 1e-3)
-
-
-def neighbor():
-    track = Track(2, 1e-6)
-    for _ in range(3):
-        track.update(beacon(), 0.0, 1e-3, 1.0)
-    return track
-
-
-def test_an_address_must_come_back_to_become_a_neighbour_and_is_forgotten_when_it_stays_away():
-    table = NeighborTable(None, LAYOUT, 1e6)
-    for address in (2, 3):
-        table.propose(address, 1000, 0.0)
-    assert not table.heard_since(0)
-    table.tracks[2].update(beacon(), 0.0, 1e-3, 1.0)
-    for _ in range(4):
-        table.tracks[3].update(beacon(0.001), 0.0, 1e-3, 1.0)
-    table.prune(6.9)
-    assert list(table.tracks) == [track.address for track in table.heard_since(0)] == [2]
-    table.prune(7.1)
-    assert not table.tracks
-
-
-def test_a_step_of_the_clock_moves_the_tracks_and_a_jump_voids_them():
-    table = NeighborTable(None, LAYOUT, 1e6)
-    table.rebase(CLOCK, 1)
-    table.tracks[2] = track = neighbor()
-    table.rebase(replace(CLOCK.at(4, LAYOUT).delayed(0.4), frequency=1e-5), 1)
-    assert (track.delay, track.cfo) == pytest.approx((-0.4, -2 * np.pi * 16e-5))
-    table.rebase(CLOCK, 2)
-    assert not table.tracks
-
-
-def test_a_faded_beacon_hardly_moves_a_track():
-    clear, faded = neighbor(), neighbor()
-    clear.update(beacon(1.0, 4.0, 0.01), 0.0, 1e-3, 1.0)
-    faded.update(beacon(0.1, 4.0, 0.01), 0.0, 1e-3, 1.0)
-    assert (clear.delay, clear.cfo) == pytest.approx((2.4, 0.01), rel=0.05)
-    assert faded.delay < 0.1
-    assert faded.cfo < 0.001
-
-
-def test_a_neighbour_keeps_its_level_through_a_missing_beacon():
-    track = neighbor()
-    assert track.is_missing(beacon(0.01))
-    assert not track.is_missing(replace(beacon(0.01), gain_variance=1.0))
-    assert track.update(beacon(0.01), 0.0, 1e-3, 2.0) is None
-    assert track.power == pytest.approx(1, rel=0.01)
-
-
-def test_neighbours_that_arrive_together_share_a_filter():
-    groups = group_by_delay(
-        [Track(address, 0.0, delay) for address, delay in enumerate((7.0, -1.0, 3.0, 9.0))]
-    )
-    assert {delay: len(tracks) for delay, tracks in groups.items()} == {1.0: 2, 8.0: 2}
-
-
 def observed(links, table=None, superframes=14, own_in_place=True):
     """The last of some superframes from {address: (SNR, delay)}."""
-    table = table or NeighborTable(None, LAYOUT, 1e6)
+    table = table or NeighborTable(None, LAYOUT)
     for counter in range(19, 19 + superframes):
         clock = replace(CLOCK, counter=counter)
         parts = [
@@ -234,7 +128,7 @@ def decoded_from(observation):
     return [SuperframeDecoder().decode(part) for part in cut_slots(observation, LAYOUT)]
 
 
-@pytest.mark.parametrize("delay", [-8.0, 6.0, 12.0])
+@pytest.mark.parametrize("delay", [-8.0, 6.0, 12.0, -45.0, 67.0, 215.0])
 def test_a_weak_neighbour_far_from_the_rest_is_found_and_decoded_at_its_own_delay(delay):
     observation, table = observed({2: (25, 0.0), 3: (3, delay)})
     assert table.tracks[3].delay == pytest.approx(delay, abs=0.6)
@@ -244,18 +138,32 @@ def test_a_weak_neighbour_far_from_the_rest_is_found_and_decoded_at_its_own_dela
     assert all((each.messages == MESSAGES).mean() > 0.9 for each in decoded)
 
 
+def test_strong_neighbours_that_are_whole_slots_away_are_taken_out_of_a_weak_ones_frames():
+    observation, _ = observed({2: (3, 0.0)} | {3 + k: (30, 16.0 * (1 + k % 4)) for k in range(12)})
+    part = next(part for part in cut_slots(observation, LAYOUT) if part.wanted[0])
+    assert sorted(set(part.slot_shifts)) == [0, 1, 2, 3, 4]
+    unshifted = replace(part, slot_shifts=0 * part.slot_shifts)
+    right = [(SuperframeDecoder().decode(each).messages == MESSAGES).mean() for each in (part, unshifted)]
+    assert right[0] > 0.9 and right[1] < 0.5
+
+
+def test_a_listed_neighbour_is_searched_for_too_and_no_other_is_taken():
+    _, table = observed({2: (10, 50.0), 3: (10, 0.0)}, NeighborTable([2], LAYOUT))
+    assert [(track.address, round(track.delay)) for track in table.heard_since(0)] == [(2, 50)]
+
+
 @pytest.mark.parametrize("own", [1, 2])
 def test_a_neighbours_beacon_is_hidden_when_the_own_has_the_same_slots(own):
     times = CLOCK.start + superframe(own).nonzero()[0] * CLOCK.slot_length
     cleared = blank(window(pulses(superframe(2), 10)), CLOCK, LAYOUT, times)
-    found = survey(cleared, NeighborTable([2], LAYOUT, 1e6), LAYOUT, None, True, 0.0)
+    found = survey(cleared, NeighborTable([2], LAYOUT), LAYOUT, None, True, 0.0)
     assert found.evidence.hidden_beacon == (own == 2)
 
 
 def test_a_radio_far_ahead_of_the_clock_does_not_spoil_the_check_of_the_own_echo():
     levels = dict.fromkeys(range(2, 12), (25, 0.0)) | {12: (10, -15.0)}
     heard = window(*(pulses(superframe(a), snr, delay=delay) for a, (snr, delay) in levels.items()))
-    table = NeighborTable(list(levels), LAYOUT, 1e6)
+    table = NeighborTable(list(levels), LAYOUT)
     for address, (snr, delay) in levels.items():
         table.tracks[address] = Track(address, 1e-6, delay, power=amplitude(snr) ** 2)
     evidence = survey(blank(heard, CLOCK, LAYOUT, NOTHING), table, LAYOUT, None, True, 0.0).evidence
@@ -266,7 +174,7 @@ def test_a_radio_far_ahead_of_the_clock_does_not_spoil_the_check_of_the_own_echo
 def test_a_twin_is_noticed():
     cleared = blank(window(pulses(superframe(1), 10)), CLOCK, LAYOUT, NOTHING)
     scores = [
-        survey(cleared, NeighborTable([], LAYOUT, 1e6), LAYOUT, own, False, 0.0).evidence.twin_score
+        survey(cleared, NeighborTable([], LAYOUT), LAYOUT, own, False, 0.0).evidence.twin_score
         for own in (1, 2)
     ]
     assert scores[0] > 25

@@ -91,9 +91,9 @@ def test_a_burst_at_the_end_of_a_long_path_is_of_our_own_clock():
 
 
 def test_at_the_same_time_the_higher_carrier_wins_unless_beacons_are_heard():
-    assert bursts_until_adopted(0, LONE, offset=1e-3) == 3
-    assert bursts_until_adopted(0, LONE, offset=5e-5) is None
-    assert bursts_until_adopted(0, GROUP, offset=1e-3) is None
+    assert bursts_until_adopted(0, LONE, offset=2e-3) == 3
+    assert bursts_until_adopted(0, LONE, offset=8e-4) is None
+    assert bursts_until_adopted(0, GROUP, offset=2e-3) is None
 
 
 def test_a_burst_under_our_own_counts_only_where_few_radios_send_one():
@@ -110,13 +110,14 @@ def arrival(delay=0.0, hertz=0.0, variance=1e-3, address=2):
 def steered(arrivals, sending=True, frequency=0.0):
     """The step in samples and in Hz."""
     steering = Steering(LAYOUT, 1e6, 915e6)
+    steering.restart(frequency)
     clock = steering.clock(0, 0.0, frequency)
     moved = steering.step(clock, arrivals, sending)
     return clock.lead_over(moved, LAYOUT), (moved.frequency - frequency) * 1e6
 
 
 def test_a_radio_moves_part_of_the_way_to_its_neighbours_and_further_while_silent():
-    assert steered([arrival(1, 100)]) == pytest.approx((0.13, 27), rel=0.1)
+    assert steered([arrival(1, 100)]) == pytest.approx((0.13, 24), rel=0.1)
     assert steered([arrival(1, 100)], sending=False) == pytest.approx((0.45, 45), rel=0.1)
     assert steered([]) == (0, 0)
 
@@ -132,6 +133,24 @@ def test_a_poor_beacon_counts_for_little_and_a_superb_one_no_more_than_a_good_on
 
 def test_a_network_is_pulled_towards_its_crystals():
     assert steered([arrival()], frequency=0.04)[1] == pytest.approx(-0.4)
+
+
+def test_a_far_neighbour_neither_parts_a_sender_from_its_near_ones_nor_drags_a_listener_from_the_earliest():
+    assert steered([arrival(-4), arrival(-4, address=3), arrival(66, address=4)])[0] == pytest.approx(
+        0, abs=0.01
+    )
+    far = [arrival(66, address=address) for address in range(3, 13)]
+    assert steered([arrival(-8), *far], sending=False)[0] < 0
+
+
+def test_radios_that_keep_approaching_each_other_do_not_climb_off_their_channel():
+    steering = Steering(LAYOUT, 1e6, 915e6)
+    clock, steps = steering.clock(0, 0.0, 0.0), []
+    for _ in range(1500):
+        moved = steering.step(clock, [arrival(hertz=400)], True)
+        steps.append((moved.frequency - clock.frequency) * 1e6)
+        clock = moved
+    assert max(steps) < 41 and steps[-1] < 1 and clock.frequency * 1e6 < 30e3
 
 
 def test_the_slot_rate_follows_from_the_carrier_offset():

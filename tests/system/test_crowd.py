@@ -123,7 +123,7 @@ def test_a_warning_names_what_stands_in_a_neighbours_way():
 
 
 def test_past_its_limit_a_node_keeps_the_strongest_neighbours():
-    table = NeighborTable(None, CROWD, 1e6)
+    table = NeighborTable(None, CROWD)
     for address in range(1, MAX_NEIGHBORS + 11):
         table.tracks[address] = Track(address, 0.0, last_heard=5, lasting_power=address)
     table.keep_strongest(5)

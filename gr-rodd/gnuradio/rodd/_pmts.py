@@ -19,7 +19,7 @@ from rodd.link.packets import Packet, Receipt
 from rodd.node.messages import Message
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.status import Neighbor, Status
-from rodd.receive.superframe import Decoded, Superframe
+from rodd.receive.superframe import OPTIONAL_FIELDS, Decoded, Superframe
 
 Pmt = Any
 Fields = dict[str, Any]
@@ -213,19 +213,14 @@ def read_slots(message: Pmt, layout: Layout) -> Superframe:
     # A program that makes its own PDUs may leave these out.
     everyone = np.ones(count, np.uint8)
     powers = np.abs(_array(fields, "gains", complex, count)) ** 2
-    unmeasured = dict.fromkeys(("slope_variances", "curvature_variances"), np.full(count, np.inf))
-    zeros = dict.fromkeys(("slopes", "curvatures", "slot_shifts"), np.zeros(count, np.int64))
-    fields = {"powers": powers, "wanted": everyone, "vouched": everyone, **unmeasured, **zeros, **fields}
+    fields = {"powers": powers, "wanted": everyone, "vouched": everyone, **fields}
     flags: Fields = {key: _array(fields, key, np.uint8, count) != 0 for key in ("wanted", "vouched")}
     priors: Fields = {
-        key: _array(fields, key, kind, count)
-        for kind, keys in (
-            (complex, ("gains", "slopes", "curvatures")),
-            (float, ("gain_variances", *unmeasured, "turns", "turn_variances", "powers")),
-            (np.int64, ("slot_shifts",)),
-        )
-        for key in keys
+        key: _array(fields, key, complex if key == "gains" else float, count)
+        for key in ("gains", "gain_variances", "turns", "turn_variances", "powers")
     }
+    for key in OPTIONAL_FIELDS.keys() & fields.keys():
+        priors[key] = _array(fields, key, type(OPTIONAL_FIELDS[key]), count)
     for key, values in priors.items():
         if not np.all(values >= 0 if key.endswith(("variances", "powers")) else np.isfinite(values)):
             raise InputError(f"{key} holds a value that is out of range, or not a number")

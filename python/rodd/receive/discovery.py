@@ -177,7 +177,7 @@ def _match(
 
 @loop_kernel
 def _misfit(power: float, slots: int) -> float:
-    """The negative log-likelihood of this much power as noise, whose variance is 1 or as much more as fits."""
+    """The negative log-likelihood of this much power as noise, at the best variance of 1 or more."""
     return power if power <= slots else slots * (1 + math.log(power / slots))
 
 

@@ -1,12 +1,19 @@
 """What the receiver hands to the decoder, and the decoder to the link: a superframe at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 MIN_CONFIDENCE = 0.99  # A message below this is not reported on its own.
+OPTIONAL_FIELDS = {
+    "slopes": 0j, "slope_variances": np.inf, "curvatures": 0j, "curvature_variances": np.inf, "slot_shifts": 0,
+}  # fmt: skip
+
+
+def _nothing() -> NDArray[Any]:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -22,18 +29,25 @@ class Superframe:
     addresses: NDArray[np.int64]
     gains: NDArray[np.complex128]  # the mean over the beacon frame
     gain_variances: NDArray[np.float64]
-    slopes: NDArray[np.complex128]  # the change in a slot
-    slope_variances: NDArray[np.float64]
-    curvatures: NDArray[np.complex128]  # the slope's change in a slot
-    curvature_variances: NDArray[np.float64]
     cfos: NDArray[np.float64]  # its frequency less the clock's, averaged over fades, in radians a slot
     cfo_variances: NDArray[np.float64]  # the mean square of the fading's Doppler spread about that
-    slot_shifts: NDArray[np.int64]  # whole slots by which its frames are late in `values`; 0 if wanted
     snr_db: NDArray[np.float64]
     frequency_offsets: NDArray[np.float64]  # Hz, from this radio's tuning
     powers: NDArray[np.float64]  # of the gain, averaged over its fades
     wanted: NDArray[np.bool_]  # the slots were cut for its delay; the others are here only to be removed
     vouched: NDArray[np.bool_]  # nothing suggests that lost samples have moved its frames
+    # Left out, these are not measured, and no neighbour is shifted:
+    slopes: NDArray[np.complex128] = field(default_factory=_nothing, kw_only=True)  # the change in a slot
+    slope_variances: NDArray[np.float64] = field(default_factory=_nothing, kw_only=True)
+    curvatures: NDArray[np.complex128] = field(default_factory=_nothing, kw_only=True)  # the slope's change
+    curvature_variances: NDArray[np.float64] = field(default_factory=_nothing, kw_only=True)
+    # Whole slots by which its frames are late in `values`; 0 for one that is wanted.
+    slot_shifts: NDArray[np.int64] = field(default_factory=_nothing, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, value in OPTIONAL_FIELDS.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.addresses), value))
 
     def of(self, rows: NDArray[np.int64]) -> "Superframe":
         """The same, for some of the neighbours."""
