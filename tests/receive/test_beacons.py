@@ -31,7 +31,9 @@ def fit(heard, *beacons, delay=0.0):
 
 
 def search(found, layout=LAYOUT):
-    return sorted(discover(layout, CLOCK.counter, 0.0, found.innovations, found.slot_variances), reverse=True)
+    return sorted(
+        discover(layout, CLOCK.counter, 0.0, found.innovations, found.innovation_variances), reverse=True
+    )
 
 
 def test_beacons_give_each_neighbours_gain_delay_and_frequency():
@@ -96,6 +98,12 @@ def test_known_beacons_are_taken_out_and_new_ones_found_under_them(hertz, delay)
     assert best.cfo / HERTZ == pytest.approx(hertz, abs=120)
     elsewhere = heard.slots(CLOCK.delayed(2), LAYOUT.beacon_start, 192)[0]
     assert np.abs(found.remove_from(elsewhere)).max() < 4 * NOISE
+
+
+@pytest.mark.parametrize("snr_db", [-3, 10, 30, 50])
+def test_a_newcomer_is_found_at_once_however_far_it_stands_over_the_noise(snr_db):
+    best = search(fit(window(pulses(superframe(2), 35), pulses(superframe(4321), snr_db)), expected(2)))[0]
+    assert (best.address, best.amplitude) == (4321, pytest.approx(amplitude(snr_db), rel=0.4))
 
 
 def test_what_a_late_beacon_spills_into_the_next_slot_is_fitted_too():

@@ -140,7 +140,7 @@ def test_a_weak_neighbour_far_from_the_rest_is_found_and_decoded_at_its_own_dela
 
 def test_strong_neighbours_that_are_whole_slots_away_are_taken_out_of_a_weak_ones_frames():
     observation, _ = observed({2: (3, 0.0)} | {3 + k: (30, 16.0 * (1 + k % 4)) for k in range(12)})
-    part = next(part for part in cut_slots(observation, LAYOUT) if part.wanted[0])
+    part = next(part for part in cut_slots(observation, LAYOUT) if 2 in part.addresses[part.wanted])
     assert sorted(set(part.slot_shifts)) == [0, 1, 2, 3, 4]
     unshifted = replace(part, slot_shifts=0 * part.slot_shifts)
     right = [(SuperframeDecoder().decode(each).messages == MESSAGES).mean() for each in (part, unshifted)]

@@ -463,7 +463,7 @@ def test_a_radio_that_has_just_joined_a_group_does_not_leave_it_for_a_lone_radio
 def test_a_superframe_waits_a_while_for_the_transmitters_report_of_it():
     keeper = Timekeeper(1, LAYOUT, 1e6, 915e6, False)
     keeper.echo, keeper.plan, keeper.clock = probed(1234), Plan(Mode.DATA), CLOCK
-    assert keeper.due(LAYOUT.samples + 400)
+    assert keeper.due(LAYOUT.samples + 600)
     keeper.clock = CLOCK.at(CLOCK.counter + 1, LAYOUT)
-    assert not keeper.due(2 * LAYOUT.samples + 400)
-    assert keeper.due(3 * LAYOUT.samples + 400)
+    assert not keeper.due(2 * LAYOUT.samples + 600)
+    assert keeper.due(3 * LAYOUT.samples + 600)

@@ -42,6 +42,7 @@ class GainFit(NamedTuple):
     fitted: Pulses  # at the posterior gains
     innovations: Complexes  # each slot, less what the other slots predict for it
     slot_variances: Reals  # of those; infinite where erased
+    excess: Reals  # what is added to the variance of a slot that holds more than the beacons explain
     noise_variance: float
 
 
@@ -99,7 +100,7 @@ def fit_gains(
     fit = GainFit(
         np.zeros((count, TERMS), np.complex128), np.zeros((count, TERMS)),
         Pulses(pulses.slots, np.zeros((count, weight), np.complex128)), slots.residual[:length],
-        np.full(length, np.inf), 0.0,
+        np.full(length, np.inf), slots.excess[:length], 0.0,
     )  # fmt: skip
     for beacon in range(count):
         for pulse in range(weight):
@@ -117,11 +118,11 @@ def fit_gains(
             break
     for slot in range(length):
         if not erased[slot]:
-            fit.slot_variances[slot] = noise + slots.variance[slot] + slots.excess[slot]
+            fit.slot_variances[slot] = noise + slots.variance[slot]
     for beacon in range(count):
         for term in range(TERMS):
             fit.variances[beacon, term] = fit.variances[beacon, term] or np.inf
-    return GainFit(fit.coefficients, fit.variances, fit.fitted, fit.innovations, fit.slot_variances, noise)
+    return GainFit(*fit[:-1], noise)
 
 
 @loop_kernel

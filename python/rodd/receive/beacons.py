@@ -88,7 +88,13 @@ class BeaconFit:
         fit = fit_gains(
             pulses, priors, frame.values, frame.erased, phase_noise + unmodelled, codewords.usual_noise
         )
-        self.innovations, self.slot_variances = fit.innovations, fit.slot_variances
+        self._slot_variances = fit.slot_variances + fit.excess
+        # For the search, which must not take an unknown beacon's own power for noise.
+        foreseen = _PHASE_NOISE * np.abs(frame.values - fit.innovations) ** 2
+        self.innovations = fit.innovations
+        self.innovation_variances = (
+            np.maximum(fit.slot_variances - phase_noise, fit.noise_variance) + foreseen
+        )
         # In a crowd no slot is free of phase noise, and the fit cannot tell the noise from it.
         self.noise_variance = fit.noise_variance + float(np.sort(phase_noise)[length // 10])
 
@@ -99,9 +105,9 @@ class BeaconFit:
         self.residual = frame.values - self.fitted
 
         # The filter's derivative holds each beacon again, scaled by how far from the filter's centre it is.
-        ratios, left = fit_scales(self._heard, frame.slopes, fit.slot_variances)
+        ratios, left = fit_scales(self._heard, frame.slopes, self._slot_variances)
         phase_scores, errors, error_variances = np.zeros(len(scores)), np.zeros(len(scores)), np.inf + scores
-        phase_scores[heard], ratio_variances = _judge(self._heard, fit.slot_variances, self.residual, left)
+        phase_scores[heard], ratio_variances = _judge(self._heard, self._slot_variances, self.residual, left)
         errors[heard], error_variances[heard] = (
             timing_error(1.0, ratios),
             timing_variance(1.0, ratio_variances),
@@ -124,7 +130,7 @@ class BeaconFit:
 
     def remove_from(self, slots: Complexes) -> Complexes:
         """Another filtering of the same frame, less these beacons at whatever gains they have there."""
-        return fit_scales(self._heard, slots, self.slot_variances)[1]
+        return fit_scales(self._heard, slots, self._slot_variances)[1]
 
 
 def _derivatives(fit: GainFit, length: int) -> list[NDArray]:

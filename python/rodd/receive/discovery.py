@@ -79,19 +79,19 @@ def _tables(layout: Layout) -> tuple[NDArray[np.uint16], NDArray[np.float64], Fl
 
 @kernel
 def _whiten(residual: NDArray[np.complex128], variances: NDArray[np.float64], first: int) -> tuple:
-    """Each slot's real part, imaginary part and weight, in units of its noise; and its surplus of power.
+    """Each slot's real and imaginary parts in units of its noise, its weight, and the factor that clipped it.
 
-    Slot n of the frame becomes slot `first + n`.
+    Second comes each slot's surplus of power. Slot n of the frame becomes slot `first + n`.
     """
     length = len(residual) + RUN
-    slots, powers = np.zeros((length, 3)), np.zeros(length, np.float32)
+    slots, powers = np.zeros((length, 4)), np.zeros(length, np.float32)
     total, precision = 0.0, 1e-300
     for slot in range(max(-first, 0), min(len(residual), length - first)):
         weight = 1 / math.sqrt(variances[slot])
         real, imag = residual[slot].real * weight, residual[slot].imag * weight
         limit = 1 / math.sqrt(max((real * real + imag * imag) / _LOUDEST_SLOT, 1.0))
         slots[first + slot, 0], slots[first + slot, 1] = real * limit, imag * limit
-        slots[first + slot, 2] = weight
+        slots[first + slot, 2], slots[first + slot, 3] = weight, limit
         total += (real * real + imag * imag) * limit**2 * weight**2
         precision += weight**2
     for slot in range(length):
@@ -151,12 +151,14 @@ def _match(
     sums = np.empty((pulses, 2, frequencies), np.float32)
     for index in range(count):
         entries, heard, power, precision = patterns[listed[index]], 0, 1e-300, 1e-300
+        kept = 1e-300
         for entry in entries:
-            real, imag, weight = slots[(entry >> 1) + shifts[index]]
+            real, imag, weight, limit = slots[(entry >> 1) + shifts[index]]
+            kept += limit * weight**2
             heard, power, precision = heard + (weight > 0), power + real**2 + imag**2, precision + weight**2
         for pulse in range(pulses):
             slot = entries[pulse] >> 1
-            real, imag, weight = slots[slot + shifts[index]]
+            real, imag, weight, _ = slots[slot + shifts[index]]
             factor = (1 - 2 * np.int64(entries[pulse] & 1)) * weight / math.sqrt(precision)
             along, across = np.float32(real * factor), np.float32(imag * factor)
             for frequency in range(frequencies):
@@ -171,7 +173,7 @@ def _match(
                 if explained > best:
                     best, rows[index], best_frequencies[index] = explained, row, frequency
         scores[index] = _misfit(power, heard) - _misfit(power - best, heard)
-        amplitudes[index] = math.sqrt(best / precision)
+        amplitudes[index] = math.sqrt(best * precision) / kept
     return scores, rows, best_frequencies, amplitudes
 
 

@@ -60,7 +60,7 @@ def survey(
         arrivals = _follow(groups, views, sending, now)
         table.keep_strongest(now)
         for delay, fit in fits.items() if table.wants_search else ():
-            sightings += discover(layout, counter, delay, fit.innovations, fit.slot_variances)
+            sightings += discover(layout, counter, delay, fit.innovations, fit.innovation_variances)
         for sighting in sorted(sightings, reverse=True):
             table.propose(sighting)
     nearest = fits[delays[0]]
