@@ -47,7 +47,7 @@ def test_beacons_give_each_neighbours_gain_delay_and_frequency():
 
 
 def fading_crowd(rng, count, doppler):
-    """A fit of beacons at 17 to 47 dB a slot, shifted by up to 400 Hz; and their true gains and derivatives."""
+    """A fit of beacons at 17 to 47 dB a slot, shifted by up to 400 Hz; then their true gains and changes."""
     addresses, times = np.arange(1, count + 1), np.arange(320) - 159.5
     powers, cfos = 10 ** rng.uniform(1.7, 4.7, count), rng.uniform(-400, 400, count) * HERTZ
     angles, phases = rng.uniform(0, 2 * np.pi, (2, count, 16, 1))

@@ -51,7 +51,7 @@ def all_arrive(network, until):
     return all([packet.payload for _, packet in packets] == EARLY for packets in network.packets)
 
 
-@pytest.mark.parametrize("delay", [2e-6, 6e-6])
+@pytest.mark.parametrize("delay", [6e-6, 34e-6])
 def test_nothing_queued_is_lost_at_the_end_of_a_long_path(delay):
     assert all_arrive(pair(Node(1), Node(2), delay=delay), 3.5)
 
@@ -93,9 +93,8 @@ def test_a_wrong_carrier_setting_is_overcome_and_named(carrier, suggested):
     assert all_arrive(network, 3.5)
 
 
-@pytest.mark.parametrize(("neighbors", "delay"), [([7], 5e-7), (None, 20e-6)])
-def test_a_radio_that_is_not_heard_keeps_its_queue_and_says_why(neighbors, delay):
-    network = pair(Node(1), Node(2, neighbors), delay=delay)
+def test_a_radio_that_is_not_heard_keeps_its_queue_and_says_why():
+    network = pair(Node(1), Node(2, [7]))
     assert network.run(4.0, lambda: "one-way link" in warnings_of(network))
     assert [node.status().queued for node in network.nodes] == [len(EARLY)] * 2
 

@@ -8,8 +8,12 @@ from numpy.typing import NDArray
 
 MIN_CONFIDENCE = 0.99  # A message below this is not reported on its own.
 OPTIONAL_FIELDS = {
-    "slopes": 0j, "slope_variances": np.inf, "curvatures": 0j, "curvature_variances": np.inf, "slot_shifts": 0,
-}  # fmt: skip
+    "slopes": 0j,
+    "slope_variances": np.inf,
+    "curvatures": 0j,
+    "curvature_variances": np.inf,
+    "slot_shifts": 0,
+}
 
 
 def _nothing() -> NDArray[Any]:
