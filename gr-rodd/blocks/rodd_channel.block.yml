@@ -23,6 +23,21 @@ parameters:
     dtype: real
     default: '35'
     hide: ${ 'all' if scenario else 'none' }
+-   id: echo_db
+    label: Own Echo (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if echo_db is None else 'none' }
+-   id: doppler
+    label: Doppler (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if doppler is None else 'none' }
+-   id: rice_factor
+    label: Rice Factor
+    dtype: raw
+    default: None
+    hide: ${ 'part' if rice_factor is None else 'none' }
 -   id: sample_rate
     label: Sample Rate
     dtype: real
@@ -75,6 +90,9 @@ asserts:
 - ${ -100 <= weakest_db <= strongest_db <= 100 }
 - ${ 250e3 <= sample_rate <= 20e6 }
 - ${ 1e6 <= carrier <= 6e9 }
+- ${ echo_db is None or -100 <= echo_db <= 130 }
+- ${ doppler is None or 0 <= doppler <= 1e4 }
+- ${ rice_factor is None or 0 <= rice_factor <= 1e9 }
 - ${ seed >= 0 }
 - ${ 0 <= duration <= 86400 }
 
@@ -83,7 +101,12 @@ templates:
     make: |-
         rodd.channel(
             ${radios}, snr_db=(${weakest_db}, ${strongest_db}), scenario=${scenario}, ideal=${ideal}, seed=${seed},
-            sample_rate=${sample_rate}, carrier=${carrier}, duration=${duration}, real_time=${real_time})
+            sample_rate=${sample_rate}, carrier=${carrier}, duration=${duration}, real_time=${real_time},
+            echo_db=${echo_db}, doppler=${doppler}, rice_factor=${rice_factor})
+    callbacks:
+    - set_snr_db((${weakest_db}, ${strongest_db}))
+    - set_echo_db(${echo_db})
+    - set_fading(${doppler}, ${rice_factor})
 
 documentation: |-
     Simulated air. Input k is what radio k sends; output k is what it hears: its neighbours, noise, and its
@@ -98,6 +121,14 @@ documentation: |-
 
     Weakest Link, Strongest Link: the links' SNRs are spread evenly between these. An SNR is a full-scale
     signal over the noise in one sample.
+
+    Own Echo: how far each radio's own signal stands over its noise. With None, it is the scenario's, or each
+    radio draws a level between 30 and 70 dB.
+
+    Doppler, Rice Factor: how fast and how deeply the links fade. A Rice factor is the power of the steady wave
+    over the scattered ones, so 0 is Rayleigh fading. With None they are the scenario's, or 1 Hz and 10.
+
+    The links' SNRs, the echo and the fading may change while the flowgraph runs.
 
     Ideal: one clock and perfect converters, so that only gains, noise, interferers and the echo remain.
 

@@ -140,6 +140,27 @@ def test_the_channel_block_matches_the_model_while_radios_come_and_go(most_items
         np.testing.assert_array_equal(output(), np.concatenate(expected))
 
 
+def test_the_channels_setters_act_as_its_arguments_would_have():
+    def heard(channel):
+        top = gr.top_block()
+        outputs = [collect(top, (channel, index)) for index in range(3)]
+        for index in range(3):
+            top.connect(blocks.vector_source_c([0.5], repeat=True), (channel, index))
+        top.run()
+        return np.concatenate([output() for output in outputs])
+
+    common = {"radios": 3, "ideal": True, "duration": 0.02}
+    changed, untouched = gr_rodd.channel(**common), heard(gr_rodd.channel(**common))
+    changed.set_snr_db((20, 30))
+    changed.set_echo_db(45)
+    with pytest.raises(InputError, match="doppler"):
+        changed.set_fading(-1)
+    np.testing.assert_array_equal(
+        samples := heard(changed), heard(gr_rodd.channel(snr_db=(20, 30), echo_db=45, **common))
+    )
+    assert not np.allclose(samples, untouched)
+
+
 def test_a_starved_channel_sleeps():
     class Counting(gr_rodd.channel):
         calls = 0

@@ -109,6 +109,20 @@ def test_there_is_phase_noise_and_slow_fading():
     assert wobble.imag.std() > 3 * wobble.real.std()
 
 
+def test_the_fading_can_be_changed_under_way_with_no_jump():
+    radios = tuple(Radio(address, start=0, ppm=0, drift=0) for address in (1, 2))
+    channel, sizes = Channel(Scenario(radios, (Link((1, 2), 20),), doppler=5, rice_factor=0)), []
+    channel.on_step.append(lambda _: sizes.append(np.abs(channel.gains_at(0, np.array([0, 1.0]))[:, 1])))
+    for doppler in (5, 0, 100):
+        channel.set_fading(doppler, 0)
+        for _ in range(20):
+            channel.step()
+    starts, ends = np.array(sizes).T
+    np.testing.assert_allclose(starts[1:], ends[:-1], rtol=1e-6)
+    slow, still, fast = np.abs(ends - starts).reshape(3, -1).mean(axis=1)
+    assert still < 1e-6 * slow < 1e-6 * fast / 3
+
+
 @pytest.mark.parametrize(("kind", "radio", "shift"), [("underrun", 1, 1234), ("overflow", 2, -1234)])
 def test_lost_samples_move_everything_after_them(kind, radio, shift):
     _, heard = run(clicks(1000, 61_000), snr_db=55, events=(Event(0.03, kind, radio, duration=1234e-6),))

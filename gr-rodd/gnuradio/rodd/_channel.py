@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -51,6 +52,7 @@ class channel(Block):
         carrier: Their frequency, in Hz.
         duration: The seconds of air after which it ends the flowgraph, or 0 for never.
         real_time: Never run ahead of the wall clock.
+        echo_db, doppler, rice_factor: As for their setters. None keeps the scenario's, or the default.
 
     Examples:
         >>> from gnuradio import gr, rodd
@@ -74,7 +76,11 @@ class channel(Block):
         carrier: float = 915e6,
         duration: float = 0.0,
         real_time: bool = False,
+        echo_db: float | None = None,
+        doppler: float | None = None,
+        rice_factor: float | None = None,
     ) -> None:
+        self._is_mesh = not scenario
         if not scenario:
             scenario = mesh(DEFAULT_RADIOS if radios is None else radios, snr_db)
             scenario = replace(scenario, sample_rate=sample_rate, carrier=carrier)
@@ -91,6 +97,10 @@ class channel(Block):
         self._steps = 0
         self._unread: list[NDArray[np.complex64]] = [np.zeros(0, np.complex64)] * count
         self._needs = [0] * count
+        self._changing = threading.Lock()  # The setters are called from other threads.
+        self.set_echo_db(echo_db)
+        if (doppler, rice_factor) != (None, None):
+            self.set_fading(doppler, rice_factor)
 
         Block.__init__(self, "channel", count, count)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -110,6 +120,43 @@ class channel(Block):
     def longest_latency(self) -> float:
         """Seconds from a sample entering this block to its leaving an antenna."""
         return max(radio.latency for radio in self._air.radios)
+
+    def set_snr_db(self, snr_db: float | tuple[float, float]) -> None:
+        """Change the links' strength at once. A scenario sets its own, so with one this has no effect.
+
+        Args:
+            snr_db: Of every link, or the two ends of a range to spread the links over.
+        """
+        links = mesh(len(self.scenario.radios), snr_db).links
+        with self._changing:
+            for link in links if self._is_mesh else ():
+                one, other = (address - 1 for address in link.between)
+                self._air.snr_db[one, other] = self._air.snr_db[other, one] = link.snr_db
+
+    def set_echo_db(self, echo_db: float | None) -> None:
+        """Change how loudly every radio hears itself.
+
+        Args:
+            echo_db: Its own full-scale signal over its noise. With None, each radio has its own level again.
+        """
+        drawn = [radio.echo_db for radio in self._air.radios]
+        levels = drawn if echo_db is None else real_number("echo_db", echo_db, -100, 130)
+        with self._changing:
+            np.fill_diagonal(self._air.snr_db, levels)
+
+    def set_fading(self, doppler: float | None, rice_factor: float | None = None) -> None:
+        """Change how fast and how deeply the links fade. None is the scenario's value, or the default.
+
+        Args:
+            doppler: The largest Doppler shift of a scattered wave, in Hz; 1 by default.
+            rice_factor: The power of the steady wave over the scattered ones; 10 by default. 0 is Rayleigh
+                fading.
+        """
+        with self._changing:
+            self._air.set_fading(
+                self.scenario.doppler if doppler is None else doppler,
+                self.scenario.rice_factor if rice_factor is None else rice_factor,
+            )
 
     def finish(self) -> None:
         """End the flowgraph now, but unlike its `stop`, let the radios decode what they already have."""
@@ -166,7 +213,8 @@ class channel(Block):
         if self._steps % _STEPS_PER_REPORT == 0:
             self._report()
         self._steps += 1
-        self._unread = self._air.step()
+        with self._changing:
+            self._unread = self._air.step()
 
     def _report(self) -> None:
         if not self.has_subscribers("truth"):

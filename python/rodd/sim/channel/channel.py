@@ -1,5 +1,7 @@
 """Every radio's samples in, and what each of them hears out, step by step."""
 
+import copy
+import dataclasses
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -70,6 +72,7 @@ class Channel:
         self._motion = Motion(scenario) if scenario.placed else None
         # Unless radios move, they are in range exactly when their link is open.
         self.connected = self._open.copy() if self._motion else self._open
+        self._fading_rngs = copy.deepcopy((rng, fading_rng))  # so that `set_fading` draws the same waves
         fading = Fading(count, scenario.ideal, rng)
         self._draw_fading(fading, fading_rng)
         self.shifts = self._draw_shifts(rng)
@@ -96,6 +99,16 @@ class Channel:
     def schedule(self, events: Iterable[Event]) -> None:
         """Add events to those of the scenario."""
         self._events = deque(sorted([*self._events, *events], key=lambda event: event.time))
+
+    def set_fading(self, doppler: float, rice_factor: float) -> None:
+        """Change these two of the scenario's settings, from the next step on."""
+        self.scenario = dataclasses.replace(self.scenario, doppler=doppler, rice_factor=rice_factor)
+        default_rng, rng = copy.deepcopy(self._fading_rngs)
+        fading, before = Fading(len(self.radios), self.scenario.ideal, default_rng), self._gains
+        self._draw_fading(fading, rng)
+        self._list_paths(fading)
+        self._gains.take_phases(before)
+        self._move()
 
     def step(self, receivers: Iterable[int] | None = None) -> list[NDArray[np.complex64]]:
         """Advance by one step and return each radio's receive samples, full scale 1.0.

@@ -92,6 +92,13 @@ class Gains:
         self.spacing = duration / self._intervals
         self._turns = np.exp(1j * self.spacing * self._speeds)
 
+    def take_phases(self, other: "Gains") -> None:
+        """Go on from where the same paths' waves now are in `other`, so that no gain jumps."""
+        shared = np.s_[:, : min(self._waves.shape[1], other._waves.shape[1])]
+        # A wave that had no power has no phase, and keeps the one that it was drawn with.
+        old, new = other._waves[shared], self._waves[shared]
+        self._waves[shared] = np.where(old == 0, new, np.abs(new) * np.exp(1j * np.angle(old)))
+
     def spread(self, dopplers: NDArray[np.float64]) -> None:
         """From now on, each radio's own speed is so many Hz."""
         if (changed := np.abs(dopplers - self._dopplers) > _DOPPLER_STEP).any():
