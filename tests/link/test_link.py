@@ -95,7 +95,7 @@ def test_whatever_strangers_send_the_link_goes_on_and_issues_its_receipt(arrival
 def test_a_flood_of_hostile_headers_fills_no_memory(monkeypatch):
     monkeypatch.setattr("rodd.link.inbox._REMEMBERED_BLOCKS", 500)
     link, sizes = lone_link(hops=4), []
-    link.medium = replace(link.medium, queue_limit=1000)
+    link.advance(0, replace(link.medium, queue_limit=1000))
     tracemalloc.start()
     for number in range(7500):
         flood = Flood(2 + number, 1, 9, (1,))
@@ -220,7 +220,7 @@ def test_a_packet_that_waits_for_an_earlier_one_is_not_reported_delivered_until_
     assert not air.payloads(2) and not air.links[1].receipts()
     air.run(30)
     assert air.payloads(2) == [b"second"]
-    assert air.links[1].receipts() == [Receipt(2, (2,), ()), Receipt(1, (), (2,))]
+    assert air.links[1].receipts() == [Receipt(1, (), (2,)), Receipt(2, (2,), ())]
 
 
 EVENTS = st.tuples(
@@ -403,6 +403,7 @@ def test_a_relay_whose_copy_has_gone_acknowledges_only_a_sender_that_asks_twice(
     link.receive([], [(address, 20.0) for address in (2, 3, 5)])
     link.advance(0.1, link.medium)
     for via in (2, 3, 3):
+        link.advance(0.4, link.medium)
         link.receive([heard(Body(b"x", 7, flood=Flood(9, 2, 4, (1,))).to_bytes(), via)])
         bodies = [Body.parse(packet.data) for packet in iter(lambda: link.pull(0), None)]
         answers.append([(body.payload, len(body.acks)) for body in bodies if not body.report])

@@ -4,27 +4,34 @@ import pytest
 
 from link_air import Air, room
 from rodd import QueueFullError
-from rodd.link.queue import MOST_BYTES, STALE_SECONDS, FairQueue
+from rodd.link.flows import MOST_BYTES, STALE_SECONDS, Entry
+from rodd.link.queue import FairQueue
 
 
 def offer(queue, flow, *sizes, now=0):
-    queue.offer(flow, [((flow, index), size, size) for index, size in enumerate(sizes)], now)
+    entries = [Entry((flow, n), size, size, now, stream=flow, is_first=not n) for n, size in enumerate(sizes)]
+    queue.offer(flow, entries, now)
+
+
+def take(queue, now=0):
+    turn = queue.take(now)
+    return turn and turn[1].item
 
 
 def drain(queue, now=0):
-    return list(iter(lambda: queue.take(now), None))
+    return list(iter(lambda: take(queue, now), None))
 
 
 def test_a_ping_does_not_wait_behind_a_download():
-    queue = FairQueue()
+    queue = FairQueue(512)
     offer(queue, "download", *[1500] * 10)
     queue.take(0)
     offer(queue, "ping", 84)
-    assert queue.take(0) == ("ping", 0)
+    assert take(queue) == ("ping", 0)
 
 
 def test_flows_share_by_bytes_and_each_keeps_its_order():
-    queue = FairQueue()
+    queue = FairQueue(512)
     offer(queue, "large", *[1500] * 10), offer(queue, "small", *[150] * 100)
     taken = drain(queue)
     assert [n for flow, n in taken if flow == "small"] == list(range(100))
@@ -32,20 +39,20 @@ def test_flows_share_by_bytes_and_each_keeps_its_order():
 
 
 def test_a_flow_gains_no_turns_by_never_having_two_waiting():
-    queue, taken = FairQueue(), ["sly"]
+    queue, taken = FairQueue(512), ["sly"]
     offer(queue, "steady", *[1000] * 20)
     for _ in range(12):
         if taken[-1] == "sly":
             offer(queue, "sly", 1000)
-        taken.append(queue.take(0)[0])
+        taken.append(take(queue)[0])
     assert taken[1:].count("sly") in (5, 6, 7)
 
 
 def test_what_was_offered_goes_stale_or_overflows_and_what_was_sent_never_does():
-    queue = FairQueue()
+    queue = FairQueue(512)
     for number in range(500):
         offer(queue, "flood", 1000)
-        queue.put("kept", (number, 1000, 1000), 0)
+        queue.put("kept", Entry(number, 1000, 1000, 0))
     assert queue.cost == 500_000 + MOST_BYTES
     queue.age(STALE_SECONDS + 0.1)
     assert queue.dropped == 500 and drain(queue, now=99) == list(range(500))
@@ -53,7 +60,7 @@ def test_what_was_offered_goes_stale_or_overflows_and_what_was_sent_never_does()
 
 def test_codel_drops_ever_faster_from_a_standing_queue_and_nothing_from_a_burst():
     def drops(rounds):
-        queue, times = FairQueue(), []
+        queue, times = FairQueue(512), []
         for _ in range(30):
             offer(queue, "tcp", 1500)
         for step in range(rounds + 30):

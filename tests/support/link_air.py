@@ -1,11 +1,15 @@
 """Links joined with no waveform, so that minutes of air take a moment."""
 
+import functools
 import random
 from collections import Counter, defaultdict, deque
+from dataclasses import replace
 
 from rodd.link.link import LinkLayer
 from rodd.link.medium import Incoming, Medium
 from rodd.link.settings import LinkSettings
+from rodd.modems.table import modem_for
+from rodd.settings import Settings
 
 STEP, LATENCY = 0.04, 0.2  # seconds
 
@@ -14,12 +18,22 @@ def medium(bytes_a_second):
     return Medium(256, 1 << 20, "bytes", -8.0, lambda size: size + 10, bytes_a_second)
 
 
-class Air:
-    """`snr` is in dB, by pair. `loss` is a chance, or a function of (sender, receiver, packet)."""
+def medium_of(profile):
+    """With the true cost and pace of a sparse profile."""
+    true = modem_for(Settings(1, profile=profile)).medium
+    return replace(true, cost=functools.cache(true.cost))
 
-    def __init__(self, snr, loss=0.0, pace=20_000, seed=0, **settings):
+
+class Air:
+    """`snr` is in dB, by pair. `loss` is a chance, or a function of (sender, receiver, packet).
+
+    Packets take the air of a `profile`, or else go at `pace` bytes a second.
+    """
+
+    def __init__(self, snr, loss=0.0, pace=20_000, seed=0, profile=None, **settings):
+        self.medium = medium_of(profile) if profile else medium(pace)
         self.snr = {pair: level for (a, b), level in snr.items() for pair in ((a, b), (b, a))}
-        self.loss, self.time, self.rng, self._pace = loss, 0.0, random.Random(seed), pace
+        self.loss, self.time, self.rng = loss, 0.0, random.Random(seed)
         self.fading = 0.0  # dB of spread in what the links measure
         self.links, self._leaving, self._free_at = {}, {}, {}
         self.packets = defaultdict(list)  # by receiver: (time, Packet)
@@ -29,7 +43,7 @@ class Air:
 
     def start(self, address, silence=0.0, **settings):
         """Also to restart one, which then sends nothing for a while."""
-        self.links[address] = link = LinkLayer(address, LinkSettings(**settings), medium(self._pace))
+        self.links[address] = link = LinkLayer(address, LinkSettings(**settings), self.medium)
         self._leaving[address], self._free_at[address] = deque(), self.time + silence
         return link
 
@@ -78,7 +92,7 @@ class Air:
         leaving = self._leaving[address]
         while self._free_at[address] <= self.time and (packet := link.pull(round(self.time / STEP))):
             self._free_at[address] = max(self._free_at[address], self.time - STEP)
-            self._free_at[address] += link.medium.cost(len(packet.data)) / self._pace
+            self._free_at[address] += link.medium.cost(len(packet.data)) / link.medium.pace
             leaving.append((self._free_at[address] + LATENCY, packet))
         while leaving and leaving[0][0] <= self.time:
             link.settle([packet := leaving.popleft()[1]], in_step=True)

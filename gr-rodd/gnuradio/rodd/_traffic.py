@@ -12,7 +12,7 @@ import numpy as np
 from rodd.air.layout import layout_of
 from rodd.codebook import check_address
 from rodd.errors import InputError, real_number, whole_number
-from rodd.link.settings import CALL_SIGN
+from rodd.link.call_sign import CALL_SIGN
 from rodd.profile import Profile
 from rodd.sim.ledger import Arrival
 from rodd.sim.scenario import MAX_RADIOS

@@ -17,10 +17,12 @@ class DeliveryRate:
         """The share that is lost, but for one packet, which may be chance."""
         return max(self._outcomes.count(False) - 1, 0) / max(len(self._outcomes), 1)
 
-    def count(self, sequence: int) -> None:
-        # Sequence 0 after a gap is far more often a restarted radio than a loss.
-        if self._last is not None and sequence:
-            self._outcomes.extend([False] * min((sequence - self._last - 1) % self._sequences, _WINDOW))
+    def count(self, sequence: int, is_readable: bool = True) -> None:
+        """A packet that cannot be read, as under another key, is as good as lost."""
+        if self._last is not None:
+            # The numbers went on from the last, or began again from 0 at a restart: whichever loses fewer.
+            lost = min((sequence - self._last - 1) % self._sequences, sequence, _WINDOW)
+            self._outcomes.extend([False] * lost)
         self._last = sequence
-        self._outcomes.append(True)
+        self._outcomes.append(is_readable)
         self.value = sum(self._outcomes) / len(self._outcomes)

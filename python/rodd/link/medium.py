@@ -47,6 +47,15 @@ class Medium:
     pace: float  # how much it sends in a second, in `unit`
 
 
+@dataclass(frozen=True)
+class AirLoad:
+    """How full the air is around a radio. The unit is one radio that sends without a pause."""
+
+    senders: float  # how many neighbours were sending at once
+    capacity: float  # how many the decoder can take
+    neighbors: int  # how many there are
+
+
 class PacketSource(Protocol):
     """What a modem is handed of the link."""
 

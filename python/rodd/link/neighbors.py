@@ -16,6 +16,7 @@ _MOST_DIVERSITY = 3.0
 _PRIOR = 10  # superframes of Rayleigh fading that a link is taken to have shown
 _REMEMBERED = 256
 _NAMED = 3
+_HEARING_SECONDS = 70.0  # for which word of whether it hears this radio holds; that is two reports
 
 
 @dataclass
@@ -26,6 +27,15 @@ class NeighborRecord:
     fading: float = _RAYLEIGH**2  # the variance of its SNR, in dB squared
     measured: int = 0
     complaint: str | None = None  # about its latest packet
+    encrypts: bool | None = None  # known only under the same key
+    has_refused: bool = False  # It was named as a relay, and said that it is none.
+    hearing: tuple[bool | None, float] = None, 0.0  # whether it hears this radio, and when that was learnt
+
+    def note_hearing(self, hears_us: bool, now: float) -> None:
+        self.hearing = hears_us, now
+
+    def hears_us(self, now: float) -> bool | None:
+        return self.hearing[0] if now < self.hearing[1] + _HEARING_SECONDS else None
 
     def level(self, sensitivity_db: float) -> float:
         """How seldom it loses a packet, in dB.

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from rodd.errors import InputError
+from rodd.errors import InputError, real_number
 
 MAX_PAYLOAD = 2048
+LIFETIMES = 0.001, 86_400.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -37,19 +38,27 @@ class Packet:
 
 @dataclass(frozen=True)
 class Receipt:
-    """What became of a packet that was sent with `confirm`.
+    """What became of a packet that was sent with `confirm` or a `lifetime`.
+
+    Without `confirm` it names no neighbours.
 
     Attributes:
         ticket: What `send` returned.
         delivered: The neighbours that handed it to their users.
         missed: The neighbours that never said so. One that this radio has ceased to hear may still have it.
         payload: What was sent.
+        expired: Its lifetime ended before it could leave.
     """
 
     ticket: int
     delivered: tuple[int, ...]
     missed: tuple[int, ...]
     payload: bytes = field(default=b"", compare=False, repr=False)
+    expired: bool = False
+
+
+def check_lifetime(lifetime: float) -> float:
+    return real_number("lifetime", lifetime, *LIFETIMES)
 
 
 def check_payload(payload: object) -> bytes:

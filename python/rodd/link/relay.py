@@ -25,6 +25,8 @@ _NEWS = 8  # A change of level that is worth a report.
 # In seconds. A report is sent a few times when it has news, and else seldom.
 _REPORT_GAP, _REPORT_PERIOD, _REPORT_COPIES = 1.5, 30.0, 2
 _REPORT_WAIT = 6.0  # A neighbour that has sent none by then does not relay.
+_REPORT_LIFE = 70.0  # Nor does one that has sent neither a report nor a flood for this long.
+_REFUSAL_SECONDS = 3.0  # for which its acknowledgements say that a radio does not relay
 _REMEMBERED = 1024  # packets
 _MOST_FAR = 256  # radios two hops away; it bounds what false reports can cost
 
@@ -36,8 +38,6 @@ class Sighting:
     hops: int  # the fewest with which it came
     senders: set[int] = field(default_factory=set)  # heard sending it
     named: set[int] = field(default_factory=set)  # asked by those to pass it on
-    is_queued: bool = False
-    is_decided: bool = False
     was_sent: bool = False
 
 
@@ -47,6 +47,8 @@ class Relays:
         self._own: Report = {}
         self._met_at: dict[int, float] = {}
         self._reports: dict[int, Report] = {}
+        self._relayed_at: dict[int, float] = {}  # when each last showed that it relays
+        self._refused_at = -math.inf
         self._reported: Report = {}
         self._reported_at, self._copies = -math.inf, 0
         self._sightings: OrderedDict[tuple[int, int], Sighting] = OrderedDict()
@@ -54,7 +56,12 @@ class Relays:
     def update(self, levels: dict[int, float], now: float) -> None:
         """How well this radio hears each of its neighbours."""
         self._met_at = {address: self._met_at.get(address, now) for address in levels}
-        self._reports = {address: report for address, report in self._reports.items() if address in levels}
+        self._relayed_at = {address: at for address, at in self._relayed_at.items() if address in levels}
+        for address in list(self._reports):
+            if address not in levels or now > self._relayed_at[address] + _REPORT_LIFE:
+                del self._reports[address]
+                if address in levels:  # Perhaps its reports were only lost, so it is asked for another.
+                    self.report_again()
         served = self._to_serve()
         self._own = {
             one: Heard(one, round(min(level, SURE)), one in served, one not in self._reports)
@@ -70,11 +77,24 @@ class Relays:
         ):
             self._copies = max(self._copies, 1)  # Missing good news costs only some transmissions.
 
-    def note_report(self, via: int, report: Iterable[Heard]) -> None:
+    def note_report(self, via: int, report: Iterable[Heard], now: float) -> bool:
+        """Returns False for a `refusal`."""
+        if via in (entries := {one.address: one for one in report}):
+            self._reports.pop(via, None)
+            return False
         if via in self._own:
-            self._reports[via] = entries = {one.address: one for one in report}
+            self._reports[via], self._relayed_at[via] = entries, now
             if self._address in entries and entries[self._address].is_asked:
                 self._copies = max(self._copies, 1)
+        return True
+
+    def refuse(self, now: float) -> None:
+        """This radio has been named as a relay, and is none."""
+        self._refused_at = now
+
+    def refusal(self, now: float) -> tuple[Heard, ...]:
+        """While it refuses, a report that lists only itself. So no radio takes it to serve any other."""
+        return (Heard(self._address, 0),) if now < self._refused_at + _REFUSAL_SECONDS else ()
 
     def report_again(self) -> None:
         self._copies = _REPORT_COPIES
@@ -87,8 +107,10 @@ class Relays:
         self._reported, self._reported_at, self._copies = self._own, now, max(self._copies - 1, 0)
         return self._own
 
-    def note_copy(self, via: int, number: int, flood: Flood) -> tuple[Sighting, bool]:
+    def note_copy(self, via: int, number: int, flood: Flood, now: float) -> tuple[Sighting, bool]:
         """Also returns whether this sender was known to have sent it already."""
+        if via in self._relayed_at:
+            self._relayed_at[via] = now
         sighting = self._sightings.setdefault((flood.origin, number), Sighting(flood.hops))
         sighting.hops, is_repeat = min(sighting.hops, flood.hops), via in sighting.senders
         if via in self._own or not sighting.senders:
@@ -102,18 +124,24 @@ class Relays:
         """Whether this radio's neighbours have it, so that it can stay quiet."""
         return all(self._lack(one, sighting.senders) <= 0 for one in self._own)
 
-    def leaves_out_a_neighbor(self, sighting: Sighting, now: float) -> bool:
-        """One that the sender cannot have counted, as this radio has only just come to hear or serve it."""
+    def leaves_out_a_neighbor(self, via: int, sighting: Sighting, now: float) -> bool:
+        """One that the sender cannot have counted, because it lacks this radio's news.
+
+        Either the news is too fresh, or the sender and its relays do not hear this radio at all.
+        """
+        senders = sighting.senders | sighting.named
         unseen = {one for one, at in self._met_at.items() if now < at + _REPORT_WAIT} | self._unannounced()
-        return not all(self._is_served(one, sighting.senders | sighting.named) for one in unseen)
+        if via in self._reports and not any(self._address in self._report_of(one) for one in senders):
+            unseen = set(self._own)
+        return not all(self._is_served(one, senders) for one in unseen)
 
     def choose(
-        self, sighting: Sighting, is_last_hop: bool, deaf: Collection[int], now: float
+        self, sighting: Sighting, is_last_hop: bool, unfit: Collection[int], now: float
     ) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
         """Who is to pass it on, or None if that cannot be told yet; and who is to acknowledge it."""
         if any(one not in self._reports and now < at + _REPORT_WAIT for one, at in self._met_at.items()):
             return None, ()
-        near = [one for one in self._own if self._serves(self._address, one) and one not in deaf]
+        near = [one for one in self._own if self._serves(self._address, one) and one not in unfit]
         senders = sighting.senders | sighting.named | {self._address}
         free = [one for one in near if one in self._reports and one not in senders and not is_last_hop]
         # Those that an earlier sender reaches were its concern, and so were their neighbours.

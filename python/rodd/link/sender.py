@@ -9,168 +9,295 @@ from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
+from rodd.link.call_sign import Identifier
 from rodd.link.cipher import SEAL_BYTES, Cipher
-from rodd.link.header import LONGEST_ACK, MAX_FOLLOWS, Body, Flood, Repeat
-from rodd.link.inbox import Inbox
+from rodd.link.congestion import CongestionControl
+from rodd.link.flows import Entry, Flow
+from rodd.link.header import LONGEST_ACK, MAX_LISTED, Body, Repeat
+from rodd.link.inbox import Inbox, Relaying
 from rodd.link.medium import MAX_DATA, Medium, Outgoing, air_time
 from rodd.link.neighbors import Neighbors
+from rodd.link.order import Chains
 from rodd.link.packets import Receipt
 from rodd.link.queue import FairQueue
 from rodd.link.relay import Relays, Sighting
-from rodd.link.repair import MOST_OPEN, Flight, Repair
-from rodd.link.settings import LinkSettings, identification
+from rodd.link.repair import BRIEF_TRIES, MOST_OPEN, Flight, Repair
+from rodd.link.settings import LinkSettings
+from rodd.link.topics import Tag
+from rodd.link.waiting import Waiting
+from rodd.link.window import RelayWindows
 
 MOST_RECEIPTS = 65_536
 
-_CONFIRMED_TRIES, _BRIEF_TRIES, _BRIEF_SECONDS = 16, 4, 2.0
+_CONFIRMED_TRIES, _BRIEF_SECONDS = 16, 2.0
 _ROUND_TRIP = 0.4  # seconds, besides the answer's own air time, until it has been measured
 # While data waits, acknowledgements and reports may each take this share of the air. More repairs sooner.
 _CONTROL_SHARE = 0.02
 _LONGEST_ACK_GAP, _MOST_ACKS = 0.4, 16
-_CALL_SIGN_SECONDS = 570.0  # Ten minutes, less time for a long packet that is under way.
+_TURN_BYTES = 64  # A flow's turn is the air of a packet this long. More makes the others wait longer.
+_NUMBER_BYTES, _FLOOD_BYTES = 6, 6  # of a header, about
 
 
 @dataclass(frozen=True)
-class Waiting:
-    """A payload in the queue, and how it is to go."""
+class _Plain:
+    """A packet with no header that has had its turn."""
 
-    payload: bytes
-    ticket: int | None = None  # for a receipt
-    to: int | None = None  # the one neighbour for which it is repaired, briefly
-    order: Hashable = None  # Those with the same, other than None, are delivered in order.
-    flood: Flood | None = None
-    relayed: tuple[Body, Sighting] | None = None
-    repeat: Repeat | None = None
+    flow: Flow[Waiting | Flight]
+    entry: Entry[Waiting | Flight]
+    waiting: Waiting
 
 
 class Sender:
-    """Its caller holds the link's lock."""
+    """It owns the flights of its `repair`. Its caller holds the link's lock, and sets `now` and `medium`."""
 
     def __init__(
-        self, address: int, settings: LinkSettings, cipher: Cipher | None, inbox: Inbox, neighbors: Neighbors
+        self,
+        address: int,
+        settings: LinkSettings,
+        medium: Medium,
+        cipher: Cipher | None,
+        inbox: Inbox,
+        neighbors: Neighbors,
     ) -> None:
         self._address, self._settings, self._cipher = address, settings, cipher
         self._inbox, self._neighbors = inbox, neighbors
-        self.queue: FairQueue[Waiting] = FairQueue()
-        self.first: deque[Waiting] = deque()  # They have had their turn, and go before the queue.
-        self.repair, self.relays = Repair(address, self._close), Relays(address)
+        self.medium, self.now = medium, 0.0
+        self.queue: FairQueue[Waiting | Flight] = FairQueue(medium.cost(_TURN_BYTES), self._expire)
+        self.repair, self.relays = Repair(address, self), Relays(address)
+        self.identifier, self.congestion = Identifier(settings.call_sign), CongestionControl(address)
         self.receipts: deque[Receipt] = deque(maxlen=MOST_RECEIPTS)
-        self.unconfirmed = 0
+        self.unconfirmed = self.expired = 0
         self.repairs = settings.hops > 1  # whether the latest payload is repeated if it is lost
+        self._chains, self._windows = Chains(), RelayWindows()
         self._sequences, self._numbers = itertools.count(), itertools.count(secrets.randbits(39))
-        self._latest: dict[Hashable, Flight] = {}  # of each order
-        self._orders: dict[Flight, Hashable] = {}
         self._acks_at = 0.0
-        self._call_sign_at = math.inf if settings.call_sign is None else 0.0
+        self._acks_wait = False  # behind a plain packet, on which they cannot ride
+        self._acks_lead = 0  # the air that they have taken ahead of plain packets
 
-    def pull(self, medium: Medium, superframe: int, now: float) -> Outgoing | None:
-        if now >= self._call_sign_at:
-            self._call_sign_at = now + _CALL_SIGN_SECONDS
-            return Outgoing(next(self._sequences), identification(self._settings.call_sign), False)
-        item = self._next(medium, now)
+    def entry(
+        self, waiting: Waiting, stream: Hashable = None, is_first: bool = True
+    ) -> Entry[Waiting | Flight]:
+        """Its place in the queue, which counts the air of its headers too."""
+        size = len(waiting.payload)
+        header = _NUMBER_BYTES * self._has_header(waiting) + _FLOOD_BYTES * bool(waiting.flood)
+        cost = self.medium.cost(min(size + header + SEAL_BYTES * bool(self._cipher), MAX_DATA))
+        return Entry(waiting, size, cost, self.now, waiting.expires, stream, is_first)
+
+    def is_held_back(self, flow: Flow[Waiting | Flight]) -> bool:
+        """Whether its relays must pass on what they have, before it sends more."""
+        return not self._windows.is_open(flow.name, self.medium.pace, self.now)
+
+    def pull_call_sign(self, superframe: int) -> Outgoing | None:
+        text = self.identifier.take(self.now)
+        return Outgoing(next(self._sequences), text, False, superframe, self.identifier) if text else None
+
+    def pull(self, superframe: int) -> Outgoing | None:
         # Half a packet's worth cannot wait, since the other half repeats the last ones.
-        least_owed = 1 if now >= self._acks_at else _MOST_ACKS // 2
-        body, acks_are_due = Body(), self._inbox.owed_acks >= least_owed
-        if isinstance(item, Waiting):
-            if not acks_are_due:
-                data = item.repeat.to_bytes() if item.repeat else item.payload
-                return Outgoing(next(self._sequences), data, bool(item.repeat), superframe, item)
-            self.first.appendleft(item)  # A plain packet must stay plain, for older radios.
-        elif isinstance(item, Flight):
-            is_awaited = (item.origin, item.body.number - item.body.follows) in self.repair.flights
-            body = item.body if is_awaited else replace(item.body, follows=0)
-        elif item:
-            body = item
-        elif not acks_are_due:
+        least_owed = 1 if self.now >= self._acks_at else _MOST_ACKS // 2
+        is_acks_turn = self._acks_wait and not self._acks_lead and self._inbox.owed_acks >= least_owed
+        item = None if is_acks_turn else self._next()
+        acks_are_due = self._inbox.owed_acks >= least_owed
+        self._acks_wait = acks_are_due and isinstance(item, _Plain)
+        if isinstance(item, _Plain):  # It must stay plain, for older radios.
+            self._acks_lead, repeat = max(self._acks_lead - item.entry.cost, 0), item.waiting.repeat
+            data = repeat.to_bytes() if repeat else item.waiting.payload
+            return Outgoing(next(self._sequences), data, bool(repeat), superframe, item)
+        if not (item or acks_are_due):
             return None
-        data = body.to_bytes()
-        if acks_are_due and (room := (MAX_DATA - SEAL_BYTES - len(data) - 1) // LONGEST_ACK) > 0:
-            bare, data = data, replace(body, acks=self._inbox.take_acks(min(room, _MOST_ACKS))).to_bytes()
-            share = _CONTROL_SHARE if self.queue.count else 1
-            self._acks_at = now + min(air_time(medium, len(data) - len(bare)) / share, _LONGEST_ACK_GAP)
+        body = self._body_of(item) if isinstance(item, Flight) else item or Body()
+        data = self._with_acks(body) if acks_are_due else body.to_bytes()
         data = self._cipher.seal(self._address, data) if self._cipher else data
-        return Outgoing(
-            next(self._sequences), data, True, superframe, None if isinstance(item, Waiting) else item
-        )
+        self._acks_lead += is_acks_turn and self.medium.cost(len(data))
+        return Outgoing(next(self._sequences), data, True, superframe, item)
 
-    def settle(self, packets: list[Outgoing], in_step: bool, now: float) -> None:
+    def settle(self, packets: list[Outgoing], in_step: bool) -> None:
         for packet in packets if in_step else reversed(packets):
             item = packet.item
-            if in_step:
-                if isinstance(item, Flight):
-                    self.repair.left(item, now)
+            if isinstance(item, Identifier):
+                item.settle(in_step)
+            elif not in_step:
+                self._try_again(packet)
             elif isinstance(item, Flight):
-                self.repair.did_not_leave(item)
-            elif isinstance(item, Waiting):
-                repeat = item.repeat or Repeat(packet.sequence, packet.superframe, item.payload)
-                self.first.appendleft(replace(item, repeat=repeat))
-            elif isinstance(item, Body):
-                self.relays.report_again()
-            elif not packet.has_header:
-                self._call_sign_at = now
+                self.repair.left(item, self.now)
+            elif isinstance(item, _Plain) and item.waiting.ticket is not None:
+                self.receipts.append(Receipt(item.waiting.ticket, (), (), item.waiting.payload))
 
-    def _next(self, medium: Medium, now: float) -> Waiting | Flight | Body | None:
-        if self._settings.hops > 1:
-            least_gap = (
-                air_time(medium, 3 * len(self._neighbors.present)) / _CONTROL_SHARE if self.queue.count else 0
+    def end_lifetimes(self) -> None:
+        """Nobody knows how long the packets have waited."""
+        for flight in self.repair.flights.values():
+            flight.expires = flight.expires if flight.waiting.expires == math.inf else -math.inf
+        self.queue.expire(1e300)
+
+    def lose_relay(self, address: int) -> None:
+        """It has said that it does not relay."""
+        for flight in [one for one in self.repair.flights.values() if address in one.relays]:
+            self.relay_is_done(flight, address, has_failed=True)
+
+    def send_again(self, flight: Flight, is_next: bool) -> None:
+        flight.is_due = True
+        entry: Entry[Waiting | Flight] = Entry(flight, 0, flight.cost, self.now, flight.expires)
+        self.queue.put_back(flight.flow, entry, is_next)
+
+    def cancel(self, flight: Flight) -> None:
+        flight.is_due = False
+        self.queue.cancel(flight.flow.name, flight)
+
+    def relay_is_done(self, flight: Flight, address: int, has_failed: bool) -> None:
+        others = self._other_relays(flight, address) if has_failed and self.now <= flight.expires else set()
+        self._windows.set_relays(flight, flight.relays - {address} | others, self.now)
+        if others:
+            flight.most_tries = max(flight.most_tries, flight.tries + BRIEF_TRIES)
+            self._ask(flight, others)
+            self.repair.repeat(flight)
+
+    def close(self, flight: Flight) -> None:
+        self.cancel(flight)
+        after, waiting = self._chains.remove(flight), flight.waiting
+        # Whoever never got this one holds the next for it, until told that it need not.
+        if after and self.repair.holders(after) - flight.delivered:
+            self.repair.repeat(after)
+        self.unconfirmed -= waiting.confirm and waiting.ticket is not None
+        is_expired = not (flight.tries or flight.delivered)
+        self.expired += is_expired and waiting.topic is None and waiting.expires < math.inf
+        if waiting.ticket is not None:
+            delivered, missed = flight.delivered, flight.given_up - flight.delivered
+            lists = (tuple(sorted(one)) if waiting.confirm else () for one in (delivered, missed))
+            self.receipts.append(
+                Receipt(waiting.ticket, next(lists), next(lists), waiting.payload, is_expired)
             )
-            if report := self.relays.take_report(now, least_gap):
+
+    def _next(self) -> _Plain | Flight | Body | None:
+        if self._settings.hops > 1:
+            size = 3 * len(self._neighbors.present) or 1
+            least_gap = air_time(self.medium, size) / _CONTROL_SHARE if self.queue.count else 0
+            if report := self.relays.take_report(self.now, least_gap):
                 return Body(report=tuple(itertools.islice(report.values(), 255)))
-        if self.first:
-            return self.first.popleft()
-        if self.repair.due:
-            return self.repair.due.popitem(last=False)[0]
-        while len(self.repair.flights) < MOST_OPEN and (waiting := self.queue.take(now)):
-            self.repairs = bool(waiting.ticket is not None or waiting.to or waiting.flood)
-            if not (self.repairs or self._cipher):
-                return waiting
-            if flight := self._launch(waiting, now):
-                self.repair.open(
-                    flight, _ROUND_TRIP + 2 * air_time(medium, len(waiting.payload) if waiting.flood else 40)
-                )
-                return flight
+        while turn := self.queue.take(self.now, self._may_go):
+            flow, entry = turn
+            item: _Plain | Flight | None
+            if isinstance(entry.item, Flight):
+                item, entry.item.is_due = entry.item, False
+            else:
+                self.repairs = (waiting := entry.item).is_repaired
+                has_header = self._has_header(waiting)
+                item = self._launch(waiting, flow, entry.cost) if has_header else _Plain(flow, entry, waiting)
+            if item:
+                self.congestion.spend(flow.is_paced * entry.cost / self.medium.pace)
+                return item
         return None
 
-    def _launch(self, waiting: Waiting, now: float) -> Flight | None:
+    def _may_go(self, flow: Flow[Waiting | Flight]) -> bool:
+        if flow.entries or flow.again:
+            if flow.is_paced and not self.congestion.may_send:
+                return False
+            return bool(flow.again) or not (self.is_held_back(flow) or len(self.repair.flights) >= MOST_OPEN)
+        return True  # out of the line
+
+    def _has_header(self, waiting: Waiting) -> bool:
+        return bool(waiting.confirm or waiting.to or waiting.flood or self._cipher)
+
+    def _launch(self, waiting: Waiting, flow: Flow[Waiting | Flight], cost: int) -> Flight | None:
         """None for a packet that need not be relayed after all."""
         flood, (body, sighting) = waiting.flood, waiting.relayed or (None, Sighting(0))
         if body is None:
-            asked: tuple[int, ...] = (waiting.to,) if waiting.to else ()
-            body = Body(waiting.payload, next(self._numbers), waiting.ticket is not None, asked)
-        origin = flood.origin if flood else self._address
-        if waiting.relayed:
-            sighting.is_decided = True
-            if self.relays.all_have(sighting) or (origin, body.number) in self.repair.flights:
-                if self._address in sighting.named:
-                    self._inbox.owe_ack((origin, body.number))
-                return None
+            body = Body(
+                waiting.payload, next(self._numbers), waiting.confirm, (waiting.to,) if waiting.to else ()
+            )
+        flight = Flight(flood.origin if flood else self._address, body, waiting, flow, cost, sighting)
+        if waiting.relayed and not self._must_relay(flight):
+            return None
         relays: tuple[int, ...] | None = ()
         if flood:
-            hops, sighting.was_sent = sighting.hops + 1, True
-            relays, asked = self.relays.choose(sighting, hops == flood.limit, self.repair.deaf, now)
-            body = replace(
-                body, flood=replace(flood, hops=hops, relays=relays), asked=() if body.confirm else asked
-            )
-        if body.confirm:
-            flight = Flight(origin, body, self._neighbors.present.keys() - sighting.senders, _CONFIRMED_TRIES)
+            hops = sighting.hops + 1
+            relays, asked = self.relays.choose(sighting, hops == flood.limit, self._unfit(), self.now)
+            asked = asked if waiting.is_repaired and not body.confirm else ()
+            flight.body = body = replace(body, flood=replace(flood, hops=hops, relays=relays), asked=asked)
+            self._windows.set_relays(flight, set() if flood.droppable else set(relays or ()), self.now)
         else:
-            expires = now + _BRIEF_SECONDS if waiting.to or (flood and flood.droppable) else math.inf
-            flight = Flight(origin, body, {*body.asked, *(relays or ())}, _BRIEF_TRIES, expires)
-        flight.ticket = waiting.ticket
-        self.unconfirmed += waiting.ticket is not None
-        if waiting.order is not None and not flood:
-            self._chain(flight, waiting.order)
+            self._chains.add(flight)
+        is_brief = waiting.to or (flood and flood.droppable)
+        flight.expires = min(waiting.expires, self.now + _BRIEF_SECONDS if is_brief else math.inf)
+        self.repair.open(flight)
+        if waiting.is_repaired:
+            self._ask(flight, {*body.asked, *(relays or ())})
+        if body.confirm:
+            flight.most_tries = _CONFIRMED_TRIES
+            self._ask(flight, self._neighbors.present.keys() - sighting.senders)
+            self.unconfirmed += waiting.ticket is not None
         return flight
 
-    def _chain(self, flight: Flight, order: Hashable) -> None:
-        if (latest := self._latest.get(order)) and flight.body.number - latest.body.number <= MAX_FOLLOWS:
-            flight.body = replace(flight.body, follows=flight.body.number - latest.body.number)
-        self._latest[order], self._orders[flight] = flight, order
+    def _must_relay(self, flight: Flight) -> bool:
+        """Either way its senders learn that this radio is done with it: from the copy, or by being told."""
+        sighting, name = flight.sighting, flight.name
+        self._inbox.set_relaying(name, Relaying.DONE)
+        sighting.was_sent = not (self.relays.all_have(sighting) or name in self.repair.flights)
+        if sighting.was_sent:
+            self._inbox.excuse_ack(name)
+        elif self._address in sighting.named and flight.waiting.is_repaired:
+            self._inbox.owe_ack(name)
+        return sighting.was_sent
 
-    def _close(self, flight: Flight) -> None:
-        if self._latest.get(order := self._orders.pop(flight, None)) is flight:
-            del self._latest[order]
-        if flight.ticket is not None:
-            self.unconfirmed -= 1
-            outcomes = tuple(sorted(flight.delivered)), tuple(sorted(flight.missed))
-            self.receipts.append(Receipt(flight.ticket, *outcomes, flight.body.payload))
+    def _ask(self, flight: Flight, addresses: set[int]) -> None:
+        answer = len(flight.body.payload) if flight.body.flood else 40
+        self.repair.ask(flight, addresses, _ROUND_TRIP + 2 * air_time(self.medium, answer))
+
+    def _unfit(self) -> set[int]:
+        """The neighbours that would not relay what this radio sends."""
+        in_the_clear = (a for a, one in self._neighbors.present.items() if one.encrypts is False)
+        return {*self.repair.deaf, *(in_the_clear if self._settings.encrypt else ())}
+
+    def _other_relays(self, flight: Flight, failed: int) -> set[int]:
+        """Name those that reach whom the failed one was to reach."""
+        flood = flight.body.flood
+        assert flood
+        kept = set(flood.relays or ()) - {failed}
+        sighting = replace(flight.sighting, named=flight.sighting.named | kept)
+        others, _ = self.relays.choose(sighting, False, self._unfit() | flight.given_up | {failed}, self.now)
+        others = (others or ())[: MAX_LISTED - len(kept) - len(flight.body.asked)]
+        flight.body = replace(flight.body, flood=replace(flood, relays=(*sorted(kept), *others)))
+        return set(others)
+
+    def _body_of(self, flight: Flight) -> Body:
+        if flight.waiting.topic is not None and flight.body.flood:
+            return replace(
+                flight.body, follows=Tag(flight.waiting.topic, flight.waiting.expires - self.now).field
+            )
+        return (
+            replace(flight.body, follows=follows)
+            if (follows := self._chains.follows(flight))
+            else flight.body
+        )
+
+    def _with_acks(self, body: Body) -> bytes:
+        body = replace(body, report=body.report or self.relays.refusal(self.now))
+        bare = body.to_bytes()
+        if (room := (MAX_DATA - SEAL_BYTES - len(bare) - 1) // LONGEST_ACK) <= 0:
+            return bare
+        data = replace(body, acks=self._inbox.take_acks(min(room, _MOST_ACKS))).to_bytes()
+        share = _CONTROL_SHARE if self.queue.count else 1
+        self._acks_at = self.now + min(air_time(self.medium, len(data) - len(bare)) / share, _LONGEST_ACK_GAP)
+        return data
+
+    def _try_again(self, packet: Outgoing) -> None:
+        """It may not have left in step. An update is left to the next one, as if the air had lost it."""
+        item = packet.item
+        if isinstance(item, Body):
+            self.relays.report_again()
+        elif isinstance(item, Flight):
+            if item.waiting.topic is None:
+                self.repair.repeat(item, is_next=True)
+            else:
+                self.repair.abandon(item)
+        elif isinstance(item, _Plain) and (waiting := item.waiting).topic is None:
+            repeat = waiting.repeat or Repeat(packet.sequence, packet.superframe, waiting.payload)
+            self.queue.put_back(
+                item.flow, replace(item.entry, item=replace(waiting, repeat=repeat)), is_next=True
+            )
+
+    def _expire(self, item: Waiting | Flight) -> None:
+        if isinstance(item, Flight):
+            self.repair.abandon(item)
+            return
+        self.expired += 1
+        if item.ticket is not None:
+            self.receipts.append(Receipt(item.ticket, (), (), item.payload, expired=True))

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 
 from rodd.errors import InputError, whole_number
+from rodd.link.call_sign import CALL_SIGN, identification
 from rodd.link.header import MAX_HOPS
-
-CALL_SIGN = re.compile(rb"DE [A-Z0-9/-]{3,16}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +22,3 @@ class LinkSettings:
             raise InputError("encrypt=False authenticates with the group key, so it needs a key")
         if self.call_sign is not None and not CALL_SIGN.fullmatch(identification(self.call_sign)):
             raise InputError(f"a call sign is 3 to 16 letters, digits, / and -, not {self.call_sign!r}")
-
-
-def identification(call_sign: str | None) -> bytes:
-    return f"DE {call_sign}".upper().encode(errors="replace")

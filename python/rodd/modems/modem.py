@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rodd.air.content import Content
 from rodd.air.queue import MessageQueue
-from rodd.link.medium import Incoming, Medium
+from rodd.link.medium import AirLoad, Incoming, Medium
 from rodd.modems.outflow import Outflow
 from rodd.profile import Profile
 from rodd.receive.observation import Observation
@@ -55,6 +55,10 @@ class Modem(ABC, Generic[Cut, Read]):
     @abstractmethod
     def cut(self, observation: Observation) -> list[Cut]:
         """Take what `decode` needs out of the samples, which will not last."""
+
+    def load(self, superframe: Cut) -> AirLoad | None:
+        """How full the air was, or None if that says nothing of how much this radio should send."""
+        return None
 
     @abstractmethod
     def decode(self, superframe: Cut) -> Read: ...

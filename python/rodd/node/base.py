@@ -10,20 +10,23 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rodd.air.content import Content
-from rodd.air.control import Sent
+from rodd.air.control import Plan, Sent
 from rodd.air.transmitter import FrameStart, Transmitter
 from rodd.modems.table import modem_for
+from rodd.node.duty_cycle import DutyCycle
 from rodd.node.reception import Reception
 from rodd.node.report import SuperframeReport
 from rodd.profile import Profile
 from rodd.receive.receiver import OwnSignal
 from rodd.receive.status import Status
+from rodd.receive.superframe import Superframe
 from rodd.settings import Settings
 
 Item = TypeVar("Item")
@@ -56,6 +59,7 @@ class BaseNode(ABC, Generic[Item]):
         self.address, self.profile, self.access = settings.address, settings.profile, settings.access
         self._sent_watchers: list[Callable[[Sent], object]] = []
         self._superframe_watchers: list[Callable[[SuperframeReport], object]] = []
+        self._duty_cycle = DutyCycle()
         self._set_up(settings, 0.0)
         self._make_queue()
         self._transmitter = Transmitter(self._make_content())
@@ -105,8 +109,9 @@ class BaseNode(ABC, Generic[Item]):
             The samples, with full scale 1.0.
         """
         transmitter = self._transmitter
-        transmitter.plan = self._reception.plan
+        transmitter.plan = self._plan()
         samples = transmitter.transmit(count)
+        self._duty_cycle.add(samples, self.settings.sample_rate)
         while transmitter.reports:
             self._unheard.append(sent := transmitter.reports.popleft())
             for watcher in self._sent_watchers:
@@ -127,7 +132,10 @@ class BaseNode(ABC, Generic[Item]):
         while self._unheard:
             reception.note_sent(self._unheard.popleft())
         superframes = reception.receive(samples)
-        for superframe in superframes if reception.settings.decode else ():
+        for superframe in superframes:
+            self._measure(superframe)
+            if not reception.settings.decode:
+                continue
             report = SuperframeReport(superframe, self._modem.decode(superframe), self._modem, reception)
             for watcher in self._superframe_watchers:
                 watcher(report)
@@ -136,7 +144,7 @@ class BaseNode(ABC, Generic[Item]):
 
     def status(self) -> Status:
         """The node's `state`, `neighbors`, `warnings`, own echo, and how much is `queued`."""
-        return self._reception.status()
+        return replace(self._reception.status(), duty_cycle=self._duty_cycle.value)
 
     def on_superframe(self, function: Callable[[SuperframeReport], object]) -> None:
         """See what the receiver saw, and what the decoder made of it.
@@ -186,6 +194,13 @@ class BaseNode(ABC, Generic[Item]):
         self._modem = modem_for(settings)
         self._reception = Reception(settings, self._modem, self._annotate, self._own_signal, time)
         self._unheard: deque[Sent] = deque(maxlen=_MAX_REPORTS)  # The receiver has yet to be told of these.
+
+    def _plan(self) -> Plan:
+        """What the transmitter is to follow."""
+        return self._reception.plan
+
+    def _measure(self, superframe: Superframe) -> None:
+        """It is called for each superframe, whether or not that is decoded."""
 
     @abstractmethod
     def _make_queue(self) -> None:

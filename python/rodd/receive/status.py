@@ -12,6 +12,8 @@ class Neighbor:
     delivery_rate: float | None = None  # share of its recent packets that arrived
     rate: float | None = None  # bit/s at which it sends when it has data; only on `wide`, where that varies
     masked_by: str | None = None  # "echo" or "crowd", while what is left of that drowns it
+    last_heard: float | None = None  # when its beacon last was, on the clock of the status's `time`
+    hears_us: bool | None = None  # known only from its acknowledgements, or its reports as a relay
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Status:
     unconfirmed: int = 0  # packets that have been sent with `confirm`, and have no receipt yet
     address: int | None = None  # None for a radio that only listens
     time: float = 0.0  # seconds of samples that it has received
+    replaced: int = 0  # published updates that a newer one replaced while they waited
+    expired: int = 0  # packets whose lifetime ended before they could leave
+    allowed_rate: float | None = None  # packets a second, of the size of the latest update or IP datagram
+    load: float | None = None  # how full the air is; congestion control aims to keep it under 1
+    duty_cycle: float = 0.0  # the share of the last few seconds for which the transmitter was on
 
     @property
     def locked(self) -> bool:

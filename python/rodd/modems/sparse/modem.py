@@ -18,11 +18,12 @@ from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.air.queue import MAX_QUEUED_FRAMES, MessageQueue
 from rodd.codebook import Codebook, make_book
 from rodd.errors import InputError
-from rodd.link.medium import Incoming, Medium
+from rodd.link.medium import AirLoad, Incoming, Medium
 from rodd.modems.modem import Modem
 from rodd.modems.outflow import Outflow
 from rodd.modems.sparse.codewords import Codewords, FrameCode
 from rodd.modems.sparse.deframer import Deframer
+from rodd.modems.sparse.load import busy_neighbors, capacity
 from rodd.modems.sparse.packet_format import packet_format
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.observation import Observation
@@ -96,6 +97,13 @@ class SparseModem(Modem[Superframe, Decoded]):
 
     def cut(self, observation: Observation) -> list[Superframe]:
         return cut_slots(observation, self._layout)
+
+    def load(self, superframe: Superframe) -> AirLoad | None:
+        # ALOHA and TDMA fix each radio's share by their schedule.
+        if self._code.spell or (busy := busy_neighbors(superframe, self.profile.duty)) is None:
+            return None
+        neighbors = len(superframe.addresses)
+        return AirLoad(busy, capacity(self.profile, neighbors), neighbors)
 
     def decode(self, superframe: Superframe) -> Decoded:
         return self._decoder.decode(superframe)
