@@ -12,7 +12,7 @@ from rodd.study.measure.plots import plot_rows
 from rodd.study.measure.points import make_point
 from rodd.study.measure.results import MEASUREMENT
 from rodd.study.results import Results
-from rodd_cli.measure import print_rows
+from rodd_cli.measure_report import print_rows
 from rodd_cli.sweeping import sweep_with_progress
 
 AIR = {"snr": (10, 40), "doppler": 5, "rice_factor": 0, "size": 24, "interval": 0.1}

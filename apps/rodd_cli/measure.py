@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,17 @@ from rodd.profile import Profile
 from rodd.sim.scenario_file import shipped_scenarios
 from rodd.study.measure import points as defaults
 from rodd.study.measure.log import LogWriter, score_logs
-from rodd.study.measure.on_radios import WAIT_SECONDS, run_on_radios
+from rodd.study.measure.on_radios import WAIT_SECONDS, on_these_radios, run_on_radios
+from rodd.study.measure.plot_choices import PLOTTED
 from rodd.study.measure.points import Point, make_points
-from rodd.study.measure.results import MEASUREMENT, flat_rows, shared_settings, varied
+from rodd.study.measure.recordings import with_recording
+from rodd.study.measure.results import MEASUREMENT
 from rodd.study.measure.scenarios import ROOM, ROOM_RADIOS, check_setting
 from rodd.study.ranges import parse_values
-from rodd.study.results import Results, write_csv
-from rodd.study.rows import RATES, UNDELIVERED_RATES, Row
+from rodd.study.results import Results, is_results_file, read_rows
+from rodd.study.rows import Row
 from rodd.units import parse_number
+from rodd_cli.measure_report import Outputs
 from rodd_cli.options import NUMBER, Parsed
 from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
 from rodd_cli.sweeping import (
@@ -34,11 +37,9 @@ from rodd_cli.sweeping import (
     check_outputs,
     names_or_own,
     output_options,
-    percent,
-    print_table,
-    rate_cells,
     sweep_with_progress,
     swept,
+    words,
     worker_options,
 )
 
@@ -105,7 +106,11 @@ def _accesses(text: str) -> list[str]:
     "--interval",
     help=f"Seconds between them, or 0 for no pause.  [default with --size: {defaults.INTERVAL:g}]",
 )
-@swept("--sample", help="Decode packets at only this many radios, to save time.  [default: all]")
+@click.option(
+    "--publish", is_flag=True, help="Publish them as updates, so that the newest replaces one that waits."
+)
+@swept("--min-snr", help="Score only links whose mean SNR is at least this, in dB.  [default: all in range]")
+@swept("--sample", help="Decode at only this many radios, to save time.  [default: all]")
 @swept("--tx-gain", help="In dB. Simulated SNRs hold at the default.  [default: -30]")
 @swept("--trials", help=f"Repeats of each point.  [default: {defaults.TRIALS}]")
 @swept("--seconds", help=f"Of air counted in each trial.  [default: {defaults.SECONDS:g}]")
@@ -128,7 +133,20 @@ def _accesses(text: str) -> list[str]:
 )
 @worker_options
 @click.option("--per-link", is_flag=True, help="Show each link in the table too.")
+@click.option("--per-trial", is_flag=True, help="Give each trial a line in the table and the CSV.")
+@click.option(
+    "--record",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep each trial's samples in this folder.",
+)
 @output_options
+@click.option(
+    "--figure", "figures", type=words(tuple(PLOTTED)), help=f"What --plot shows: {', '.join(PLOTTED)}."
+)
+@click.option(
+    "--against", metavar="NAME", help="Its x axis: a swept setting, measured_snr, mean_snr, distance or time."
+)
+@click.option("--map", "map_path", type=FILE, help="Draw where the scenario's radios go.")
 def command(
     logs: tuple[Path, ...],
     settings: tuple[tuple[str, list[Any]], ...],
@@ -139,45 +157,58 @@ def command(
     workers: int | None,
     scheduler: str | None,
     results_path: Path | None,
-    per_link: bool,
-    as_json: bool,
-    csv_path: Path | None,
-    plot_path: Path | None,
-    **given: tuple[list[Any], ...],
+    publish: bool,
+    record: Path | None,
+    map_path: Path | None,
+    **given: Any,
 ) -> None:
     """Measure misses, wrong messages, delay and goodput, with every radio sending in every frame.
 
     With --size or --interval every radio sends packets instead, which count if they arrive within a second.
 
-    It runs on simulated air; or on the radios given by --uri; or it scores the LOGS of several computers.
+    It runs on simulated air; or on the radios given by --uri; or it scores the LOGS of several computers,
+    or shows stored results again.
     VALUES is a number, a list such as 5,10, or a range such as 200:400:50. Every combination is run.
 
     \b
     rodd measure --access rodd,aloha,tdma --radios 2:6:2 --plot access.png
     rodd measure --profile crowd --radios 8,16 --size 24 --interval 0.1
+    rodd measure --profile crowd --radios 8,16 --publish --plot fresh.pdf --figure updates,age
     rodd measure --profile wide --size 500 --interval 0
     rodd measure --uri ip:192.168.2.1 --uri ip:192.168.3.1 --freq 915M --tx-gain -50:-30:10
     rodd measure one.log two.log --csv links.csv
     """
-    values: dict[str, list[Any]] = {}
+    outputs = Outputs(*(given.pop(field.name) for field in dataclasses.fields(Outputs)))
+    values: dict[str, list[Any]] = {"publish": [True]} if publish else {}
     options = ((name, part) for name in sorted(given) for part in given[name])
     for name, part in (*options, *settings):
         values.setdefault(name, []).extend(None if value == _OWN_CODEBOOK else value for value in part)
-    check_outputs(results_path, csv_path, plot_path)
-    outputs = {path.resolve() for path in (results_path, csv_path, plot_path) if path}
-    if any(path and path.resolve() in outputs for path in (*logs, log_path)):
-        raise InputError("a log needs a file of its own, which no output replaces")
+    check_outputs(results_path, outputs.csv_path, outputs.plot_path)
+    written = {path.resolve() for path in (results_path, outputs.csv_path, outputs.plot_path) if path}
+    if any(path and path.resolve() in written for path in (*logs, log_path, map_path)):
+        raise InputError("each log, map or file of results needs a file of its own, which no output replaces")
     results = Results(results_path, MEASUREMENT)
     for_radios, for_workers = (address, log_path, wait) != (None,) * 3, (workers, scheduler) != (None,) * 2
 
+    if map_path and (logs or uris):
+        raise click.UsageError("--map is for simulated air")
     if logs:
-        if values or uris or for_radios or for_workers:
-            raise click.UsageError("logs hold their own settings, so give only outputs with them")
-        results.add(rows := score_logs(logs, _notify))
+        if values or uris or for_radios or for_workers or record:
+            raise click.UsageError("logs and results hold their own settings, so give only outputs with them")
+        results.add(rows := _stored_rows(logs))
+        outputs.check(rows)
     elif not uris:
         if for_radios:
             raise click.UsageError("--address, --log and --wait go with --uri")
-        rows = sweep_with_progress(make_points(values), results, workers, scheduler)
+        if record and scheduler:
+            raise click.UsageError(
+                "--record needs the trials to run on this computer, so leave out --scheduler"
+            )
+        points = make_points(values)
+        outputs.check([point.parameters() for point in points])
+        if map_path:
+            _draw_map(points, map_path)
+        rows = sweep_with_progress(_recorded(points, results, record), results, workers, scheduler)
     else:
         if for_workers or "scenario" in values or "seed" in values:
             raise click.UsageError("--scenario, --seed, --workers and --scheduler are for simulated air")
@@ -191,14 +222,46 @@ def command(
             )
         points = make_points({"scenario": [None], "radios": [len(uris)], **values})
         radios = _by_address(uris, address, points)
-        if len(radios) < len(points[0].addresses) and (outputs or as_json):
+        if len(radios) < len(points[0].addresses) and (written or outputs.as_json):
             raise click.UsageError("with radios elsewhere there is only --log; score the logs afterwards")
-        if not (rows := _run_radios(points, results, radios, wait, log_path)):
+        outputs.check([point.parameters() for point in points])
+        if not (rows := _run_radios(points, results, radios, wait, log_path, record)):
             _notify(
                 f"Wrote {log_path}. Bring every computer's log together, and run: rodd measure LOG LOG ..."
             )
             return
-    _report(rows, per_link, as_json, csv_path, plot_path)
+    outputs.write(rows)
+
+
+def _stored_rows(paths: Sequence[Path]) -> list[Row]:
+    """Those of results files, and then those that logs give."""
+    stored = [path for path in paths if is_results_file(path, MEASUREMENT)]
+    rows = [row for path in stored for row in read_rows(path, MEASUREMENT)]
+    if not (rows := rows + score_logs([path for path in paths if path not in stored], _notify)):
+        raise InputError(f"{paths[0]} holds no finished point")
+    return rows
+
+
+def _recorded(points: list[Point], results: Results, folder: Path | None) -> list[Point]:
+    if folder is None:
+        return points
+    new = [point for point in points if results.get(point) is None]
+    if len(new) < len(points):
+        _notify(f"{len(points) - len(new)} points are in {results.path} already, and will not be recorded.")
+    recorded = dict(zip(new, with_recording(new, folder), strict=True))
+    return [recorded.get(point, point) for point in points]
+
+
+def _draw_map(points: list[Point], path: Path) -> None:
+    """Of the point with most radios, for as long as its trials may last."""
+    from rodd.sim.scenario_map import draw_map
+
+    check_outputs(None, None, path)
+    point = max(points, key=lambda point: len(point.addresses))
+    assert point.scenario
+    draw_map(dataclasses.replace(point.scenario, duration=point.settle + point.seconds)).savefig(
+        path, dpi=150
+    )
 
 
 def _by_address(uris: Sequence[str], addresses: list[int] | None, points: list[Point]) -> dict[int, str]:
@@ -218,94 +281,23 @@ def _by_address(uris: Sequence[str], addresses: list[int] | None, points: list[P
 
 
 def _run_radios(
-    points: list[Point], results: Results, uris: dict[int, str], wait: float | None, log_path: Path | None
+    points: list[Point],
+    results: Results,
+    uris: dict[int, str],
+    wait: float | None,
+    log_path: Path | None,
+    record: Path | None,
 ) -> list[Row]:
     check_outputs(log_path, None, None)
-    run = functools.partial(
-        run_on_radios,
-        uris=uris,
-        wait=None if wait is None else real_number("--wait", wait, 1, 1e6),
-        log=LogWriter(log_path) if log_path else None,
-        notify=_notify,
-    )
+    wait = None if wait is None else real_number("--wait", wait, 1, 1e6)
+    log = LogWriter(log_path) if log_path else None
+    run = functools.partial(run_on_radios, uris=uris, wait=wait, log=log, notify=_notify)
     sys.setswitchinterval(THREAD_SWITCH_SECONDS)
     with without_libiio_chatter():
+        points = _recorded(on_these_radios(points, uris, log), results, record)
         return sweep_with_progress(
             points, results, None, None, lambda *work, progress, **_: run(*work, progress=progress)
         )
-
-
-def _report(
-    rows: list[Row], per_link: bool, as_json: bool, csv_path: Path | None, plot_path: Path | None
-) -> None:
-    if as_json:
-        click.echo(json.dumps(rows, indent=2))
-    else:
-        print_rows(rows, per_link)
-    if csv_path:
-        write_csv(flat_rows(rows), csv_path)
-    if plot_path:
-        from rodd.study.measure.plots import plot_rows
-
-        plot_rows(rows, plot_path)
-    if unsettled := sum(row["unsettled"] for row in rows):
-        _notify(
-            f"In {unsettled} of {sum(row['trials'] for row in rows)} trials, counting began before all "
-            "radios were locked and knew each other: the air is too weak or crowded, or --settle too short."
-        )
-    if not any(row["messages"] for row in rows):
-        raise InputError(
-            "nothing was measured: while it counted, no radio had anything for another that was on and in "
-            "range; check the scenario, or raise --seconds"
-        )
-
-
-def print_rows(rows: list[Row], per_link: bool) -> None:
-    names = varied(rows)
-    figures = _packet_figures if all(row["size"] for row in rows) else _message_figures
-
-    def cells(row: Row) -> list[tuple[str, Any]]:
-        link = f"{row['sender']} -> {row['receiver']}" if row.get("sender") else "all"
-        of_link = [("link", link), ("SNR", _with_unit(row["snr_db"], 1, "dB"))] if per_link else []
-        return [*((name, row[name]) for name in names), *of_link, *figures(row)]
-
-    lines = [cells(row) for row in (flat_rows(rows) if per_link else rows)]
-    click.echo(shared_settings(rows))
-    print_table([heading for heading, _ in lines[0]], ([cell for _, cell in line] for line in lines))
-
-
-def _rate(heading: str, rates: Iterable[float | None]) -> Iterable[tuple[str, Any]]:
-    return zip((heading, "95% interval"), rate_cells(*rates), strict=True)
-
-
-def _message_figures(row: Row) -> list[tuple[str, Any]]:
-    return [
-        *_rate("missed", (row[name] for name in RATES)),
-        *_rate("undelivered", (row[name] for name in UNDELIVERED_RATES)),
-        ("wrong", row["wrong"]),
-        ("messages", row["messages"]),
-        ("delay", _with_unit(row["delay"], 1e3, "ms")),
-        ("goodput", _with_unit(row["goodput"], 1, "bit/s")),
-    ]
-
-
-def _packet_figures(row: Row) -> list[tuple[str, Any]]:
-    lost, low, high = (row[name] for name in UNDELIVERED_RATES)
-    return [
-        *_rate("delivered", [None] * 3 if lost is None else (1 - lost, 1 - high, 1 - low)),
-        ("perfect schedule", row["scheduled"] and percent(row["scheduled"])),
-        ("wrong", row["wrong"]),
-        ("packets", row["messages"]),
-        *(
-            (name.replace("_", " "), _with_unit(row[name], 1e3, "ms"))
-            for name in ("delay", "age", "first_packet")
-        ),
-        ("goodput", _with_unit(row["goodput"], 1, "bit/s")),
-    ]
-
-
-def _with_unit(value: float | None, scale: float, unit: str) -> str | None:
-    return None if value is None else f"{value * scale:.0f} {unit}"
 
 
 def _notify(text: str) -> None:

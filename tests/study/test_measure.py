@@ -5,12 +5,9 @@ import csv
 import json
 import runpy
 import shutil
-import signal
-import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,29 +26,11 @@ from rodd.study.measure.scenarios import SETTINGS
 from rodd.study.measure.trials import run_trial
 from rodd.study.results import Results, read_rows
 from rodd.study.sweep import run_sweep
-from rodd_cli.measure import command
 
 ROOT = Path(__file__).parents[2]
 FROZEN = ROOT / "tests/data/measurement-v1"
 LOGS = sorted(FROZEN.glob("*.log"))
 RADIOS = "--uri ip:127.0.0.1:1 --uri ip:127.0.0.1:2 --freq 915M"
-
-
-@pytest.fixture
-def measure(tmp_path, monkeypatch):
-    """Runs the command in this process, and returns what it printed or why it refused."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(sys, "setswitchinterval", lambda _: None)
-
-    def run(words, *paths):
-        result = CliRunner().invoke(command, [*words.split(), *map(str, paths)])
-        if isinstance(result.exception, InputError):
-            return f"Error: {result.exception}"
-        assert isinstance(result.exception, SystemExit | None), result.exception
-        return result.output
-
-    return run
 
 
 def test_test_messages_never_change():
@@ -76,13 +55,13 @@ def test_each_mark_is_counted_as_what_it_means():
 
 
 def test_a_clear_link_owes_every_frame_and_loses_none():
-    trial, settled = run_trial(make_point(radios=2, snr=25, seconds=1.36), 0)  # Two quiet superframes.
+    trial, settled, *_ = run_trial(make_point(radios=2, snr=25, seconds=1.36), 0)  # Two quiet superframes.
     assert settled and list(trial) == [(1, 2), (2, 1)]
     assert all(abs(counts.expected - 720) <= 24 and not counts.undelivered for counts in trial.values())
 
 
 def test_a_radio_that_cannot_send_still_owes_its_messages():
-    trial, settled = run_trial(make_point(radios=2, seconds=0.5, settle=0.5, **{"radio.echo_db": -60}), 0)
+    trial, settled, *_ = run_trial(make_point(radios=2, seconds=0.5, settle=0.5, **{"radio.echo_db": -60}), 0)
     assert not settled and len(trial) == 2
     assert all(
         220 < counts.expected < 310 and not counts.delivered + counts.unsure for counts in trial.values()
@@ -94,7 +73,7 @@ def test_a_link_owes_nothing_while_it_is_out_of_range(tmp_path):
         "ideal = true\nmesh_snr_db = 20\nradio = [{address = 1}, {address = 2}]\n"
         'event = [{time = 0.35, type = "disconnect", between = [1, 2]}]'
     )
-    trial, _ = run_trial(make_point(str(tmp_path / "late.toml"), settle=0, seconds=0.6), 0)
+    trial, *_ = run_trial(make_point(str(tmp_path / "late.toml"), settle=0, seconds=0.6), 0)
     assert 0 < trial[1, 2].expected <= 0.35 * layout_of(Profile.parse("bench")).frame_rate(1e6) + 1
 
 
@@ -138,7 +117,8 @@ def test_a_users_decoder_runs_on_workers_and_is_named_but_not_kept(tmp_path):
     )
     (row,) = run_sweep([point], Results(tmp_path / "own.json", MEASUREMENT), workers=2)
     assert row["algorithm"].startswith("Greedy#") and row["miss_rate"] < 0.05
-    assert row == measured_row(point.parameters(), [run_trial(point, index) for index in (0, 1)])
+    again = measured_row(point.parameters(), [run_trial(point, index) for index in (0, 1)])
+    assert row == {**again, "date": row["date"]}
     assert "own_decoder" not in (tmp_path / "own.json").read_text()
 
 
@@ -179,6 +159,14 @@ def test_the_command_sweeps_writes_everything_and_resumes(measure, monkeypatch):
         ("a.log --csv a.log", "a file of its own"),
         ("a.log --snr 3", "their own settings"),
         ("a.log", "not a file"),
+        ("--publish --interval 0", "give one above 0"),
+        ("--figure age", "go with --plot"),
+        ("--plot a.pdf --figure age", "a figure of packets"),
+        ("--plot a.pdf --snr 1,2 --against doppler", "only against snr, measured_snr"),
+        ("--plot a.pdf --size 24 --against time --figure delay", "only the age"),
+        ("--map a.pdf", "radios with positions"),
+        ("--record big --radios 128 --trials 10000 --seconds 3600", "GB free"),
+        (f"{RADIOS} --min-snr 10", "belongs to simulated air"),
     ],
 )
 def test_bad_settings_are_refused_before_any_work(measure, words, cause):
@@ -189,7 +177,10 @@ def test_version_1_of_the_logs_and_the_results_still_opens(measure):
     stored = read_rows(FROZEN / "results.json", MEASUREMENT)
     scored = score_logs(LOGS, pytest.fail)
     assert [row["tx_gain"] for row in stored] == [-46, -30] and stored[0]["undelivered"] > 0
-    assert scored == [{**row, "software": scored[0]["software"]} for row in stored]
+    for old, new in zip(stored, scored, strict=True):
+        assert old["date"] is None and new["date"].startswith("20") and len(new["by_trial"]) == new["trials"]
+        added = {name: new[name] for name in ("software", "date", "point_id", "by_trial", "bins")}
+        assert new == {**old, **added}
     assert "3 -> 1" in measure("--per-link --plot logs.svg", *LOGS)
 
 
@@ -241,7 +232,8 @@ def test_three_emulated_plutos_agree_with_simulated_air(measure, steady):
     with Emulation("--scenario", steady) as emulator:
         measure(f"{experiment} --settle 0.25 --freq 915M" + "".join(f" --uri {uri}" for uri in emulator.uris))
     simulated, radios = read_rows(Path("both.json"), MEASUREMENT)
-    assert (simulated["air"], radios["air"]) == ("simulated", "radios")
+    assert (simulated["air"], radios["air"]) == ("simulated", "emulated")
+    assert simulated["serials"] is None and len(set(radios["serials"].split(", "))) == 3
     for one, other in ((simulated, radios), (radios, simulated)):
         # Weak enough that a decibel would show.
         assert 0.04 < one["undelivered_rate"] < 0.4
@@ -250,25 +242,29 @@ def test_three_emulated_plutos_agree_with_simulated_air(measure, steady):
     assert simulated["snr_db"] == pytest.approx(radios["snr_db"], abs=0.5)
 
 
-def test_radios_on_separate_computers_step_their_gains_together(measure, tmp_path):
-    experiment = (
-        "--freq 915M --radios 2 --access tdma --tx-gain -40,-30 --trials 1 --seconds 0.2 --settle 0.6"
-    )
-    with Emulation("--snr", "20") as emulator, contextlib.ExitStack() as stack:
+def test_radios_on_separate_computers_step_their_gains_together_and_keep_their_samples(measure):
+    experiment = "--freq 915M --radios 2 --profile wide --size 100 --interval 0.05 --tx-gain -40,-30"
+    experiment += " --trials 1 --seconds 0.5 --settle 0.6 --record kept"
+    with Emulation("--snr", "30") as emulator, contextlib.ExitStack() as stack:
         computers = [
             stack.enter_context(
                 Command(
-                    *RODD, "measure", *experiment.split(), "--uri", uri, "--address", n, "--log", f"{n}.log"
+                    *RODD, "measure", *experiment.split(), "--uri", uri, "--address", n, "--log", f"{n}.log",
+                    *(["--record", "other"] if n == 2 else []),
                 )
             )
             for n, uri in enumerate(emulator.uris, 1)
-        ]
+        ]  # fmt: skip
         assert [computer.wait() for computer in computers] == [0, 0], computers[0].output
-    measure("1.log 2.log --results scored.json")
+    assert "serial numbers" in measure("1.log 2.log --results scored.json")
     quiet, loud = read_rows(Path("scored.json"), MEASUREMENT)
-    assert quiet["undelivered"] == loud["undelivered"] == 0 < quiet["messages"]
+    for row in (quiet, loud):
+        assert row["air"] == "emulated" and row["undelivered"] == row["wrong"] == 0
+        assert 16 <= row["messages"] <= 24 and 0.05 < row["delay"] < 0.5 and row["first_packet"] is None
     for weak, strong in zip(quiet["links"], loud["links"], strict=True):
         assert 5 < strong["snr_db"] - weak["snr_db"] < 15
+    kept = Path(f"kept/{quiet['point_id']}-trial{quiet['by_trial'][0]['trial']}-radio1.sigmf-data")
+    assert 1.8 < kept.stat().st_size / 4e6 < 4.5
 
 
 def test_the_frozen_packet_measurement_opens_and_resumes_with_no_work(measure, tmp_path):

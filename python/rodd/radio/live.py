@@ -81,7 +81,8 @@ class LiveNode(Generic[_Node]):
         It runs on the decoder's thread, at a lowered priority. A slow callback costs received samples, but
         never starves the transmitter.
         """
-        self._on_packet, self._on_notice, self._recorder = on_packet, on_notice, recorder
+        self._on_packet, self._on_notice = on_packet, on_notice
+        self.recorder = recorder  # Another may be put in its place while it runs.
         self.health = Health(on_notice)
         for warning in self.settings.warnings():
             on_notice(warning)
@@ -180,8 +181,8 @@ class LiveNode(Generic[_Node]):
             self._decode(samples)
 
     def _decode(self, samples: Block) -> None:
-        if self._recorder:
-            self._recorder.write(samples)
+        if self.recorder:
+            self.recorder.write(samples)
         self.health.note_samples(samples, self._transmits)
         began, seconds = time.thread_time(), len(samples) / self.settings.sample_rate
         packets = self.node.receive(samples)
@@ -197,8 +198,8 @@ class LiveNode(Generic[_Node]):
             self.node.restart()
         else:
             self.node = self._new_node()
-        if self._recorder:
-            self._recorder.mark_gap()
+        if self.recorder:
+            self.recorder.mark_gap()
         while not self.connected and not self._stopping.wait(_RETRY_SECONDS):
             with contextlib.suppress(RadioError):
                 self._connect()

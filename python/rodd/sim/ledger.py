@@ -53,10 +53,12 @@ class Tally:
     total_snr_db: float = 0.0
     seconds: float = 0.0  # in range
     total_age: float = 0.0  # of the newest packet, integrated over those
-    meetings: int = 0  # times that the radios came into range
+    meetings: int = 0  # times that the radios came into range, and then exchanged something
     total_wait: float = 0.0  # from each of those to the first packet
+    silent: int = 0  # times that they exchanged nothing
+    known: int = 0  # Of those expected, how many a simulator told the next three of.
     scheduled: float = 0.0  # how many a perfect schedule would have delivered
-    total_mean_snr_db: float = 0.0  # the simulator's own, once for each that was expected, as is the next
+    total_mean_snr_db: float = 0.0
     total_distance: float = 0.0
 
     @property

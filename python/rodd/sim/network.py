@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from time import thread_time
 from typing import Any
@@ -73,6 +74,7 @@ class Network:
         self.packets: list[list[tuple[float, Packet]]] = [[] for _ in addresses]
         self.traffic: dict[int, Traffic] = {}  # by index. Only these radios are scored.
         self.scorer = Scorer(DEADLINE, timed=True)
+        self.min_snr_db = -math.inf  # A link counts as in range only while its mean SNR is at least this.
         self.heard: list[NDArray[np.complex64]] = []  # each radio's samples in the last step
         self.cpu = np.zeros(len(addresses))  # seconds that each node has taken
 
@@ -145,7 +147,7 @@ class Network:
     def links(self) -> frozenset[Pair]:
         """(sender, receiver), by the scenario's addresses, for radios that are on and in range now."""
         on = np.array([radio.on for radio in self.channel.radios])
-        in_range = self.channel.connected & on & on[:, None]
+        in_range = self.channel.connected & (self.channel.snr_db >= self.min_snr_db) & on & on[:, None]
         if not np.array_equal(in_range, self._in_range):
             self._in_range = in_range
             self._links = frozenset(

@@ -9,8 +9,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rodd.receive.status import Status
 from rodd.sim.ledger import Ledger, Pair, Tally
@@ -61,25 +65,40 @@ class Scorer(Ledger):
         for link in self.links():
             tally, spans = Tally(wrong=self.wrong[link]), self.spans.get(link, [])
             for span in spans:
-                tally += Tally(meetings=1, total_wait=self._wait(link, span))
+                tally += self._meeting(link, span)
                 since, until = max(span.began, start), min(span.ended, end)
                 if since < until:
-                    age = self._age(link, since, until, met=spans[0].began)
+                    age = float(np.ptp(self._integrated_age(link, [since, until])))
                     tally += self.tally(link, since, until) + Tally(seconds=until - since, total_age=age)
             if tally.seconds or tally.wrong:
                 tallies[link] = tally
         return tallies
 
-    def _wait(self, link: Pair, span: Span) -> float:
-        """From coming into range until the first arrival."""
-        later = (one.time for one in self.deliveries[link] if one.time > span.began)
-        return next(later, min(span.ended, self.time)) - span.began
+    def ages(self, links: Iterable[Pair], edges: NDArray[np.float64]) -> NDArray[np.float64]:
+        """[2, period]: these links' seconds in range between each two `edges`, and their integrated age."""
+        sums = np.zeros((2, len(edges) - 1))
+        for link in links:
+            for span in self.spans.get(link, ()):
+                times = np.clip(edges, span.began, span.ended)
+                sums += np.diff([times, self._integrated_age(link, times)])
+        return sums
 
-    def _age(self, link: Pair, since: float, end: float, met: float) -> float:
-        """The age of the newest arrival, integrated. Before the first, it is the time since they `met`."""
-        total, newest = 0.0, met
-        for time, offered_at, *_ in [*self.deliveries[link], (end, 0.0)]:
-            if (until := min(time, end)) > since:
-                total, since = total + (until - since) * ((until + since) / 2 - newest), until
-            newest = max(newest, offered_at)
-        return total
+    def _meeting(self, link: Pair, span: Span) -> Tally:
+        """The wait from coming into range until the first arrival, if there was one."""
+        for one in self.deliveries[link]:
+            if one.time > span.began and one.offered_at <= span.ended:
+                return Tally(meetings=1, total_wait=one.time - span.began)
+        return Tally(silent=1)
+
+    def _integrated_age(self, link: Pair, until: ArrayLike) -> NDArray[np.float64]:
+        """The age of the newest arrival, integrated from the radios' meeting, where it starts at 0."""
+        met = self.spans[link][0].began
+        arrivals = np.array([(met, met), *(one[:2] for one in self.deliveries[link])])
+        times, newest = np.maximum.accumulate(arrivals).T
+
+        def since_arrival(index: Any, end: Any) -> NDArray[np.float64]:
+            return (end - times[index]) * ((end + times[index]) / 2 - newest[index])
+
+        totals = np.cumsum([0, *since_arrival(slice(-1), times[1:])])
+        latest = np.searchsorted(times, until, "right") - 1
+        return totals[latest] + since_arrival(latest, np.asarray(until))

@@ -52,6 +52,12 @@ def payload_of(address: int, number: int, size: int) -> bytes:
     return head + hashlib.shake_128(head + address.to_bytes(2, "big")).digest(size - NUMBER_BYTES)
 
 
+def number_of(address: int, payload: bytes) -> int | None:
+    """That of a test packet from this radio, or None if it is not one."""
+    number = int.from_bytes(payload[:NUMBER_BYTES], "big")
+    return number if payload == payload_of(address, number, max(len(payload), NUMBER_BYTES)) else None
+
+
 def packet_seconds(size: int, profile: Profile, sample_rate: float) -> float:
     """Air time. A wide frame's size varies, so it is taken to be one that a weak link among a few carries."""
     frames = size / _WIDE_FRAME_BYTES if profile.is_wide else packet_format(profile).frames_for(size)
@@ -95,14 +101,26 @@ class PacketTraffic:
             yield time
         self._now = max(self._now, now)
 
-    def _send(self, **options: bool) -> bytes | None:
-        payload = self._payload(self.node.address, self._number, self._size)
+    def _next_payload(self) -> bytes:
         self._number += 1
+        return self._payload(self.node.address, self._number - 1, self._size)
+
+    def _send(self, **options: bool) -> bytes | None:
+        payload = self._next_payload()
         try:
             self.node.send(payload, **options)
         except QueueFullError:
             return None
         return payload
+
+
+class PublishedTraffic(PacketTraffic):
+    """An update of one topic every `interval` seconds. One that is replaced counts as lost."""
+
+    def offers(self, now: float) -> Iterator[Offer]:
+        for time in self._due(now):
+            self.node.publish(payload := self._next_payload())
+            yield Offer(time, payload)
 
 
 class SaturatingTraffic(PacketTraffic):

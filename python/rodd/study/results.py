@@ -80,6 +80,14 @@ class Results:
             draft.unlink(missing_ok=True)
 
 
+def is_results_file(path: Path, form: Format) -> bool:
+    """By its first bytes."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return f'"{form.name}"'.encode() in file.read(100)
+
+
 def read_rows(path: Path, form: Format) -> list[Row]:
     """The rows of a results file, in its format's latest version. An empty file has none."""
     refusal = f"{path} is not a {form.kind} results file"

@@ -1,16 +1,6 @@
 """One computer's log of an experiment on radios, and scoring several together.
 
-A log is lines of JSON. The first has "format", "version", "software", the addresses in "radios", "gains" and
-"settings". Each other line is one "radio"'s step, written as it ends: its "number", the computer's "time",
-whether it was "settled", and
-
-- "sent": [first frame, marks] for each superframe, where a frame is 1 if it was sent and else 0;
-- "heard": [source, first frame, marks, delay of the first frame, SNR], where R is reported and right,
-  W reported and wrong, r right but unsure, and . missed.
-
-A step is S = ceil(settle / superframe) superframes, but at least 5, and then C = round(seconds / superframe)
-that count, but at least 2. Step n begins at counter n (S + C), and uses entry n of "gains", going round.
-In frame f, radio a sends the top `bits` bits of draw(key(17, 3, a), f), as in docs/air-format.md.
+The format is in docs/measure-reference.md.
 """
 
 from __future__ import annotations
@@ -24,20 +14,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import rodd
 from rodd.air.layout import COUNTER_MODULUS, check_radio_settings
 from rodd.codebook import check_address, check_addresses
 from rodd.errors import InputError, real_number, whole_number
+from rodd.link.packets import MAX_PAYLOAD
+from rodd.radio.interface import Identity
 from rodd.sim.scenario import MAX_RADIOS
 from rodd.sim.traffic import MISSED, RIGHT, SENT, UNSENT, UNSURE, WRONG, Hearing, Sending
 from rodd.study.measure.results import LABEL, MEASUREMENT, PACKET_PARAMETERS, PARAMETERS
-from rodd.study.measure.steps import Step, Timetable
+from rodd.study.measure.steps import PacketArrival, PacketOffer, Step, Timetable
 from rodd.study.rows import Row
+from rodd.version import __version__
 
-FORMAT, VERSION = "gr-rodd measurement log", 1
+FORMAT, VERSION = "gr-rodd measurement log", 2
 
 _MAX_BYTES = 2**28
 _CLOCKS_APART = 600.0  # seconds
+_LATEST_DATE = 2**34  # Windows cannot show one after the year 3000.
 
 
 class LogWriter:
@@ -48,8 +41,9 @@ class LogWriter:
             raise InputError(f"{path} exists; give the log a new name")
         self.path = path
 
-    def begin(self, timetable: Timetable, radios: list[int]) -> None:
-        header = {"format": FORMAT, "version": VERSION, "software": rodd.__version__, "radios": radios}
+    def begin(self, timetable: Timetable, radios: dict[int, Identity]) -> None:
+        header: Row = {"format": FORMAT, "version": VERSION, "software": __version__}
+        header |= {"radios": list(radios), "hardware": list(radios.values())}
         self._write("x", {**header, "gains": timetable.gains, "settings": timetable.settings})
 
     def write(self, step: Step) -> None:
@@ -67,9 +61,10 @@ class LogWriter:
 class _Log:
     path: Path
     timetable: Timetable
-    radios: list[int]
+    radios: dict[int, Identity | None]  # Version 1 did not say what they were.
     steps: list[Step]
     origin: float | None  # when step 0 would have ended, by its computer's clock
+    date: float | None  # when its last step did
 
     @property
     def settings(self) -> Row:
@@ -103,7 +98,9 @@ def score_logs(paths: Sequence[Path], notify: Callable[[str], None]) -> list[Row
         origins = [log.origin for log in group if log.origin is not None] or [0.0]
         if max(origins) - min(origins) > _CLOCKS_APART:
             notify(f"{names} may be from different runs: by their computers' clocks they are far apart")
-        rows += first.timetable.score((step for log in group for step in log.steps), radios)
+        known = sorted((radio, one) for log in group for radio, one in log.radios.items() if one)
+        steps, date = (step for log in group for step in log.steps), max(log.date or 0 for log in group)
+        rows += first.timetable.score(steps, radios, [identity for _, identity in known], date)
     return rows
 
 
@@ -111,7 +108,7 @@ def _read(path: Path, notify: Callable[[str], None]) -> _Log:
     if not path.is_file() or path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is not a file of at most {_MAX_BYTES >> 20} MiB")
     lines = path.read_bytes().strip().splitlines() or [b""]
-    number, origin, steps = 1, None, {}
+    number, origin, date, steps = 1, None, None, {}
     try:
         timetable, radios = _read_header(json.loads(lines[0]))
         for number, line in enumerate(lines[1:], 2):
@@ -119,27 +116,25 @@ def _read(path: Path, notify: Callable[[str], None]) -> _Log:
                 notify(f"{path} is cut short, so its last step is left out")
                 break
             fields = json.loads(line)
-            step = _read_step(fields, timetable.layout.frames)
+            step = _read_step(fields, timetable)
             if step.radio not in radios or (step.radio, step.number) in steps:
                 raise InputError("a step of another radio, or one given twice")
             steps[step.radio, step.number] = step
-            origin = (
-                real_number("time", fields["time"], 0, 1e12)
-                - step.number * timetable.length * timetable.superframe
-            )
+            date = real_number("time", fields["time"], 0, _LATEST_DATE)
+            origin = date - step.number * timetable.length * timetable.superframe
     except InputError as error:
         raise InputError(f"{path}, line {number}: {error}") from None
     except (ValueError, TypeError, KeyError, RecursionError):
         raise InputError(f"{path}, line {number}: this is not a line of a {FORMAT}") from None
-    return _Log(path, timetable, radios, list(steps.values()), origin)
+    return _Log(path, timetable, radios, list(steps.values()), origin, date)
 
 
-def _read_header(header: Any) -> tuple[Timetable, list[int]]:
+def _read_header(header: Any) -> tuple[Timetable, dict[int, Identity | None]]:
     if header["format"] != FORMAT:
         raise ValueError
-    if header["version"] != VERSION:
-        raise InputError(f"the version is {header['version']!r}, and this gr-rodd reads {VERSION}")
-    given = {**header["settings"], **dict.fromkeys(PACKET_PARAMETERS)}  # Radios send bare messages.
+    if header["version"] not in (1, VERSION):
+        raise InputError(f"the version is {header['version']!r}, and this gr-rodd reads up to {VERSION}")
+    given = {**dict.fromkeys(PACKET_PARAMETERS), **header["settings"]}
     settings = {name: given[name] for name in PARAMETERS}
     for name, value in settings.items():
         if not MEASUREMENT.is_valid(name, value) or (isinstance(value, str) and not LABEL.fullmatch(value)):
@@ -149,12 +144,43 @@ def _read_header(header: Any) -> tuple[Timetable, list[int]]:
     whole_number("trials", settings["trials"], 1, 10_000)
     for name in ("seconds", "settle"):
         real_number(name, settings[name], 0, 3600)
+    if settings["size"] is not None:
+        whole_number("size", settings["size"], 1, MAX_PAYLOAD)
+        real_number("interval", settings["interval"], 0, 3600)
     if not (gains := {real_number("a gain", gain, -100, 0) for gain in header["gains"]}):
         raise ValueError
-    return Timetable(settings, list(gains)), check_addresses(header["radios"])
+    radios: dict[int, Identity | None] = dict.fromkeys(check_addresses(header["radios"]))
+    for radio, one in zip(radios, header["hardware"], strict=True) if header["version"] > 1 else ():
+        radios[radio] = Identity(
+            model=one["model"], serial=one["serial"], firmware=one["firmware"], emulated=one["emulated"]
+        )
+    return Timetable(settings, list(gains)), radios
 
 
-def _read_step(fields: Any, frames: int) -> Step:
+def _read_step(fields: Any, timetable: Timetable) -> Step:
+    entries = (
+        _read_packets(fields) if timetable.has_packets else _read_frames(fields, timetable.layout.frames)
+    )
+    number = whole_number("the step's number", fields["number"], 0, COUNTER_MODULUS)
+    return Step(check_address(fields["radio"]), number, bool(fields["settled"]), *entries)
+
+
+def _read_packets(fields: Any) -> tuple[list[Any], list[Any]]:
+    def moment(value: object) -> float:
+        return real_number("a time", value, -1e12, 1e12)
+
+    def packet(number: object) -> int | None:
+        return None if number is None else whole_number("a packet's number", number, 0, 2**32)
+
+    return [PacketOffer(moment(time), packet(number)) for time, number in fields["sent"]], [
+        PacketArrival(
+            moment(time), check_address(source), packet(number), real_number("an SNR", snr_db, -1e4, 1e4)
+        )
+        for time, source, number, snr_db in fields["heard"]
+    ]
+
+
+def _read_frames(fields: Any, frames: int) -> tuple[list[Any], list[Any]]:
     def marks(text: str, alphabet: str) -> str:
         if not re.fullmatch(f"[{alphabet}]{{{frames}}}", text):
             raise ValueError
@@ -171,5 +197,4 @@ def _read_step(fields: Any, frames: int) -> Step:
         )
         for source, first, text, delay, snr_db in fields["heard"]
     ]  # fmt: skip
-    number = whole_number("the step's number", fields["number"], 0, COUNTER_MODULUS)
-    return Step(check_address(fields["radio"]), number, bool(fields["settled"]), sent, heard)
+    return sent, heard

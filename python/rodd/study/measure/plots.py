@@ -1,160 +1,224 @@
-"""An experiment's rows as curves."""
+"""An experiment's rows as curves, at the width of a paper's column."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from rodd.study.measure.results import shared_settings, varied
-from rodd.study.paper.plots import DPI, MISSED, UNDELIVERED
-from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
+from rodd.study.measure.figures import BINS
+from rodd.study.measure.plot_choices import LINK_AXES, PLOTTED, TIME, Plotted, check_choice
+from rodd.study.measure.results import varied
+from rodd.study.rows import Row, format_value
 
+COLUMN_INCHES = 3.5
+
+# Publishers refuse Type 3 fonts, and an SVG's text should stay editable.
+_STYLE = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "savefig.dpi": 250,
+}
+_PANEL_INCHES, _AXIS_INCHES, _LEGEND_LINE_INCHES = 1.75, 0.45, 0.15
+_LINE_CHARACTERS = 52  # that fit across the column
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 _MARKERS = "os^DP"
+_CURVES_FIRST = ("access", "air", "profile", "algorithm", "codebook")  # unless nothing else varies
+_SET_THE_SNR = ("snr", "link.snr_db", "tx_gain")
 _AXIS_LABELS = {
+    "radios": "number of radios",
     "snr": "SNR in one sample (dB)",
     "doppler": "Doppler (Hz)",
     "tx_gain": "transmit gain (dB)",
+    "rx_gain": "receive gain (dB)",
+    "size": "packet size (bytes)",
+    "interval": "interval between packets (s)",
+    "carrier": "carrier (Hz)",
+    "sample_rate": "samples a second",
+    "measured_snr": "measured SNR in one sample (dB)",
+    "mean_snr": "mean SNR in one sample (dB)",
     "distance": "distance (m)",
-    "mean_snr_db": "mean SNR (dB)",
+    TIME: "time (s)",
 }
-_CURVES_FIRST = (
-    "access",
-    "air",
-    "profile",
-    "algorithm",
-    "codebook",
-)  # These make curves, unless nothing else varies.
 
 
-def plot_rows(rows: Sequence[Row], path: Path | str, settings: Sequence[str] = ()) -> None:
-    """The figures along the setting with most values, and a curve for each value of the rest.
+class _Curve(NamedTuple):
+    label: str
+    x: list[Any]
+    rows: list[Row]  # one for each x
+    style: dict[str, Any]
 
-    Only the differences in `settings` count, if any are given.
+
+def plot_rows(
+    rows: Sequence[Row],
+    path: Path | str,
+    settings: Sequence[str] = (),
+    figures: Sequence[str] = (),
+    against: str | None = None,
+) -> Figure:
+    """Draw and save a panel for each of the `figures`, with a curve for each value of the other settings.
+
+    By default it is the workload's main figure, against the setting with most values. Only the differences
+    in `settings` count, if any are given.
     """
-    names = settings or varied(rows) or ["access"]
-    along, *others = sorted(
-        names, key=lambda name: (name in _CURVES_FIRST, -len({row[name] for row in rows}))
+    names = list(settings or varied(rows))
+    figures, against = check_choice(rows, figures, against)
+    against = against or min(
+        names or ["access"], key=lambda name: (name in _CURVES_FIRST, -len({row.get(name) for row in rows}))
     )
-    curves: dict[str, list[Row]] = {}
+    merged = (against, *(_SET_THE_SNR if against in LINK_AXES else ()))
+    curves = _curves(rows, against, [name for name in names if name not in merged])
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure()
+        panels = figure.subplots(len(figures), sharex=True, squeeze=False)[:, 0]
+        categories = _lay_out_x(panels[-1], against, [x for curve in curves for x in curve.x])
+        for axes, name in zip(panels, figures, strict=True):
+            _draw_panel(axes, PLOTTED[name], curves, categories)
+            if name == "delivered" and not categories:
+                _draw_bound(axes, curves, rows[0]["profile"])
+        panel_inches, legend_inches = _PANEL_INCHES * len(figures) + _AXIS_INCHES, _add_legend(figure)
+        figure.set_size_inches(COLUMN_INCHES, panel_inches + legend_inches)
+        figure.align_ylabels()
+        figure.tight_layout(pad=0.4, rect=(0, 0, 1, panel_inches / (panel_inches + legend_inches)))
+        figure.savefig(path)
+    return figure
+
+
+def _curves(rows: Sequence[Row], against: str, others: list[str]) -> list[_Curve]:
+    groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         words = (
-            str(row[name]) if name in _CURVES_FIRST else f"{name} {format_value(row[name])}"
-            for name in sorted(others, key=lambda name: name not in _CURVES_FIRST)
-            if row[name] is not None
+            str(row[name]) if name in _CURVES_FIRST else f"{name.replace('_', ' ')} {format_value(row[name])}"
+            for name in sorted(others, key=lambda name: (name not in _CURVES_FIRST, name != "access"))
+            if row.get(name) is not None
         )
-        curves.setdefault(", ".join(words) or row["access"], []).append(row)
-    values = list(dict.fromkeys(row[along] for row in rows))
-    numeric = all(isinstance(value, int | float) for value in values)
-
-    figure = Figure((11, 7.5), layout="constrained")
-    figure.suptitle(shared_settings(rows).replace("$", ""), fontsize="small", wrap=True)
-    draw = _draw_packets if all(row["size"] for row in rows) else _draw_messages
-    draw(figure, curves, along, values, numeric)
-    figure.savefig(path, dpi=DPI)
-
-
-def _draw_packets(
-    figure: Figure, curves: dict[str, list[Row]], along: str, values: list, numeric: bool
-) -> None:
-    """Delivery along the sweep and by link, the newest packet's age, and the wait for the first."""
-    axes = figure.subplot_mosaic([["sweep"] * 3, ["links", "age", "first"]], height_ratios=[2, 1])
-    by = "distance" if all(row["distance"] for curve in curves.values() for row in curve) else "mean_snr_db"
-    bounds: dict[float, float] = {}
-    bound_profile = next(iter(curves.values()))[0]["profile"]
-    for index, (label, curve) in enumerate(curves.items()):
-        curve = sorted(curve, key=lambda row: row[along]) if numeric else curve
-        x = [row[along] if numeric else values.index(row[along]) for row in curve]
-        style: Row = {"color": _COLORS[index % len(_COLORS)], "marker": _MARKERS[index % len(_MARKERS)]}
-        style["markersize"] = 4
-        share, high, low = 100 - 100 * _columns(curve, UNDELIVERED_RATES)
-        axes["sweep"].plot(x, share, label=label, **style)
-        if all(row["trials"] > 1 for row in curve):
-            axes["sweep"].fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        axes["age"].plot(x, _columns(curve, ["age"])[0], **style)
-        axes["first"].plot(x, _columns(curve, ["first_packet"])[0], **style)
-        axes["links"].plot(*_by_link([link for row in curve for link in row["links"]], by), **style)
-        for place, row in zip(x, curve, strict=True):
-            if row["profile"] == bound_profile and row["scheduled"] is not None:
-                bounds.setdefault(place, 100 * row["scheduled"])
-    label = f"a perfect schedule at Shannon's limit, in the slots of {bound_profile}"
-    if bounds:
-        axes["sweep"].plot(*zip(*sorted(bounds.items()), strict=True), "k--", label=label)
-    axes["sweep"].legend()
-    titles = {
-        "sweep": "packets delivered within a second (%)",
-        "links": "the same, by link, over the whole sweep",
-        "age": "mean age of the newest packet (s)",
-        "first": "from coming into range to the first packet (s)",
-    }
-    for name, panel in axes.items():
-        panel.set_title(titles[name], fontsize="medium")
-        panel.set_xlabel(_AXIS_LABELS[by] if name == "links" else _AXIS_LABELS.get(along, along))
-        panel.grid(alpha=0.35)
-        if name != "links" and (not numeric or len(values) <= 12):
-            panel.set_xticks(values if numeric else range(len(values)), [format_value(one) for one in values])
+        groups[", ".join(words).replace("$", "") or row["access"]].append(row)
+    curves = []
+    for index, (label, group) in enumerate(groups.items()):
+        marker = "" if against == TIME else _MARKERS[index % len(_MARKERS)]
+        # Open markers, so that equal results do not hide each other.
+        style = {"color": _COLORS[index % len(_COLORS)], "marker": marker, "markerfacecolor": "none"}
+        places = _places(group, against)
+        curves.append(_Curve(label, [x for x, _ in places], [row for _, row in places], style))
+    return curves
 
 
-def _by_link(links: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The percentage delivered in a few bins of the links' distance or SNR."""
-    places, counts, lost = _columns(
-        [link for link in links if link[name] is not None], [name, "messages", "undelivered"]
-    )
-    (totals, edges), losses = (
-        np.histogram(places, 8, weights=counts),
-        np.histogram(places, 8, weights=lost)[0],
-    )
-    return (edges[1:] + edges[:-1])[totals > 0] / 2, 100 - 100 * losses[totals > 0] / totals[totals > 0]
+def _places(rows: list[Row], against: str) -> list[tuple[Any, Row]]:
+    """Each place along the axis, with the figures there."""
+    if against == TIME:
+        return [(time, {"age": age}) for row in rows for time, age in row["age_over_time"]]
+    if not (name := LINK_AXES.get(against)):
+        return [(row.get(against), row) for row in rows]
+    bins: dict[int, list[Row]] = defaultdict(list)
+    for row in rows:
+        for part in row["bins"].get(name, row["links"]):  # Rows of earlier versions have no bins.
+            if part[name] is not None:
+                bins[BINS[name](part[name])].append(part)
+    return [(pooled[name], pooled) for pooled in map(_pooled, bins.values())]
 
 
-def _draw_messages(
-    figure: Figure, curves: dict[str, list[Row]], along: str, values: list, numeric: bool
-) -> None:
-    (missed, undelivered), (goodput, delay) = panels = figure.subplots(2, 2, sharex=True)
-    undelivered.sharey(missed)
-    for index, (label, curve) in enumerate(curves.items()):
-        curve = sorted(curve, key=lambda row: row[along]) if numeric else curve
-        x = np.array([row[along] if numeric else values.index(row[along]) for row in curve], float)
-        # Side by side, so that equal results do not hide each other.
-        x += 0.008 * (np.ptp(values) if numeric else len(values)) * (index - (len(curves) - 1) / 2)
-        style = {"color": _COLORS[index % len(_COLORS)], "linestyle": "-" if numeric else "", "markersize": 5}
-        style["marker"] = _MARKERS[index % len(_MARKERS)]
-        _draw_rate(missed, x, _columns(curve, RATES), style)
-        _draw_rate(undelivered, x, _columns(curve, UNDELIVERED_RATES), style)
-        goodput.plot(x, _columns(curve, ["goodput"])[0] / 1e3, label=label, **style)
-        delay.plot(x, _columns(curve, ["delay"])[0] * 1e3, **style)
-    goodput.plot([], [], "v", color="0.3", markerfacecolor="none", label="none seen: upper limit")
+def _pooled(parts: list[Row]) -> Row:
+    """The mean of each figure, by the parts' counts. That of their intervals is wider than it need be."""
+    pooled: Row = {}
+    for name in parts[0]:
+        if given := [(part[name], part["messages"] or 1) for part in parts if part[name] is not None]:
+            values, weights = zip(*given, strict=True)
+            pooled[name] = float(np.average(values, weights=weights))
+    return pooled
 
-    labels = MISSED, UNDELIVERED, "goodput of a link (kbit/s)", "mean delay (ms)"
-    for axes, label in zip(panels.flat, labels, strict=True):
-        axes.set_title(label, fontsize="medium")
-        axes.grid(alpha=0.35)
-    missed.set_ylim(top=min(missed.get_ylim()[1], 1.3))
-    for axes in (goodput, delay):
-        axes.set(xlabel=_AXIS_LABELS.get(along, along), ylim=(0, 1.15 * axes.get_ylim()[1]))
-        if not numeric or len(values) <= 12:
-            axes.set_xticks(
-                values if numeric else range(len(values)), [format_value(each) for each in values]
+
+def _lay_out_x(axes: Axes, against: str, values: list[Any]) -> list[Any]:
+    """Returns the values, if they are not all numbers and so are set side by side."""
+    axes.set_xlabel(_AXIS_LABELS.get(against, against.replace("_", " ")))
+    distinct = list(dict.fromkeys(values))
+    if not all(isinstance(value, int | float) for value in distinct):
+        labels = [format_value(value).replace("$", "") for value in distinct]
+        is_tight = max(map(len, labels)) * len(labels) > 0.8 * _LINE_CHARACTERS
+        axes.set_xticks(
+            range(len(labels)), labels, rotation=30 * is_tight, ha="right" if is_tight else "center"
+        )
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+        return distinct
+    if len(distinct) > 2 and against != TIME and max(distinct) >= 100 * min(distinct) > 0:
+        axes.set_xscale("log")
+    else:
+        is_whole = len(distinct) > 1 and all(isinstance(value, int) for value in distinct)
+        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=is_whole))
+    if len(distinct) == 1:
+        axes.set_xticks(distinct)
+    return []
+
+
+def _draw_panel(axes: Axes, plotted: Plotted, curves: list[_Curve], categories: list[Any]) -> None:
+    for index, curve in enumerate(curves):
+        aside = 0.5 * (index - (len(curves) - 1) / 2) / len(curves)
+        x = np.array([categories.index(one) + aside for one in curve.x] if categories else curve.x, float)
+        order = np.argsort(x)
+        columns = np.array([[row.get(name) for row in curve.rows] for name in plotted.fields], float)
+        x, (y, *ends) = x[order], plotted.offset + plotted.scale * columns[:, order]
+        style = {**curve.style, "linestyle": "" if categories else "-", "linewidth": 1, "markersize": 3.5}
+        seen = y > 0 if plotted.is_logarithmic else np.isfinite(y)
+        axes.plot(x, np.where(seen, y, np.nan), label=curve.label if len(curves) > 1 else None, **style)
+        if ends:
+            # A single trial's interval is the whole range, which says nothing.
+            bounded = seen & (abs(ends[0] - ends[1]) < 0.999 * abs(plotted.scale))
+            lowest = y / 100 if plotted.is_logarithmic else 0 * y
+            axes.vlines(
+                x[bounded], *np.maximum(ends, lowest)[:, bounded], color=style["color"], linewidth=0.7
             )
-    if not numeric:
-        delay.set_xlim(-0.5, len(values) - 0.5)
-    goodput.legend(fontsize="small")
+        if plotted.is_logarithmic and (none := y == 0).any():
+            axes.plot(x[none], ends[1][none], "v", color=style["color"], markersize=3.5)
+            axes.plot([], [], "v", color="0.4", markersize=3.5, label="none seen: upper limit")
+    axes.set_ylabel(plotted.label)
+    axes.grid(alpha=0.3, linewidth=0.5)
+    if plotted.is_logarithmic:
+        axes.set_yscale("log")
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(min(bottom, top / 20), min(top, 1.3))
+        axes.yaxis.set(major_locator=LogLocator(numticks=7), minor_formatter=NullFormatter())
+    else:
+        top = 100 if plotted.offset else axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1
+        axes.set_ylim(-0.03 * top, 1.05 * top)
 
 
-def _columns(rows: Sequence[Row], names: Sequence[str]) -> np.ndarray:
-    return np.array([[row[name] for row in rows] for name in names], float)
+def _draw_bound(axes: Axes, curves: list[_Curve], profile: str) -> None:
+    """That of the first row's profile. Where curves differ in it, the highest."""
+    bounds: dict[float, float] = defaultdict(float)
+    for curve in curves:
+        for x, row in zip(curve.x, curve.rows, strict=True):
+            if row.get("profile") == profile and row["scheduled"] is not None:
+                bounds[x] = max(bounds[x], 100 * row["scheduled"])
+    if len(bounds) > 1:
+        label = f"perfect schedule in the slots of {profile}"
+        axes.plot(*zip(*sorted(bounds.items()), strict=True), "k--", linewidth=0.8, label=label, zorder=1)
 
 
-def _draw_rate(axes: Axes, x: np.ndarray, columns: np.ndarray, style: Row) -> None:
-    rate, low, high = columns
-    seen = rate > 0
-    axes.set_yscale("log")
-    axes.plot(x, np.where(seen, rate, np.nan), **style)
-    # With one trial the interval reaches 0, which this scale cannot show.
-    ends = [np.maximum(low, rate / 100)[seen], high[seen]]
-    axes.plot([x[seen], x[seen]], ends, color=style["color"], linewidth=1)
-    axes.plot(x[~seen], high[~seen], "v", color=style["color"], markerfacecolor="none")
+def _add_legend(figure: Figure) -> float:
+    """Above the panels, where it hides no curve. Returns its height in inches."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        return 0.0
+    columns = min(max(_LINE_CHARACTERS // (6 + max(map(len, entries))), 1), len(entries))
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="upper center",
+        ncol=columns,
+        borderaxespad=0,
+        frameon=False,
+        columnspacing=1,
+    )
+    return _LEGEND_LINE_INCHES * (0.5 - (-len(entries) // columns))

@@ -7,6 +7,7 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from rodd.air.layout import CARRIERS, SAMPLE_RATES
@@ -22,10 +23,19 @@ from rodd.profile import Profile
 from rodd.radio.pluto import facts
 from rodd.sim.channel import Channel
 from rodd.sim.scenario import MAX_RADIOS, Scenario
+from rodd.sim.scenario.scenario import MAX_SNR_DB
 from rodd.sim.stdma.modem import NAME as STDMA
 from rodd.sim.stdma.modem import BurstModel
 from rodd.sim.stdma.network import check_scenario
-from rodd.sim.traffic import DEADLINE, NUMBER_BYTES, FrameTraffic, PacketTraffic, SaturatingTraffic, Traffic
+from rodd.sim.traffic import (
+    DEADLINE,
+    NUMBER_BYTES,
+    FrameTraffic,
+    PacketTraffic,
+    PublishedTraffic,
+    SaturatingTraffic,
+    Traffic,
+)
 from rodd.study.measure.results import PACKET_PARAMETERS
 from rodd.study.measure.scenarios import ROOM, base_scenario, changed
 from rodd.study.ranges import combine
@@ -34,6 +44,7 @@ from rodd.study.rows import format_value
 TRIALS, SECONDS = 5, 1.0
 SIZE, INTERVAL = 24, 0.1
 SETTLE_SIMULATED, SETTLE_RADIOS = 4.0, 1.5
+SETTLE_ADAPTING = 1.5  # Seconds more, where senders must find their rates.
 
 _MAX_SECONDS = 3600.0
 _RADIO_SETTINGS = ("carrier", "sample_rate")
@@ -64,6 +75,10 @@ class Point:
     size: int | None = None  # of each packet, or None for a bare message in every frame
     interval: float | None = None  # or 0 for as many as each radio will send
     sample: int | None = None  # how many radios decode, or None for all
+    publish: bool | None = None  # True, or None for packets that queue
+    min_snr: float | None = None  # of the links that are scored
+    air: str = "simulated"  # or "model", "radios" or "emulated"
+    record: Path | None = None  # the folder for each trial's samples
 
     @property
     def model(self) -> BurstModel | None:
@@ -87,13 +102,13 @@ class Point:
             return FrameTraffic(node, latency)
         if not self.interval:
             return SaturatingTraffic(node, self.size, start)
-        return PacketTraffic(node, self.size, self.interval, start)
+        return (PublishedTraffic if self.publish else PacketTraffic)(node, self.size, self.interval, start)
 
     def parameters(self) -> dict[str, Any]:
         """Flat, as in a result row. Code appears only as a label, from which nothing is ever loaded."""
         changes = {key: _plain(value) for key, value in self.changes}
         return {
-            "air": "model" if self.model else "simulated" if self.scenario else "radios",
+            "air": self.air,
             "scenario": self.scenario_name,
             "scenario_digest": self.scenario and _digest(self.scenario),
             "changes": " ".join(f"{key}={format_value(value)}" for key, value in changes.items()) or None,
@@ -123,15 +138,18 @@ def make_point(
     size: int | None = None,
     interval: float | None = None,
     sample: int | None = None,
+    publish: bool = False,
+    min_snr: float | None = None,
     **changes: Any,
 ) -> Point:
-    """Check the settings, which docs/measure.md describes. `changes` are to the scenario.
+    """Check the settings, which docs/measure-reference.md describes. `changes` are to the scenario.
 
     With `scenario` None the point is for real radios, with the addresses 1 to `radios`.
     """
     if scenario is None:
         addresses = list(range(1, whole_number("radios", radios, 2, MAX_RADIOS) + 1))
-        if simulated := sorted(set(changes) - set(_RADIO_SETTINGS)):
+        given = {name for name, value in (("sample", sample), ("min_snr", min_snr)) if value is not None}
+        if simulated := sorted({*changes, *given} - set(_RADIO_SETTINGS)):
             raise InputError(f"{simulated[0]} belongs to simulated air, and cannot be set on radios")
         air, chosen = None, Profile.parse(profile or "bench")
         carrier, sample_rate = changes.pop("carrier", None), changes.pop("sample_rate", 1e6)
@@ -142,14 +160,17 @@ def make_point(
         air = changed(base_scenario(scenario, radios), changes)
         air = dataclasses.replace(air, profile=Profile.parse(profile or air.profile))
         addresses, chosen, carrier, sample_rate = air.addresses, air.profile, air.carrier, air.sample_rate
-    workload = _workload(air is not None, chosen, size, interval, sample)
+    size, interval = _packets(chosen, size, interval, publish)
+    if sample is not None and chosen.is_wide:
+        raise InputError("on the wide profile every radio must decode, so leave out sample")
     seed, access = whole_number("seed", seed, 0, 2**31), access.strip().lower()
     schedule: Schedule | BurstModel | None
     if access.startswith(STDMA):
-        schedule = _burst_model(access, air, *workload[:2])
+        schedule = _burst_model(access, air, size, interval)
     else:
         schedule = _turns(addresses, air) if access == "tdma" else parse_access(access, chosen)
     default_settle = SETTLE_SIMULATED if air else SETTLE_RADIOS
+    default_settle += SETTLE_ADAPTING * (publish or (chosen.is_wide and not air))
     point = Point(
         air, "custom" if isinstance(scenario, Scenario) else scenario, tuple(changes.items()),
         tuple(addresses), chosen,
@@ -159,7 +180,10 @@ def make_point(
         real_number("tx_gain", tx_gain, facts.QUIETEST_TRANSMIT_GAIN, 0), rx_gain,
         whole_number("trials", trials, 1, 10_000), real_number("seconds", seconds, 0.2, _MAX_SECONDS),
         real_number("settle", default_settle if settle is None else settle, 0, _MAX_SECONDS),
-        seed if air else None, *workload,
+        seed if air else None, size, interval,
+        None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS), publish or None,
+        None if min_snr is None else real_number("min_snr", min_snr, -MAX_SNR_DB, MAX_SNR_DB),
+        "model" if access.startswith(STDMA) else "simulated" if air else "radios",
     )  # fmt: skip
     # What a node would refuse is refused before any work.
     for address in [] if point.model else addresses if isinstance(schedule, Tdma) else addresses[:1]:
@@ -172,25 +196,21 @@ def make_points(values: Mapping[str, Sequence[Any]]) -> list[Point]:
     return combine(make_point, values)
 
 
-def _workload(
-    simulated: bool, profile: Profile, size: int | None, interval: float | None, sample: int | None
-) -> tuple[int | None, float | None, int | None]:
-    if size is None and interval is None:
-        if profile.is_wide or sample is not None:
-            what = "measurements on the wide profile" if profile.is_wide else "sampled receivers"
-            raise InputError(f"{what} need packets: give a size or an interval too, as in --size 24")
-        return None, None, None
-    if not simulated:
-        raise InputError("packets are measured only on simulated air; on radios, leave out size and interval")
-    if sample is not None and profile.is_wide:
-        raise InputError("on the wide profile every radio must decode, so leave out sample")
-    return (
-        whole_number("size", SIZE if size is None else size, NUMBER_BYTES, MAX_PAYLOAD),
-        0.0
-        if interval == 0
-        else real_number("interval, unless it is 0,", interval or INTERVAL, 0.001, _MAX_SECONDS),
-        None if sample is None else whole_number("sample", sample, 1, MAX_RADIOS),
-    )
+def _packets(
+    profile: Profile, size: int | None, interval: float | None, publish: bool
+) -> tuple[int | None, float | None]:
+    if size is None and interval is None and not publish:
+        if profile.is_wide:
+            raise InputError(
+                "measurements on the wide profile need packets: give a size too, as in --size 24"
+            )
+        return None, None
+    size = whole_number("size", SIZE if size is None else size, NUMBER_BYTES, MAX_PAYLOAD)
+    if interval == 0 and publish:
+        raise InputError("updates are published at an interval, so give one above 0")
+    if interval == 0:
+        return size, 0.0
+    return size, real_number("interval, unless it is 0,", interval or INTERVAL, 0.001, _MAX_SECONDS)
 
 
 def _burst_model(access: str, air: Scenario | None, size: int | None, interval: float | None) -> BurstModel:

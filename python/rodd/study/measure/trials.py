@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from dataclasses import replace
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rodd.air.layout import layout_of
+from rodd.capture.recording import Recorder
 from rodd.radio.pluto import facts
-from rodd.sim.channel.motion import Motion
 from rodd.sim.layouts import random_addresses
 from rodd.sim.ledger import Pair, Tally
 from rodd.sim.network import Network
 from rodd.sim.stdma.network import StdmaNetwork
 from rodd.sim.team import Member, run_as_team
 from rodd.sim.traffic import DEADLINE
-from rodd.study.measure.bound import scheduled_delivery
+from rodd.sim.truth import TruthWriter
+from rodd.study.measure.figures import Trial
+from rodd.study.measure.link_truth import LinkTruth
 from rodd.study.measure.points import Point
-from rodd.study.measure.results import Trial
+from rodd.study.measure.recordings import open_recorder, recording_name
 
 _RADIOS_A_CORE = 6  # With fewer, keeping in step costs more than it saves.
 _ADAPTING = 2.0  # Seconds that busy radios on `wide` are given to find their lanes and rates.
 _SUPERFRAMES_TO_ARRIVE = 3
+_MOMENTS = 100
 
 
-class SimulatedTrial(NamedTuple):
+@dataclass
+class SimulatedTrial:
     network: Network
     point: Point
     listeners: set[int]  # the radios that decode
@@ -56,13 +63,17 @@ class SimulatedTrial(NamedTuple):
         return cls(network, point, listeners)._with_gain()
 
     def _with_gain(self) -> SimulatedTrial:
+        gain_db = self.point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN
         for radio in self.network.channel.radios:
-            radio.transmit_gain = 10 ** ((self.point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN) / 20)
+            radio.transmit_gain = 10 ** (gain_db / 20)
+        if self.point.min_snr is not None:
+            self.network.min_snr_db = self.point.min_snr - gain_db
         return self
 
     def run(self) -> Trial:
         settled = self.network.settle(self.point.settle)
-        return Trial(self.tallies(*self.count()), settled)
+        start, end = self.count()
+        return Trial(self.tallies(start, end), settled, self._moments(start, end) if self.point.size else {})
 
     def count(self) -> tuple[float, float]:
         """Once the network has settled, run the part that counts. Returns when it began and ended."""
@@ -74,8 +85,11 @@ class SimulatedTrial(NamedTuple):
             network.run(network.time + latency + superframe)  # The frames on the air were made before then.
         elif point.profile.is_wide and not point.interval:
             network.run(network.time + _ADAPTING)
-        start = network.time
-        network.run(start + point.seconds)
+        elif point.publish:
+            network.run(point.settle)  # Congestion control is still at work when all have locked.
+        start, self._truth = network.time, LinkTruth(point, network.channel, network.scorer)
+        network.run(start + point.seconds, self._truth.note)
+        self._truth.note(last=True)
         end = network.time
 
         def has_sent() -> bool:
@@ -89,41 +103,53 @@ class SimulatedTrial(NamedTuple):
         return start, end
 
     def tallies(self, start: float, end: float) -> dict[Pair, Tally]:
-        network, addresses = self.network, self.point.addresses
-        receivers = self.listeners & {addresses[index] for index in network.member.share(len(addresses))}
-        tallies = [item for item in network.scorer.tallies(start, end).items() if item[0][1] in receivers]
-        return self._with_truth(dict(network.member.gather(tallies)), (start + end) / 2)
+        tallies = self.network.scorer.tallies(start, end)
+        own = [(link, tallies[link]) for link in self._own_links() if link in tallies]
+        return self._truth.added_to(dict(self.network.member.gather(own)))
 
-    def _with_truth(self, tallies: dict[Pair, Tally], time: float) -> dict[Pair, Tally]:
-        """Add what only the simulator knows of each link."""
-        point, channel = self.point, self.network.channel
-        place = {address: index for index, address in enumerate(point.addresses)}
-        levels = channel.snr_db + point.tx_gain - facts.DEFAULT_TRANSMIT_GAIN
-        distances = (
-            Motion(channel.scenario).distances(time) if channel.scenario.placed else np.zeros(levels.shape)
-        )
-        in_range = np.zeros(levels.shape, bool)
-        for sender, receiver in self.network.links():
-            in_range[place[receiver], place[sender]] = True
-        bit_rate = 8 * point.size / point.interval if point.size and point.interval else 0
-        bounds = scheduled_delivery(channel.scenario, levels, in_range, bit_rate)
-        for (sender, receiver), tally in tallies.items():
-            if tally.expected:
-                at = place[receiver], place[sender]
-                tallies[sender, receiver] = replace(
-                    tally,
-                    scheduled=tally.expected * float(bounds[at]),
-                    total_mean_snr_db=tally.expected * float(levels[at]),
-                    total_distance=tally.expected * float(distances[at]),
-                )
-        return tallies
+    def _moments(self, start: float, end: float) -> dict[float, Tally]:
+        """The age of the newest packet over time, in periods that all the point's trials share."""
+        period = (self.point.settle + self.point.seconds) / _MOMENTS
+        edges = period * np.arange(math.floor(start / period), math.ceil(end / period) + 1)
+        own = self.network.scorer.ages(self._own_links(), np.clip(edges, start, end))
+        seconds, ages = np.sum(self.network.member.gather([own]), axis=0).tolist()
+        middles = np.round(edges[1:] - period / 2, 4).tolist()
+        return {
+            time: Tally(seconds=span, total_age=age)
+            for time, span, age in zip(middles, seconds, ages, strict=True)
+        }
+
+    def _own_links(self) -> list[Pair]:
+        """Those that end at a listener in this process."""
+        addresses = self.point.addresses
+        receivers = self.listeners & {addresses[index] for index in self.network.member.share(len(addresses))}
+        return [link for link in self.network.scorer.links() if link[1] in receivers]
+
+    @contextlib.contextmanager
+    def recording(self, index: int) -> Iterator[None]:
+        """Of each listener, with the simulator's truth beside it."""
+        channel, nodes = self.network.channel, self.network.nodes
+        with contextlib.ExitStack() as stack:
+            for place in map(self.point.addresses.index, self.listeners):
+                name = recording_name(self.point, index, self.point.addresses[place])
+                recorder = open_recorder(name, self.point, nodes[place].address, "simulated by rodd measure")
+                channel.on_step.append(functools.partial(_write, stack.enter_context(recorder), place))
+                stack.enter_context(TruthWriter(name, channel, nodes, place))
+            yield
+
+
+def _write(recorder: Recorder, place: int, received: list[NDArray[np.complex64]]) -> None:
+    recorder.write(received[place])
 
 
 def run_trial(point: Point, index: int, cores: int = 1) -> Trial:
     """The result is the same on any number of cores."""
-    size = 1 if point.model else max(min(cores, len(point.addresses) // _RADIOS_A_CORE), 1)
+    # The truth beside a recording needs every radio in one process.
+    size = 1 if point.record or point.model else max(min(cores, len(point.addresses) // _RADIOS_A_CORE), 1)
     return run_as_team(functools.partial(_run, point, index), size)
 
 
 def _run(point: Point, index: int, member: Member) -> Trial:
-    return SimulatedTrial.build(point, index, member).run()
+    trial = SimulatedTrial.build(point, index, member)
+    with trial.recording(index) if point.record else contextlib.nullcontext():
+        return trial.run()
