@@ -72,7 +72,7 @@ def test_a_node_refuses_what_cannot_work(options, cause):
 
 
 def test_the_documented_vectors_hold():
-    page = (Path(__file__).parents[2] / "docs/access.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/access-format.md").read_text()
     stated = dict(
         line.split(" = ") for line in re.search(r"```vectors\n(.*?)\n```", page, re.S)[1].split("\n")
     )

@@ -1,4 +1,4 @@
-"""What ALOHA and TDMA put in a data frame (docs/access.md)."""
+"""What ALOHA and TDMA put in a data frame (docs/access-format.md)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The keys of a scenario that take its radios from the user's own files (docs/own-data.md)."""
+"""The keys of a scenario that take its radios from the user's own files (docs/own-data-formats.md)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A scenario's links from a table of measured signal strengths (docs/own-data.md)."""
+"""A scenario's links from a table of measured signal strengths (docs/own-data-formats.md)."""
 
 from __future__ import annotations
 

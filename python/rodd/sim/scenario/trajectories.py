@@ -1,4 +1,4 @@
-"""From files of timed positions to each radio's trajectory (docs/own-data.md)."""
+"""From files of timed positions to each radio's trajectory (docs/own-data-formats.md)."""
 
 from __future__ import annotations
 
