@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rodd
-from aloha_tuning import missed, superframe
 from rodd.air.burst import sync_code
 from rodd.air.transmitter import Transmitter
 from rodd.modems.bursts.bursts import Bursts
@@ -23,6 +22,7 @@ from rodd.modems.bursts.text import parse_access
 from rodd.modems.table import modem_for
 from rodd.sim.network import Network
 from rodd.sim.scenario import Radio, Scenario, full_mesh
+from rodd.study.modems.bursts import missed, superframe
 from signals import transmitter_of
 
 BENCH = rodd.Profile.parse("bench")

@@ -10,7 +10,7 @@ from rodd.modems.wide.coding.blocks import BlockCode
 from rodd.modems.wide.frame import data_code
 from rodd.modems.wide.lanes import LANES
 from rodd.modems.wide.mcs import MCS_TABLE, headroom
-from wide_code import is_lost, noisy_word, parity_checks
+from rodd.study.modems.wide import is_lost, noisy_word, parity_checks
 
 
 def plain_min_sum(checks, beliefs, core, iterations=30):
