@@ -9,9 +9,9 @@ from rodd import Profile
 from rodd.air.beacon import beacon_messages, beacon_table
 from rodd.air.layout import layout_of
 from rodd.air.pulse import SLOT_GAIN_DB, overlap
-from rodd.receive.beacons import Beacon, BeaconFit, Codewords, Expected
+from rodd.receive.beacons import Beacon, BeaconFit, Expected, ExpectedBeacons
 from rodd.receive.blanking import Filtered, blank
-from rodd.receive.discovery import Sighting, discover
+from rodd.receive.discovery import BeaconSighting, discover
 from rodd.receive.neighbors import NeighborTable, Track
 from rodd.receive.survey import group_by_delay
 from signals import CLOCK, LAYOUT, NOISE, NOTHING, amplitude, pulses, superframe, window
@@ -27,7 +27,7 @@ def expected(address, **known):
 
 def fit(heard, *beacons, delay=0.0):
     frame = blank(heard, CLOCK, LAYOUT, NOTHING).filter(delay, LAYOUT.beacon_start, LAYOUT.beacon.slots)
-    return BeaconFit(Codewords(LAYOUT, CLOCK.counter, beacons), frame, delay)
+    return BeaconFit(ExpectedBeacons(LAYOUT, CLOCK.counter, beacons), frame, delay)
 
 
 def search(found, layout=LAYOUT):
@@ -64,7 +64,7 @@ def fading_crowd(rng, count, doppler):
     frame = Filtered(values, 0 * values, rng.random(320) < 0.1)
     halves, slopes, _ = np.polyfit(times, gains.T, 2)
     return (
-        BeaconFit(Codewords(CROWD, CLOCK.counter, known), frame, 0.0),
+        BeaconFit(ExpectedBeacons(CROWD, CLOCK.counter, known), frame, 0.0),
         gains.mean(axis=1),
         slopes,
         2 * halves,
@@ -137,7 +137,7 @@ def neighbor():
 def test_an_address_must_come_back_twice_to_become_a_neighbour_and_is_forgotten_when_it_stays_away():
     table = NeighborTable(None, LAYOUT)
     for address, gains in {2: [1, 1, 1], 3: [1] + [0.001] * 8, 4: [1, 1]}.items():
-        table.propose(Sighting(1000, address, 0.0, 0.0, 1.0))
+        table.propose(BeaconSighting(1000, address, 0.0, 0.0, 1.0))
         for count, gain in enumerate(gains):
             table.tracks[address].update(beacon(gain), 0.0, 1e-3, 0.1 * count)
     assert [track.address for track in table.heard_since(0)] == [2, 4]
@@ -149,10 +149,10 @@ def test_an_address_must_come_back_twice_to_become_a_neighbour_and_is_forgotten_
 def test_a_neighbour_is_moved_to_where_the_search_finds_it_unless_that_is_its_own_spill():
     table = NeighborTable(None, LAYOUT)
     table.tracks[2] = track = neighbor()
-    table.propose(Sighting(50, 2, 16.0, 0.03, 0.1))
+    table.propose(BeaconSighting(50, 2, 16.0, 0.03, 0.1))
     assert (track.delay, track.cfo) == (0, 0)
     track.update(beacon(0.001), 0.0, 1e-3, 1.0)
-    table.propose(Sighting(50, 2, 48.0, 0.03, 0.5))
+    table.propose(BeaconSighting(50, 2, 48.0, 0.03, 0.5))
     assert (track.delay, track.cfo) == (48, 0.03)
 
 

@@ -13,7 +13,7 @@ from rodd.sim.channel.hardware import NOISE_LEVEL
 from rodd.sim.layouts import room
 from rodd.sim.ledger import Tally
 from rodd.sim.scenario import Event, Link, Radio, Scenario
-from rodd.sim.stdma.modem import BurstModel, Frame
+from rodd.sim.stdma.modem import BurstModel, StdmaFrame
 from rodd.sim.stdma.network import StdmaNetwork
 from rodd.sim.stdma.reservations import Planner, Reservation, SlotMaps
 from rodd.study.measure.points import make_point
@@ -92,7 +92,7 @@ def test_radios_keep_out_of_each_others_slots(snr_db):
 
 
 def test_a_radio_picks_among_the_free_slots_of_its_window_or_else_that_of_the_farthest_owner():
-    frame = Frame(reports=10, slots=190, seconds=1)
+    frame = StdmaFrame(reports=10, slots=190, seconds=1)
     maps = SlotMaps(1, frame)
     planner = Planner(0, 0.001, frame, maps, np.random.default_rng(0))
 

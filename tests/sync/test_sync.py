@@ -16,7 +16,7 @@ from rodd.sync.agreement import Agreement, Standing, yields_to
 from rodd.sync.alias import carrier_error
 from rodd.sync.audience import Audience
 from rodd.sync.echo import Echo, pulse_times
-from rodd.sync.evidence import Arrival, Company, Evidence
+from rodd.sync.evidence import BeaconArrival, Company, Evidence
 from rodd.sync.permission import Permission
 from rodd.sync.scan import SyncScanner
 from rodd.sync.slot_rate import SlotRate
@@ -104,7 +104,7 @@ def test_a_burst_under_our_own_counts_only_where_few_radios_send_one():
 
 
 def arrival(delay=0.0, hertz=0.0, variance=1e-3, address=2):
-    return Arrival(address, delay, variance, hertz / 1e6, variance * 1e-10)
+    return BeaconArrival(address, delay, variance, hertz / 1e6, variance * 1e-10)
 
 
 def steered(arrivals, sending=True, frequency=0.0):

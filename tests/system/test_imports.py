@@ -45,7 +45,8 @@ def part_of(name):
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    of_named_tuples = ("_fields", "_replace", "_asdict", "_make")
+    return name.startswith("_") and not name.endswith("__") and name not in of_named_tuples
 
 
 def imports(module, tree):
@@ -90,6 +91,25 @@ def faults(sources):
 
 def test_the_source_keeps_the_rules():
     assert len(SOURCES) > 100 and sorted(faults(SOURCES)) == []
+
+
+def test_no_test_imports_a_test_or_a_benchmark():
+    tests = [*(ROOT / "tests").rglob("*.py"), *(ROOT / "hardware_tests").glob("*.py")]
+    barred = {path.stem for path in (ROOT / "benchmarks").glob("*.py")} | {"benchmarks"}
+    barred |= {path.stem for path in tests if path.stem.startswith("test_")}
+    for path in tests:
+        names = imports(path.stem, ast.parse(path.read_text(encoding="utf-8")))
+        assert not barred & {name.partition(".")[0] for name in names}, path
+
+
+def test_no_class_name_means_two_things():
+    homes = {}
+    for module, tree in SOURCES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                # Each system has a version of the same thing.
+                homes.setdefault(node.name, set()).add(module.removesuffix("_posix").removesuffix("_windows"))
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ CENTERS = (-1e12, 1e12)
 
 
 @dataclass(frozen=True)
-class Segment:
+class StatedSegment:
     start: int = 0  # sample
     center: float | None = None  # Hz
     header_bytes: int = 0
@@ -41,7 +41,7 @@ class NetworkSettings:
 class Metadata:
     sample_type: SampleType
     sample_rate: float | None = None
-    segments: tuple[Segment, ...] = (Segment(),)
+    segments: tuple[StatedSegment, ...] = (StatedSegment(),)
     trailing_bytes: int = 0
     dataset: str | None = None  # the data's file name, where it is not the usual one
     network: NetworkSettings = NetworkSettings()
@@ -115,7 +115,7 @@ def _extension_version(fields: dict[str, Any]) -> str:
     return ""
 
 
-def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, ...]:
+def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[StatedSegment, ...]:
     if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
         raise InputError('"captures" must be a list of objects')
     starts = [_count(capture, "core:sample_start") for capture in captures]
@@ -123,7 +123,7 @@ def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, .
         raise InputError("the captures are not in order of core:sample_start")
     # Writers disagree on whether core:sample_start includes core:offset.
     first = offset if starts[0] >= offset else 0
-    segments: list[Segment] = []
+    segments: list[StatedSegment] = []
     center, lost = None, 0
     for start, capture in zip(starts, captures, strict=True):
         # What a segment leaves out has not changed. A frequency of zero stands for unknown.
@@ -132,7 +132,7 @@ def _segments(captures: object, offset: int, all_gaps: bool) -> tuple[Segment, .
         if capture.get("core:global_index") is not None:
             lost = _count(capture, "core:global_index") - start
         segments.append(
-            Segment(
+            StatedSegment(
                 start - first if segments else 0,
                 center,
                 _count(capture, "core:header_bytes"),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from rodd.modems.bursts.frames import BurstCode
+from rodd.modems.bursts.frames import BurstFrameCode
 from rodd.modems.bursts.text import parse_access
 from rodd.modems.modem import Modem
 from rodd.modems.sparse.modem import SparseModem
@@ -20,5 +20,5 @@ MODEMS: dict[str, Callable[[Settings], Modem[Any, Any]]] = {
 
 def modem_for(settings: Settings) -> Modem[Any, Any]:
     if schedule := parse_access(settings.access, settings.profile):
-        return SparseModem(settings, BurstCode(settings, schedule))
+        return SparseModem(settings, BurstFrameCode(settings, schedule))
     return MODEMS[settings.profile.family](settings)

@@ -61,7 +61,7 @@ class Beacon(NamedTuple):
     timing_variance: float
 
 
-class Codewords:
+class ExpectedBeacons:
     """The expected beacons of one superframe, ready to be fitted through any filter."""
 
     def __init__(self, layout: Layout, counter: int, expected: Sequence[Expected]) -> None:
@@ -78,7 +78,7 @@ class Codewords:
 class BeaconFit:
     """Fits the expected beacons together, in a frame that was filtered at this delay."""
 
-    def __init__(self, codewords: Codewords, frame: Filtered, delay: float) -> None:
+    def __init__(self, codewords: ExpectedBeacons, frame: Filtered, delay: float) -> None:
         self.erased, count, length = frame.erased, len(codewords.addresses), len(frame.values)
         phase_noise = _PHASE_NOISE * (frame.values.real**2 + frame.values.imag**2)
         pulses, priors, shifts, unmodelled = _model(

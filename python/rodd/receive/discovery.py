@@ -28,7 +28,7 @@ _NEAR_PATTERNS, _FAR_PATTERNS = 40, 8  # More find fainter beacons, at a cost in
 _LOUDEST_SLOT = 4.0  # In variances. A louder one counts for no more, as it may hold something else.
 
 
-class Sighting(NamedTuple):
+class BeaconSighting(NamedTuple):
     score: float
     address: int
     delay: float  # samples after the clock, to the nearest slot
@@ -42,7 +42,7 @@ def discover(
     delay: float,
     residual: NDArray[np.complex128],
     variances: NDArray[np.float64],
-) -> list[Sighting]:
+) -> list[BeaconSighting]:
     """The beacons in a frame that was filtered at this delay. A slot's variance is infinite if erased."""
     patterns, cfos, rotations = _tables(layout)
     # The slots are padded, and moved so that the middle shift is the one nearest to the clock.
@@ -60,7 +60,7 @@ def discover(
         late = delay + SLOT_SAMPLES * int(on_clock + shifts[index] - RUN // 2)
         if 1 <= address <= MAX_ADDRESS:
             cfo, amplitude = float(cfos[frequencies[index]]), float(amplitudes[index])
-            sightings.append(Sighting(float(scores[index]), address, late, cfo, amplitude))
+            sightings.append(BeaconSighting(float(scores[index]), address, late, cfo, amplitude))
     return sightings
 
 

@@ -7,8 +7,8 @@ from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout
 from rodd.air.pulse import SLOT_GAIN_DB, overlap
 from rodd.receive.beacons import Beacon, Expected
-from rodd.receive.discovery import DISCOVERY_SCORE, Sighting
-from rodd.sync.evidence import Arrival
+from rodd.receive.discovery import DISCOVERY_SCORE, BeaconSighting
+from rodd.sync.evidence import BeaconArrival
 from rodd.sync.reach import MAX_DELAY
 
 MAX_NEIGHBORS = 128
@@ -79,7 +79,7 @@ class Track:
 
     def update(
         self, beacon: Beacon, filter_delay: float, noise_variance: float, now: float
-    ) -> Arrival | None:
+    ) -> BeaconArrival | None:
         """Returns what a beacon that was seen says of the clock."""
         filter_delay += SLOT_SAMPLES * beacon.slot_shift
         self.was_seen = beacon.score > SEEN_SCORE
@@ -89,7 +89,7 @@ class Track:
         self._weigh(min(beacon.score, beacon.phase_score) - _EVIDENCE_COST, now)
         return arrival
 
-    def _follow(self, beacon: Beacon, filter_delay: float) -> Arrival:
+    def _follow(self, beacon: Beacon, filter_delay: float) -> BeaconArrival:
         # In a fade the paths cancel, and what is left of them can have any delay and frequency.
         self.gain, power = beacon.gain, abs(beacon.gain) ** 2
         usual = max(self.power, power)
@@ -108,7 +108,7 @@ class Track:
         spread = min(abs(beacon.slope) ** 2 / usual, _LEVEL_LEAP**2 * (self.doppler_variance + turn_variance))
         step = _SPREAD_GAIN * clarity**2 * (spread - turn_variance - self.doppler_variance)
         self.doppler_variance = max(self.doppler_variance + step, _LEAST_SPREAD**2)
-        return Arrival(
+        return BeaconArrival(
             self.address, delay, variance, (beacon.cfo + turn) / _RADIANS, turn_variance / 2 / _RADIANS**2
         )
 
@@ -181,7 +181,7 @@ class NeighborTable:
                 del self.tracks[track.address]
                 self.full_at = now
 
-    def propose(self, sighting: Sighting) -> None:
+    def propose(self, sighting: BeaconSighting) -> None:
         """A beacon that the search has turned up: a new address, or a known one that is not where it was."""
         if abs(sighting.delay) > MAX_DELAY:
             return

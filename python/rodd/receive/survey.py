@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 
 from rodd.air.layout import SLOT_SAMPLES, Layout, is_quiet
-from rodd.receive.beacons import Beacon, BeaconFit, Codewords, Expected
+from rodd.receive.beacons import Beacon, BeaconFit, Expected, ExpectedBeacons
 from rodd.receive.blanking import Cleared
 from rodd.receive.discovery import discover
 from rodd.receive.neighbors import SEEN_SCORE, NeighborTable, Track
-from rodd.sync.evidence import Arrival, Evidence
+from rodd.sync.evidence import BeaconArrival, Evidence
 
 _GROUP_WIDTH = 5.0  # Samples of delay that share a filter, which costs those at its edges 1.6 dB.
 _PREFER_OWN_FILTER = 1.4  # In amplitude.
@@ -48,7 +48,7 @@ def survey(
     expected = [track.expected for track in tracks]
     if own_address and own_address not in table.tracks:
         expected.append(Expected(own_address, table.new_doppler_variance))
-    codewords, fits = Codewords(layout, counter, expected), {}
+    codewords, fits = ExpectedBeacons(layout, counter, expected), {}
     for delay in (*groups, *_scouts(counter, delays, len(table.heard_since(now - _SETTLED_SECONDS)))):
         frame = cleared.filter(delay, layout.beacon_start, layout.beacon.slots)
         fits[delay] = BeaconFit(codewords, frame, delay)
@@ -107,7 +107,7 @@ def _scouts(counter: int, delays: list[float], neighbors: int) -> list[float]:
 
 def _follow(
     groups: dict[float, list[Track]], views: dict[float, View], sending: bool, now: float
-) -> list[Arrival]:
+) -> list[BeaconArrival]:
     """Update each track from the view in which it is strongest; returns the beacons to steer by."""
     arrivals = []
     for delay, tracks in groups.items():

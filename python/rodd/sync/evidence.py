@@ -20,7 +20,7 @@ class Company:
 
 
 @dataclass(frozen=True)
-class Arrival:
+class BeaconArrival:
     """One beacon against the clock."""
 
     address: int
@@ -35,7 +35,7 @@ class Evidence:
     """From one superframe."""
 
     cleared: Window  # its samples, with the own pulses blanked
-    arrivals: list[Arrival]
+    arrivals: list[BeaconArrival]
     delays: list[float]  # at which groups of neighbours arrive, nearest to the clock first
     # In the beacon frame, filtered at the first of those:
     beacons: Slots  # the sum of the neighbours' beacons; 0 where erased

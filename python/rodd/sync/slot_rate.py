@@ -7,7 +7,7 @@ import math
 import statistics
 from collections import deque
 
-from rodd.sync.evidence import Arrival
+from rodd.sync.evidence import BeaconArrival
 
 _SPAN = 4  # Earlier beacons of a neighbour that each new one is compared with.
 _HISTORY = 20  # Superframes. The median over them ignores a neighbour that slips once.
@@ -33,7 +33,7 @@ class SlotRate:
     def settled(self) -> bool:
         return len(self._drifts) == _HISTORY
 
-    def update(self, counter: int, arrivals: list[Arrival], step: float, sending: bool) -> None:
+    def update(self, counter: int, arrivals: list[BeaconArrival], step: float, sending: bool) -> None:
         """Take in a superframe's beacons, and the step that the clock takes after them."""
         self._moved += self.error
         times = {each.address: (self._moved + each.delay, each.delay_variance) for each in arrivals}

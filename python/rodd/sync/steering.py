@@ -13,7 +13,7 @@ import math
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout
 from rodd.air.pulse import SHIFT
-from rodd.sync.evidence import Arrival
+from rodd.sync.evidence import BeaconArrival
 from rodd.sync.slot_rate import SlotRate
 
 # Shares of the measured error taken out each superframe. A sender goes gently: its neighbours are moving too.
@@ -47,7 +47,7 @@ class Steering:
         from_carrier = -frequency / (self.carrier / self._sample_rate + SHIFT)
         return Clock(counter, start, frequency, from_carrier + self.slot_rate.error / self._layout.samples)
 
-    def step(self, clock: Clock, arrivals: list[Arrival], sending: bool) -> Clock:
+    def step(self, clock: Clock, arrivals: list[BeaconArrival], sending: bool) -> Clock:
         """The next superframe's clock, moved towards these beacons."""
         # Nobody follows a radio that only listens, so it must itself stay close to the earliest.
         latest = _LATEST + (0.0 if sending else min((each.delay for each in arrivals), default=0.0))

@@ -13,7 +13,7 @@ from rodd.modems.bursts.schedule import Schedule
 from rodd.settings import Settings
 
 
-class BurstCode:
+class BurstFrameCode:
     """A `FrameCode` for the sparse modem."""
 
     def __init__(self, settings: Settings, schedule: Schedule) -> None:

@@ -53,17 +53,17 @@ class BurstModel:
         """A symbol's SNR over that of one full-scale sample, which is what a scenario states."""
         return 10 ** (-self.backoff / 10) / _SYMBOL_RATE
 
-    def frame(self, size: int, interval: float) -> Frame:
+    def frame(self, size: int, interval: float) -> StdmaFrame:
         """The frame in which each radio reports so many bytes every `interval` seconds."""
         burst = (8 * size + self.overhead) / self.rate
         real_number("the interval of stdma, whose radios reserve a slot for each packet,", interval, burst,
                     _LONGEST_INTERVAL)  # fmt: skip
         reports = round(1 / interval)
-        return Frame(reports, math.floor(reports * interval / burst + 1e-9), reports * interval)
+        return StdmaFrame(reports, math.floor(reports * interval / burst + 1e-9), reports * interval)
 
 
 @dataclass(frozen=True)
-class Frame:
+class StdmaFrame:
     """It lasts the whole number of reports that is nearest to a second."""
 
     reports: int

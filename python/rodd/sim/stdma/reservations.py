@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rodd.sim.stdma.modem import Frame
+from rodd.sim.stdma.modem import StdmaFrame
 
 _WINDOW = 0.2  # Of the spacing of reports: a tenth either way of the nominal slot.
 _FRAMES_KEPT = (3, 7)
@@ -23,7 +23,7 @@ class Reservation(NamedTuple):
 class SlotMaps:
     """What each radio has learnt of each place in the frame, as [radio, place]. Powers are over the noise."""
 
-    def __init__(self, radios: int, frame: Frame) -> None:
+    def __init__(self, radios: int, frame: StdmaFrame) -> None:
         self._slots = frame.slots
         self._owner_power = np.zeros((radios, frame.slots))  # the mean, of the nearest known owner
         self._owned_until = np.full((radios, frame.slots), -1)
@@ -55,7 +55,7 @@ class Planner:
     """One radio's reservations. Its reports are made at `phase`, and then evenly through each frame."""
 
     def __init__(
-        self, index: int, phase: float, frame: Frame, maps: SlotMaps, rng: np.random.Generator
+        self, index: int, phase: float, frame: StdmaFrame, maps: SlotMaps, rng: np.random.Generator
     ) -> None:
         self._index, self._phase, self._frame, self._maps, self._rng = index, phase, frame, maps, rng
         self._interval = frame.seconds / frame.reports

@@ -51,13 +51,13 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     for given, value in changes.items():
         table, _, name = _ALIASES.get(given, check_setting(given)).rpartition(".")
         try:
-            scenario = dataclasses.replace(scenario, **_fields(scenario, table, name, value))
+            scenario = dataclasses.replace(scenario, **_new_values(scenario, table, name, value))
         except InputError as error:
             raise InputError(f"{given}: {error}") from None
     return scenario
 
 
-def _fields(scenario: Scenario, table: str, name: str, value: Any) -> dict[str, Any]:
+def _new_values(scenario: Scenario, table: str, name: str, value: Any) -> dict[str, Any]:
     if table:
         if not (items := getattr(scenario, f"{table}s")):
             raise InputError(f"the scenario has no {table}")
