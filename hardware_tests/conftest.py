@@ -35,10 +35,11 @@ def pytest_addoption(parser):
     )
     add("--rx-gain", default=f"{facts.DEFAULT_RECEIVE_GAIN:g}", help="dB (default: %(default)s)")
     add("--tx-latency", help="seconds, as for `rodd node` (default: it follows the computer)")
-    add("--watch", default="10", help="seconds to watch the echo's offset (default: %(default)s)")
+    add("--watch", default="10", help="seconds to watch the echo, or a crowd (default: %(default)s)")
     add("--packets", default=100, type=int, help="to send at each attenuation (default: %(default)s)")
     add("--attenuation-step", default="5", help="dB (default: %(default)s)")
     add("--soak", default="300", help="seconds (default: %(default)s)")
+    add("--virtual", default=15, type=int, help="radios in the virtual crowd (default: %(default)s)")
     add("--report", help="the HTML file to write (default: hardware-report-DATE-TIME.html)")
 
 
@@ -72,6 +73,7 @@ def _read_rig(options):
         packets=whole_number("--packets", options.packets, 1, 100_000),
         attenuation_step=real_number("--attenuation-step", parse_number(options.attenuation_step), 0.25, 40),
         soak=real_number("--soak", parse_number(options.soak), 1, 86_400),
+        virtual=whole_number("--virtual", options.virtual, 1, 127),
     )
 
 

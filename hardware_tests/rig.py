@@ -22,6 +22,7 @@ class Rig:
     packets: int
     attenuation_step: float
     soak: float
+    virtual: int
 
 
 class Station:

@@ -19,6 +19,7 @@ COMMANDS = {
     "decode": "Decode a recording.",
     "simulate": "Measure miss rates on the paper's network.",
     "measure": "Measure an experiment on the waveform, simulated or on radios.",
+    "play": "Play a rendered crowd from an ADALM-PLUTO.",
     "scenario": "Show what a scenario or a data file holds, and draw its map.",
     "figures": "Draw the paper's figures.",
     "grc": "Open GNU Radio Companion with the RODD blocks.",

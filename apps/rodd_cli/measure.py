@@ -42,6 +42,7 @@ from rodd_cli.sweeping import (
     words,
     worker_options,
 )
+from rodd_cli.virtual import VIRTUAL_OPTIONS, run_virtual, virtual_options
 
 _OWN_CODEBOOK = "built-in"
 
@@ -131,6 +132,7 @@ def _accesses(text: str) -> list[str]:
     type=NUMBER,
     help=f"Seconds for radios to find each other.  [default: {WAIT_SECONDS:g}; no limit if some are away]",
 )
+@virtual_options
 @worker_options
 @click.option("--per-link", is_flag=True, help="Show each link in the table too.")
 @click.option("--per-trial", is_flag=True, help="Give each trial a line in the table and the CSV.")
@@ -176,6 +178,7 @@ def command(
     rodd measure --profile crowd --radios 8,16 --publish --plot fresh.pdf --figure updates,age
     rodd measure --profile wide --size 500 --interval 0
     rodd measure --uri ip:192.168.2.1 --uri ip:192.168.3.1 --freq 915M --tx-gain -50:-30:10
+    rodd measure --uri ip:192.168.2.1 --uri ip:192.168.3.1 --freq 915M --virtual 47 --profile crowd --size 24
     rodd measure one.log two.log --csv links.csv
     """
     outputs = Outputs(*(given.pop(field.name) for field in dataclasses.fields(Outputs)))
@@ -190,13 +193,21 @@ def command(
     results = Results(results_path, MEASUREMENT)
     for_radios, for_workers = (address, log_path, wait) != (None,) * 3, (workers, scheduler) != (None,) * 2
 
-    if map_path and (logs or uris):
+    if map_path and (logs or uris or "virtual" in values):
         raise click.UsageError("--map is for simulated air")
     if logs:
         if values or uris or for_radios or for_workers or record:
             raise click.UsageError("logs and results hold their own settings, so give only outputs with them")
         results.add(rows := _stored_rows(logs))
         outputs.check(rows)
+    elif values.keys() & VIRTUAL_OPTIONS:
+        if for_radios or for_workers or (record and not uris):
+            raise click.UsageError(
+                "--virtual takes no --address, --log, --wait, --workers or --scheduler, and needs --uri to "
+                "--record"
+            )
+        recorded = functools.partial(_recorded, results=results, folder=record)
+        rows = run_virtual(values, uris, results, outputs, recorded, _notify)
     elif not uris:
         if for_radios:
             raise click.UsageError("--address, --log and --wait go with --uri")

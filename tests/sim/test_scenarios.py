@@ -94,6 +94,7 @@ def test_shipped_scenarios_load():
     }
     assert shapes == {
         "bench": (5, 10),
+        "cable": (2, 1),
         "chain": (5, 4),
         "dense": (12, 66),
         "walking": (4, 6),

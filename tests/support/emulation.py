@@ -6,8 +6,11 @@ with Emulation("--radios", "2", "--ppm", "20,-20") as emulator:
         node.expect("a regular expression")
 """
 
+import contextlib
 import re
+import select
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -100,6 +103,44 @@ class Emulation(Command):
             raise
         self.uris = re.findall(r"^radio \d+ +(ip:127\.0\.0\.1:\d+)", self.output, re.MULTILINE)
         self.port = int(self.uris[0].rpartition(":")[2])
+
+
+class Plug:
+    """The way to one emulated radio, at `uri`, until it is pulled out."""
+
+    def __init__(self, radio_uri):
+        self._radio = ("127.0.0.1", int(radio_uri.rpartition(":")[2]))
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.uri = f"ip:127.0.0.1:{self._server.getsockname()[1]}"
+        self._pulled = threading.Event()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.pull()
+
+    def pull(self):
+        self._pulled.set()
+
+    def _readable(self, *ends):
+        while not self._pulled.is_set():
+            yield from select.select(ends, [], [], 0.05)[0]
+
+    def _accept(self):
+        with self._server:
+            for server in self._readable(self._server):
+                threading.Thread(target=self._relay, args=(server.accept()[0],), daemon=True).start()
+
+    def _relay(self, client):
+        with client, socket.create_connection(self._radio) as radio, contextlib.suppress(OSError):
+            for end in (client, radio):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            for end in self._readable(client, radio):
+                if not (data := end.recv(1 << 18)):
+                    return
+                (radio if end is client else client).sendall(data)
 
 
 class Inspector:

@@ -34,7 +34,7 @@ def test_one_radio_passes_all_that_one_can(tmp_path):
     with Emulation("--radios", 1) as emulator:
         status, output = run_suite(tmp_path, "--uri", emulator.uris[0], *BRIEF)
     assert status == 0, output
-    assert "5 passed, 2 skipped" in output
+    assert "5 passed, 3 skipped" in output
     report = only_report(tmp_path)
     assert report.count("data:image/png") == 2
     assert "24 to send, up to 0.3 s ahead" in report and "transmit latency</td><td>0." in report
@@ -63,6 +63,6 @@ def test_a_radio_with_no_echo_fails_and_the_report_says_why(tmp_path):
 def test_with_no_uri_it_touches_nothing_and_says_how_to_run(tmp_path):
     status, output = run_suite(tmp_path, launcher=("-c", SEALED))
     assert status == 0, output
-    assert "7 skipped" in output
+    assert "8 skipped" in output
     assert "pytest hardware_tests --uri" in output
     assert not list(tmp_path.iterdir())

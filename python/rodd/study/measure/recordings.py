@@ -31,7 +31,7 @@ def with_recording(points: Sequence[Point], folder: Path) -> list[Point]:
         )
     for point in points:
         # A simulated trial can be made again, so only those of radios are kept from being replaced.
-        if not point.scenario and any(folder.glob(f"{point_id(point.parameters())}-*")):
+        if point.air != "simulated" and any(folder.glob(f"{point_id(point.parameters())}-*")):
             raise InputError(f"{folder} already holds recordings with these settings; choose another folder")
     return [dataclasses.replace(point, record=folder) for point in points]
 
@@ -43,11 +43,11 @@ def recording_name(point: Point, trial: int, radio: int) -> Path:
 
 
 def open_recorder(name: Path, point: Point, address: int, hardware: str) -> Recorder:
-    is_simulated = point.scenario is not None
+    is_simulated, is_ideal = point.air == "simulated", point.scenario and point.scenario.ideal
     return Recorder(
         name, sample_rate=point.sample_rate, carrier=point.carrier, profile=point.profile, address=address,
         hardware=hardware, overwrite=is_simulated, wait=is_simulated,
-        compact=not (point.scenario and point.scenario.ideal),  # Only ideal air has more than 12 bits.
+        compact=not (is_simulated and is_ideal),  # Only ideal air has more than 12 bits.
     )  # fmt: skip
 
 
