@@ -1,6 +1,6 @@
-"""What a crowd costs one node, beside release 798650f and scikit-learn's orthogonal matching pursuit.
+"""What a crowd costs one node, beside scikit-learn's orthogonal matching pursuit.
 
-It simulates each crowd once, and then replays what one radio heard. It needs the git history.
+It simulates each crowd once, and then replays what one radio heard.
 """
 
 import tempfile
@@ -15,7 +15,6 @@ import numpy as np
 import harness
 import recording_speed
 from decoder_speed import run_peer
-from earlier_release import ROOT, EarlierNode, unpack
 from rodd import Codebook, Node
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim import Network
@@ -27,11 +26,11 @@ SETTLING, INTERVAL = 2.5, 0.1  # seconds
 
 
 def simulate(count, profile, seconds, seed):
-    """The first radio's steps as (payloads, samples made, samples heard), and what a listener heard."""
+    """The first radio's address, and its steps as (payloads, samples made, samples heard)."""
     addresses = random_addresses(count, np.random.default_rng(seed))
-    nodes = [Node(address, profile=profile, decode=False) for address in [*addresses, None]]
-    scenario = room(count + 1, (10, 40), profile=profile, doppler=5, rice_factor=0)
-    network, steps, overheard, queued = Network(scenario, seed, nodes, keep_frames=False), [], [], []
+    nodes = [Node(address, profile=profile, decode=False) for address in addresses]
+    scenario = room(count, (10, 40), profile=profile, doppler=5, rice_factor=0)
+    network, steps, queued = Network(scenario, seed, nodes, keep_frames=False), [], []
     for index in range(count):
         network.traffic[index] = PacketTraffic(nodes[index], 24, INTERVAL, INTERVAL * index / count)
     nodes[0].on_queued(queued.append)
@@ -39,9 +38,8 @@ def simulate(count, profile, seconds, seed):
         made = network.channel.wanted(0)
         network.step()
         steps.append((queued.copy(), made, network.heard[0]))
-        overheard.append(network.heard[-1])
         queued.clear()
-    return addresses[0], steps, np.concatenate(overheard)
+    return addresses[0], steps
 
 
 def replay(address, profile, steps):
@@ -74,16 +72,6 @@ def beside_omp(superframe, profile):
     return ours / len(superframe.values), np.median([run_peer(np.float32, 1, frame)[0] for frame in frames])
 
 
-def listen(folder, samples):
-    """CPU seconds and packets of a listener of this release, once settled."""
-    node, first = EarlierNode(folder), round(SETTLING * 1e6)
-    for _ in range(2):  # The first compiles its kernels.
-        node.restart(None, room(2)).receive(samples[:first])
-        began = node.cpu
-        packets = sum(len(node.receive(part)) for part in np.array_split(samples[first:], 100))
-    return node.cpu - began, packets
-
-
 def decode_command(address, profile, steps, folder):
     """Seconds of CPU that `rodd decode` takes for the node's own recording, and the packets in it."""
     with recording_speed.recorder(path := f"{folder}/own.sigmf-meta", profile, address) as recording:
@@ -94,7 +82,7 @@ def decode_command(address, profile, steps, folder):
 
 
 def crowd(count, profile, options):
-    address, steps, overheard = simulate(count, profile, options.seconds, options.first_seed)
+    address, steps = simulate(count, profile, options.seconds, options.first_seed)
     runs = [(*replay(address, profile, steps), harness.resident_mb()) for _ in range(3)]
     cores, packets, superframe, _ = min(runs, key=lambda run: run[0])
     yield f"on {profile}, a node takes {cores:.2f} of a core for {packets} packets"
@@ -106,11 +94,6 @@ def crowd(count, profile, options):
         start, whole = (decode_command(address, profile, part, folder) for part in (settling, steps))
         pace = (options.seconds - SETTLING) / (whole[0] - start[0])
         yield f"rodd decode: {whole[1]} packets in {whole[0]:.1f} s; once settled, {pace:.2f}x the air"
-        if profile == "bench":
-            now, count_now = listen(str(ROOT), overheard)
-            then, count_then = listen(unpack("798650f", folder), overheard)
-            yield f"a listener: {then / now:.2f}x the speed of 798650f"
-            yield f"it gets {count_now:.0f} packets, and 798650f {count_then:.0f}"
 
 
 if __name__ == "__main__":

@@ -1,18 +1,17 @@
 """Whether nodes of this checkout and of an earlier release exchange packets on the simulated air.
 
-    python benchmarks/earlier_release.py [COMMIT]
-    python benchmarks/earlier_release.py c48184c --cost bench four    goodput and CPU, beside its own
+    python benchmarks/earlier_release.py                       every release, and then the cost
+    python benchmarks/earlier_release.py 798650f               only this one
+    python benchmarks/earlier_release.py cost --air four,crowd goodput and CPU, beside the last release's
 
-It needs the git history, and compiles the earlier release's kernels, which takes a minute.
+It needs the git history. Each release is unpacked into build/, and compiles its kernels the first time.
 """
 
-import argparse
 import itertools
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections import namedtuple
 from dataclasses import replace
 from functools import partial
@@ -20,15 +19,23 @@ from pathlib import Path
 
 import numpy as np
 
+import harness
 import wide
 from rodd import Node
 from rodd.sim import Network
 from rodd.sim.layouts import chain, random_addresses, room
 
-FIRST, SECOND = "7edab8e", "798650f"  # The first has no wide profile, and neither has the link's options.
+ALL_KINDS = ("plain", "confirmed", "relayed", "keyed")
+# The kinds of packet that each release can exchange, by profile.
+RELEASES = {
+    "7edab8e": {"bench": ["plain"], "dense": ["plain"]},
+    "798650f": {"bench": ["plain"], "dense": ["plain"], "wide": ["plain"]},
+    "c48184c": {"bench": ALL_KINDS, "dense": ["plain"], "crowd": ["plain"], "wide": ALL_KINDS},
+}
 ROOT = Path(__file__).resolve().parents[1]
 PACKETS = 10
 SETTLING, MEASURED = 4, 4  # seconds
+SPARSE_AIR = {"bench": wide.AIR["four"], "crowd": room(12, (10, 40), profile="crowd", **wide.WALKING)}
 # The arguments of `send`, and those of every node.
 KINDS = {
     "plain": ({}, {}),
@@ -86,10 +93,14 @@ class EarlierNode:
         return pickle.load(self._process.stdout)
 
 
-def unpack(commit, folder):
-    archive = subprocess.check_output(["git", "archive", commit, "python"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
+def unpack(commit):
+    if not (folder := ROOT / "build" / commit).exists():
+        archive = subprocess.check_output(
+            ["git", "archive", f"--prefix={commit}/", commit, "python"], cwd=ROOT
+        )
+        folder.parent.mkdir(exist_ok=True)
+        subprocess.run(["tar", "-x", "-C", folder.parent], input=archive, check=True)
+    return str(folder)
 
 
 def exchange(earlier, profile, seed, sending, options):
@@ -119,10 +130,11 @@ def exchange(earlier, profile, seed, sending, options):
     return faults, count * due
 
 
-def cost(folders, name, seeds):
+def cost_of(folders, name, seeds):
     """For each version: the mean and the slowest link's kbit/s, and a node's cores. They take turns."""
-    profile, size = ("bench", 48) if name == "bench" else ("wide", 500)
-    scenario = replace(wide.AIR["four" if name == "bench" else name], profile=profile)
+    scenario, size = (
+        (SPARSE_AIR[name], 48) if name in SPARSE_AIR else (replace(wide.AIR[name], profile="wide"), 500)
+    )
     teams, results = [[EarlierNode(folder) for _ in scenario.radios] for folder in folders], []
     for seed in seeds:
         addresses = random_addresses(len(scenario.radios), np.random.default_rng(seed))
@@ -142,33 +154,27 @@ def cost(folders, name, seeds):
     return np.reshape(results, (len(seeds), len(folders), -1)).mean(axis=0)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("commit", nargs="?", default=FIRST)
-    parser.add_argument("--seeds", type=int, default=4)
-    parser.add_argument("--cost", nargs="+", choices=["bench", *wide.AIR], help="kinds of air, as in wide.py")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        unpack(options.commit, folder)
-        for name in options.cost or ():
-            now, then = cost((str(ROOT), folder), name, range(9500, 9500 + options.seeds))
-            for label, (mean, slowest, cores) in (("now", now), (options.commit, then)):
-                rates = f"mean link {mean:.1f} kbit/s, slowest {slowest:.1f}"
-                print(f"{name}, {label}: {rates}; {cores:.3f} of a core", flush=True)
-        if options.cost:
-            return
-        earlier, complete = EarlierNode(folder), True
-        for profile in ("bench", "dense") + ("wide",) * (options.commit != FIRST):
-            is_plain = options.commit in (FIRST, SECOND) or profile == "dense"
-            for kind in ["plain"] if is_plain else KINDS:
-                runs = [
-                    exchange(earlier, profile, 9000 + seed, *KINDS[kind]) for seed in range(options.seeds)
-                ]
-                faults, due = map(sum, zip(*runs, strict=True))
-                print(f"{profile}, {kind}: {faults} faults in {due} packets", flush=True)
-                complete &= not faults
-    sys.exit(not complete)
+def cost(options):
+    """The air is `bench` or `crowd`, or any of wide.py's on the wide profile."""
+    last = list(RELEASES)[-1]
+    for name in options.air.split(","):
+        figures = cost_of((str(ROOT), unpack(last)), name, options.seed_range())
+        for label, (mean, slowest, cores) in zip(("now", last), figures, strict=True):
+            yield f"{name}, {label}: mean {mean:.2f} kbit/s, slowest {slowest:.2f}; {cores:.3f} of a core"
+
+
+def compatible(commit, options):
+    earlier, total = EarlierNode(unpack(commit)), 0
+    for profile, kinds in RELEASES[commit].items():
+        for kind in kinds:
+            runs = [exchange(earlier, profile, seed, *KINDS[kind]) for seed in options.seed_range()]
+            faults, due = map(sum, zip(*runs, strict=True))
+            total += faults
+            yield f"{profile}, {kind}: {faults} faults in {due} packets"
+    if total:
+        sys.exit(f"Packets were not all exchanged with {commit}.")
 
 
 if __name__ == "__main__":
-    main()
+    releases = {commit: partial(compatible, commit) for commit in RELEASES}
+    harness.main(__doc__, {**releases, "cost": cost}, seeds=2, air="bench,crowd,four")
