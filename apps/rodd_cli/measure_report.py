@@ -41,7 +41,7 @@ class Outputs:
             print_rows(rows, self.per_link, self.per_trial)
         if self.csv_path:
             write_csv(flat_rows(rows, per_trial=self.per_trial), self.csv_path)
-        if unsettled := sum(row["unsettled"] for row in rows):
+        if unsettled := sum(row["unsettled"] for row in rows if row["settle"]):
             click.echo(
                 f"In {unsettled} of {sum(row['trials'] for row in rows)} trials, counting began before all "
                 "radios were locked and knew each other: the air is too weak or crowded, or --settle too "

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -11,11 +12,11 @@ import pytest
 from click.testing import CliRunner
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from manual import blocks
 from rodd.sim import Radio, Scenario
 from rodd.sim.ledger import Arrival, Tally
 from rodd.sim.scorer import Scorer
 from rodd.study.measure.figures import Trial
-from rodd.study.measure.plot_choices import PLOTTED
 from rodd.study.measure.plots import plot_rows
 from rodd.study.measure.points import make_point
 from rodd.study.measure.results import MEASUREMENT, air_of, measured_row
@@ -125,6 +126,24 @@ def test_a_recorded_trial_decodes_to_what_was_scored_and_has_a_line_in_the_csv(m
     assert len([path for path in Path("kept").iterdir() if path.is_dir()]) == 2  # the simulator's truth
 
 
+def test_the_guides_commands_run_and_updates_stay_fresh_under_overload(measure):
+    """With one trial each, and a shorter drive."""
+    printed = {}
+    for block in blocks("measure.md", "sh"):
+        if not re.search(r"--uri|bench\.json|\.log", words := block.removeprefix("rodd measure")):
+            words = re.sub(r"--(trials|seconds) \d+", r"--\1 1", words)
+            printed[words] = measure(
+                words
+                + " --workers 1 --results all.json" * ("weak.json" not in words)
+                + " --workers 1" * ("--snr" in words)
+            )
+    assert len(printed) == 6 and not any("Error" in text for text in printed.values()), printed
+    assert all(Path(name).stat().st_size for name in ("weak.pdf", "weak.csv", "age.svg", "street.svg"))
+    light, heavy = (row for row in read_rows(Path("all.json"), MEASUREMENT) if row["publish"])
+    assert light["updates"] > 9 and 12 < heavy["updates"] < 25
+    assert heavy["age"] < light["age"] + 0.05 and heavy["worst_delay"] < 0.4
+
+
 def test_version_3_of_the_results_and_version_2_of_the_logs_open(measure):
     frozen = DATA / "measurement-v3"
     kept = Path(shutil.copy(frozen / "results.json", "kept.json"))
@@ -141,7 +160,8 @@ def test_version_3_of_the_results_and_version_2_of_the_logs_open(measure):
 @pytest.mark.parametrize(
     ("figures", "against"),
     [
-        (list(PLOTTED), None),
+        (["updates_5th", "first_packet"], None),
+        (["updates", "age"], None),
         (["delivered"], "measured_snr"),
         (["missed"], "distance"),
         ([], "time"),
@@ -157,6 +177,7 @@ def test_a_plot_fits_a_column_and_no_labels_overlap(tmp_path, figures, against):
         b"/MediaBox [ 0 0 252 " in (written := (tmp_path / "plot.pdf").read_bytes())
         and b"Type3" not in written
     )
+    assert len(figure.legends[0].texts) >= 2
     assert all(np.isfinite(axes.lines[0].get_ydata()).any() or axes.lines[1:] for axes in figure.axes)
     FigureCanvasAgg(figure).draw()
     bottom = figure.axes[-1]

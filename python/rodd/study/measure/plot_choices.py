@@ -25,10 +25,10 @@ PLOTTED = {
     "missed": Plotted("share missed", RATES, is_logarithmic=True),
     "goodput": Plotted("goodput of a link (kbit/s)", ("goodput",), 1e-3),
     "delay": Plotted("mean delay (ms)", ("delay",), 1e3),
-    "updates": Plotted("updates a second, mean link", ("updates",), needs_packets=True),
-    "updates_5th": Plotted("updates a second, 5th percentile", ("updates_5th",), needs_packets=True),
-    "age": Plotted("age of the newest update (s)", ("age",), needs_packets=True),
-    "first_packet": Plotted("wait for the first packet (s)", ("first_packet",), needs_packets=True),
+    "updates": Plotted("updates/s, mean link", ("updates",), needs_packets=True),
+    "updates_5th": Plotted("updates/s, 5th percentile", ("updates_5th",), needs_packets=True),
+    "age": Plotted("age of newest update (s)", ("age",), needs_packets=True),
+    "first_packet": Plotted("wait for first packet (s)", ("first_packet",), needs_packets=True),
 }
 LINK_AXES = {"measured_snr": "snr_db", "mean_snr": "mean_snr_db", "distance": "distance"}
 TIME = "time"

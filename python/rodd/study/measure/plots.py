@@ -76,7 +76,7 @@ def plot_rows(
         names or ["access"], key=lambda name: (name in _CURVES_FIRST, -len({row.get(name) for row in rows}))
     )
     merged = (against, *(_SET_THE_SNR if against in LINK_AXES else ()))
-    curves = _curves(rows, against, [name for name in names if name not in merged])
+    curves = _curves(rows, against, _telling(rows, [name for name in names if name not in merged], against))
     with matplotlib.rc_context(_STYLE):
         figure = Figure()
         panels = figure.subplots(len(figures), sharex=True, squeeze=False)[:, 0]
@@ -88,9 +88,25 @@ def plot_rows(
         panel_inches, legend_inches = _PANEL_INCHES * len(figures) + _AXIS_INCHES, _add_legend(figure)
         figure.set_size_inches(COLUMN_INCHES, panel_inches + legend_inches)
         figure.align_ylabels()
-        figure.tight_layout(pad=0.4, rect=(0, 0, 1, panel_inches / (panel_inches + legend_inches)))
+        for _ in range(2):  # The ticks change with the panels' size, and the margin with the ticks.
+            figure.tight_layout(pad=0.4, rect=(0, 0, 1, panel_inches / (panel_inches + legend_inches)))
         figure.savefig(path)
     return figure
+
+
+def _telling(rows: Sequence[Row], names: list[str], against: str) -> list[str]:
+    """The settings that a curve's label needs: not those that only go with its scheme, or with the x axis."""
+
+    def kinds(settings: Sequence[str]) -> int:
+        return len({tuple(row.get(name) for name in settings) for row in rows})
+
+    schemes = [name for name in names if name in _CURVES_FIRST]
+    given = [against] if against in _CURVES_FIRST else []
+    return [
+        name
+        for name in names
+        if kinds(known := given if name in schemes else given + schemes) < kinds([*known, name])
+    ]
 
 
 def _curves(rows: Sequence[Row], against: str, others: list[str]) -> list[_Curve]:
@@ -183,7 +199,7 @@ def _draw_panel(axes: Axes, plotted: Plotted, curves: list[_Curve], categories: 
     if plotted.is_logarithmic:
         axes.set_yscale("log")
         bottom, top = axes.get_ylim()
-        axes.set_ylim(min(bottom, top / 20), min(top, 1.3))
+        axes.set_ylim(min(bottom, top / 100), min(top, 1.3))
         axes.yaxis.set(major_locator=LogLocator(numticks=7), minor_formatter=NullFormatter())
     else:
         top = 100 if plotted.offset else axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1
