@@ -43,6 +43,6 @@ def code_options(function: Callable[..., None]) -> Callable[..., None]:
         "algorithm",
         type=ALGORITHM,
         default="bp",
-        help=f"bp, algorithm1 for the paper's, or your own as {FORMS}.",
+        help=f"bp, reference for the same in NumPy, algorithm1 for the paper's, or your own as {FORMS}.",
     )
     return algorithm(codebook(function))

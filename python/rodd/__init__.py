@@ -2,6 +2,7 @@
 
 from rodd.codebook import Codebook
 from rodd.decode.decoder import Decoder, DecodeResult
+from rodd.decode.priors import Priors
 from rodd.errors import InputError, QueueFullError, RoddError, TooLateError
 from rodd.link.packets import Packet, Receipt
 from rodd.node import FrameNode, Node
@@ -22,6 +23,7 @@ __all__ = [
     "Message",
     "Node",
     "Packet",
+    "Priors",
     "Profile",
     "QueueFullError",
     "Receipt",

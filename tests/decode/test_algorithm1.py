@@ -124,7 +124,7 @@ def test_nothing_to_decode_gives_a_defined_result():
 @pytest.mark.parametrize(
     ("algorithm", "arguments", "cause"),
     [
-        ("omp", {}, "bp or algorithm1"),
+        ("omp", {}, "bp, algorithm1, reference, or"),
         ("algorithm1", {"gains": GAINS}, "known gains"),
         ("algorithm1", {"noise_variance": -1}, "noise_variance"),
         ("algorithm1", {"weakest_gain": 0}, "weakest_gain"),

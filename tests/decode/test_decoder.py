@@ -1,10 +1,9 @@
+import itertools
+
 import numpy as np
 import pytest
-from scipy.special import softmax
 
-from rodd import Codebook, Decoder, InputError, Profile
-from rodd.codebook import table_of
-from rodd.decode import neighbor, search, slots
+from rodd import Codebook, Decoder, InputError, Priors, Profile
 
 PAPER = Profile(5, 280, 0.0824)
 
@@ -32,85 +31,6 @@ class Frames:
 
     def misses(self, result):
         return int((result.messages != self.messages).sum())
-
-
-def plain_terms(words, residual, variance, mean, prior_variance):
-    """Log-likelihood against silence, and the gain's posterior, for each codeword: the maths, plainly."""
-    correlation, energy = words @ (residual / variance), np.abs(words) @ (1 / variance)
-    if prior_variance < 0:
-        return np.abs(correlation) ** 2 / energy, correlation / energy, 1 / energy
-    shrink = 1 / (1 + energy * prior_variance)
-    surprise = correlation - energy * mean
-    known = 2 * (np.conj(mean) * correlation).real - energy * abs(mean) ** 2
-    scores = known + np.abs(surprise) ** 2 * prior_variance * shrink + np.log(shrink)
-    return scores, mean + surprise * prior_variance * shrink, prior_variance * shrink
-
-
-def slot_state(rng, count):
-    state = np.zeros((slots.STATE_ROWS, count + 1))
-    state[[slots.REAL, slots.IMAG], :count] = rng.normal(size=(2, count))
-    state[slots.VARIANCE, :count] = rng.random(count)
-    state[slots.HEARD, :count] = rng.random(count) > 0.1
-    residual = (state[slots.REAL] + 1j * state[slots.IMAG])[:count]
-    return state, residual, np.where(state[slots.HEARD], 1 + state[slots.VARIANCE], np.inf)[:count]
-
-
-PRIORS = [(0j, -1.0), (0.6 - 0.3j, 0.0), (0.6 - 0.3j, 0.4)]
-
-
-@pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize(
-    "profile", [Profile(), PAPER, Profile(1, 40, 0.2), Profile(8, 200, 0.1, "independent")]
-)
-@pytest.mark.parametrize("cfo", [0.0, 0.01])
-def test_search_kernels_agree_with_plain_numpy(profile, prior, cfo):
-    table = table_of(Codebook(3, profile))
-    state, residual, variance = slot_state(np.random.default_rng(1), profile.slots)
-    weighted, precision = (
-        np.empty(2 * profile.slots + 2, np.complex64),
-        np.empty(2 * profile.slots + 2, np.float32),
-    )
-    slots.refresh(state, 1.0, 1e9, weighted, precision)
-    patterns = table.entries.shape[1]
-    scratch = search.scratch_for(patterns, table.rows, profile.slots)
-    scores, tops = np.empty((table.rows, patterns), np.float32), np.empty(table.rows, np.float32)
-    best = search.score(table.entries, weighted, precision, cfo, *prior, scratch, scores, tops)
-
-    residual = residual * np.exp(-1j * cfo * (np.arange(profile.slots) - (profile.slots - 1) / 2))
-    expected = plain_terms(table.codewords(np.arange(profile.messages)), residual, variance, *prior)[0]
-    np.testing.assert_allclose(scores.T.ravel(), expected, atol=2e-4)
-    assert best == pytest.approx(expected.max(), abs=2e-4)
-
-
-@pytest.mark.parametrize("prior", PRIORS)
-def test_messages_to_the_slots_agree_with_plain_numpy(prior):
-    """With every codeword a candidate, a slot is told the exact posterior given all the other slots."""
-    profile = Profile(1, 80, 0.2)
-    table = table_of(Codebook(3, profile))
-    words = table.codewords(np.arange(2))
-    state, residual, variance = slot_state(np.random.default_rng(4), profile.slots)
-    chances = softmax(plain_terms(words, residual, variance, *prior)[0])
-    assert chances.min() > 0.05
-    belief = np.zeros(neighbor.BELIEF_SIZE)
-    belief[[neighbor.PRIOR_REAL, neighbor.PRIOR_IMAG, neighbor.PRIOR_VARIANCE]] = (
-        prior[0].real,
-        prior[0].imag,
-        prior[1],
-    )
-    where, told, pulses = np.empty(99, np.uint16), np.empty((99, 3)), len(table.entries)
-    scratch = np.empty(pulses, complex), np.empty(pulses)
-    count = neighbor.tell(
-        table.entries, table.rows, np.arange(2), chances, 1.0, state, belief, where, told, *scratch
-    )
-
-    assert sorted(where[:count]) == np.flatnonzero(words.any(axis=0) & np.isfinite(variance)).tolist()
-    for slot, (real, imag, spread) in zip(where[:count], told, strict=False):
-        others = np.where(np.arange(profile.slots) == slot, np.inf, variance)
-        scores, gains, gain_variances = plain_terms(words, residual, others, *prior)
-        mean = softmax(scores) @ (gains * words[:, slot])
-        power = softmax(scores) @ ((np.abs(gains) ** 2 + gain_variances) * np.abs(words[:, slot]))
-        assert complex(real, imag) == pytest.approx(mean, abs=1e-3)
-        assert spread == pytest.approx(power - abs(mean) ** 2, abs=1e-3)
 
 
 @pytest.mark.parametrize("garbage", [0, 1e30, np.nan, np.inf])
@@ -215,6 +135,26 @@ def test_confidence_is_not_overstated():
         assert right[chosen].mean() >= low
 
 
+@pytest.mark.parametrize("known", [False, True])
+def test_posteriors_are_calibrated(known):
+    """Of all the messages that are given a probability near p, a share near p were sent."""
+    frames, given, sent = Frames(PAPER, 11), [], []
+    for _ in range(1500):
+        frame = frames.draw(frames.rng.uniform(-9, 6, 11))
+        given.append(
+            frames.decoder.decode(*frame, frames.gains if known else None, posteriors=True).posteriors
+        )
+        sent.append(frames.messages[:, None] == np.arange(PAPER.messages))
+    given, sent = np.array(given), np.array(sent)
+    np.testing.assert_allclose(given.sum(axis=2), 1)
+    for low, high in itertools.pairwise([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.01]):
+        chosen = (given >= low) & (given < high)
+        assert chosen.sum() > 200
+        promised = given[chosen].mean()
+        sampling = 3 * (promised * (1 - promised) / chosen.sum()) ** 0.5
+        assert sent[chosen].mean() == pytest.approx(promised, abs=0.05 + sampling)
+
+
 def test_fitting_frequencies_saves_the_weak_neighbours():
     frames = Frames("dense", 11)
     spread = 20 / 62_500
@@ -275,6 +215,17 @@ def test_bad_input_names_its_cause():
         "gains must be a vector of length 2": lambda: Decoder(books).decode(received, erased, [1]),
         "finite": lambda: Decoder(books).decode(received, erased, [1, np.nan]),
         "array of numbers": lambda: Decoder(books).decode("samples", erased),
+        "a rodd.Priors": lambda: Decoder(books).decode(received, erased, priors=[1, 1]),
+        "priors.gains must be 2": lambda: Decoder(books).decode(
+            received, erased, priors=Priors(*np.ones((6, 3)))
+        ),
+        "0 or more": lambda: Decoder(books).decode(received, erased, priors=Priors(*-np.ones((6, 2)))),
+        "one or the other": lambda: Decoder(books).decode(
+            received, erased, [1, 1], priors=Priors(*np.ones((6, 2)))
+        ),
+        "no posteriors": lambda: Decoder(books, algorithm="algorithm1").decode(
+            received, erased, posteriors=True
+        ),
     }.items():
         with pytest.raises(InputError, match=cause):
             call()

@@ -11,8 +11,7 @@ import pytest
 from own_code import Marked, Scattered
 from rodd import Codebook, Decoder, DecodeResult, InputError, Profile
 from rodd.codebook import make_book
-from rodd.decode.decoder import stack_entries
-from rodd.decode.propagation import NO_DOUBTS, UNKNOWN, propagate
+from rodd.decode.priors import Priors
 from rodd.plugins import choose, label_of, load
 
 PROFILE = Profile(6, 120, 0.12)
@@ -51,12 +50,10 @@ def test_a_known_frequency_is_taken_out_wherever_the_pulses_lie():
         return np.pad(np.random.default_rng(message).choice([-1, 1], 24), (0, PROFILE.slots - 24))
 
     book, cfo = book_of(bunched)(1, PROFILE), 0.1
-    priors = np.zeros(1, complex), np.full(1, UNKNOWN), np.full(1, cfo), np.zeros(1)
+    priors = Priors(*np.array([[0], [np.inf], [0], [0], [0], [cfo / (2 * np.pi)]]))
     for message in range(0, PROFILE.messages, 7):
         received = book.codeword(message) * np.exp(1j * cfo * np.arange(PROFILE.slots))
-        assert propagate(*stack_entries([book]), received, NOTHING_ERASED, NO_DOUBTS, *priors, 24)[0] == [
-            message
-        ]
+        assert Decoder([book]).decode(received, NOTHING_ERASED, priors=priors).messages == [message]
 
 
 class Forgetful(Codebook):

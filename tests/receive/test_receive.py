@@ -8,15 +8,11 @@ import pytest
 from rodd import Codebook, Decoder
 from rodd.air.pulse import SLOT_GAIN_DB
 from rodd.air.window import BLOCK, Window
-from rodd.decode.decoder import stack_entries
-from rodd.receive.activity import check_short_runs
 from rodd.receive.blanking import away_from, blank
-from rodd.receive.gains import NEW_PACE, GainTracker
 from rodd.receive.neighbors import NeighborTable, Track
 from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
 from rodd.receive.stream import Stream
-from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.receive.survey import survey
 from rodd.receive.tones import ToneCanceller
 from rodd.receive.tracking import SuperframeDecoder
@@ -213,7 +209,9 @@ def wrong_guesses(snr_db, doppler, superframes=25):
         priors = {
             "gain_variances": 1 / 32,
             "cfos": 0.0,
-            "cfo_variances": 1e-6,
+            "cfo_variances": (2 * np.pi * max(doppler, 4) * 16e-6) ** 2 / 2,
+            "slope_variances": np.inf,
+            "curvature_variances": np.inf,
             "powers": 10 ** (snr_db / 10),
         }
         priors["gains"] = gains[-1] + rng.normal(size=2) @ [1, 1j] / 8
@@ -237,36 +235,6 @@ def test_tracking_does_no_worse_than_none_in_fast_fading(doppler):
     assert tracked <= 1.25 * plain + 2
 
 
-@pytest.mark.parametrize(("gain", "expected"), [(0.02, 0), (0.5, 0.5)])
-def test_with_no_beacon_tracking_starts_only_from_a_gain_well_over_the_noise(gain, expected):
-    tracker = GainTracker(np.ones(1), np.zeros(1), np.full(1, NEW_PACE))
-    tracker.predict(96)
-    tracker.correct(np.array([gain], complex), np.full(1, 1e-4), np.ones(1))
-    assert abs(tracker.predict(96)[0][0]) == pytest.approx(expected, abs=0.01)
-
-
-def started_tracker():
-    one = np.ones(1)
-    tracker = GainTracker(one, 0 * one, one * NEW_PACE)
-    tracker.start(one + 0j, one * 1e-4, 0 * one, 0 * one)
-    return tracker
-
-
-def test_a_frame_far_weaker_than_a_steady_neighbour_is_withdrawn():
-    tracker, confidence = started_tracker(), np.ones(1)
-    tracker.predict(96)
-    tracker.correct(np.full(1, 0.2 + 0j), np.full(1, 1e-4), confidence)
-    assert confidence[0] == 0
-
-
-def test_a_gain_is_followed_through_a_fade_in_which_nothing_decodes():
-    tracker, gains = started_tracker(), 1 - np.arange(1, 40) / 30 + 0j
-    for gain in gains:
-        (predicted,), (variance,), _, _ = tracker.predict(-96)
-        tracker.correct(np.array([gain]), np.full(1, 1e-4), np.array([float(abs(gain) > 0.15)]))
-        assert abs(predicted - gain) < 0.1 and variance < 0.02
-
-
 def weak_frames():
     """Decoded, of a neighbour at a slot SNR of 3 dB."""
     (part,) = cut_slots(observed({2: (20, 0.0)}, superframes=4)[0], LAYOUT)
@@ -284,39 +252,38 @@ def test_the_frames_around_one_weigh_in_on_whether_it_was_sent(monkeypatch):
     assert with_context.sum() > weak_frames().confidence.sum()
 
 
-@pytest.mark.parametrize(
-    ("scatters", "kept"), [([0], 1), ([1.5], 0), ([1.5, 1.5], 0.75), ([1.5, 0, 1.5], 1), ([1.5] * 10, 1)]
-)
-def test_a_few_messages_between_two_silences_need_pulses_that_agree_in_phase(scatters, kept):
-    sent = np.pad(np.ones(len(scatters)), 1)[None]
-    assert after_checking_runs(sent.copy(), np.pad(scatters, 1)).tolist() == (kept * sent).tolist()
+def test_the_rounds_of_one_frame_end_where_its_first_pass_does():
+    (part,) = cut_slots(observed({2: (30, 0.0), 3: (0, 0.0)}, superframes=4)[0], LAYOUT)
+    rounds = SuperframeDecoder().rounds(part, 5)
+    assert rounds.confidence.shape == (len(rounds.noise_variance), 2)
+    assert rounds.confidence[0, 0] > 0.99 and rounds.confidence[-1].min() > 0.99
+    assert rounds.noise_variance[-1] < rounds.noise_variance[0] / 2
 
 
-def after_checking_runs(confidence, scatters):
-    book, shape = Codebook(2, "bench"), confidence.shape
-    residuals = scatters[:, None] * book.codeword(7) * 1j
-    residuals[:, np.flatnonzero(book.codeword(7))[::2]] *= -1
-    frames = residuals, np.ones(shape, complex), np.zeros(residuals.shape, bool)
-    check_short_runs(confidence, np.full(shape, 7), *stack_entries([book]), *frames)
-    return confidence
+def test_a_users_decoder_can_ask_for_the_frame_number_and_the_trackers_priors():
+    (part,), given = cut_slots(observed({2: (20, 0.0)}, superframes=4)[0], LAYOUT), {}
+
+    class Curious:
+        def __init__(self, books):
+            self.decoder = Decoder(books)
+
+        def decode(self, received, erased, frame, priors):
+            given[frame] = priors
+            return self.decoder.decode(received, erased, priors=priors)
+
+    decoded = SuperframeDecoder(algorithm=Curious).decode(part)
+    assert (decoded.messages == MESSAGES).all() and decoded.reported.all()
+    assert list(given) == [part.first_frame + frame for frame in reversed(range(24))]
+    first = given[part.first_frame]
+    assert first.gains == pytest.approx(decoded.gains[:, 0], rel=0.1)
+    assert first.gain_variances < 0.1 * part.powers  # The beacon alone says nothing of so early a frame.
 
 
-def test_interference_is_judged_as_it_came_and_not_as_the_decoder_left_it(monkeypatch):
+def test_the_reference_decodes_a_superframe():
     (part,) = cut_slots(observed({2: (20, 0.0)}, superframes=4)[0], LAYOUT)
-    values = np.random.default_rng(2).normal(size=(24, 96, 2)) @ [1, 1j] / np.sqrt(2)
-    word = Codebook(2, "bench").codeword(7)
-    values[-1] += 12 * word
-    priors = {"gains": 10 + 0j, "gain_variances": 1e-4, "powers": 100.0, "cfos": 0.0, "cfo_variances": 0.0}
-    given = []
-    monkeypatch.setattr("rodd.receive.tracking.check_short_runs", lambda *each: given.extend(each))
-    frames = replace(part, values=values, **{k: np.array([v]) for k, v in priors.items()})
-    decoded, (*_, residuals, removed, _) = SuperframeDecoder().decode(frames), given
-    left_out = ((values[-1] - residuals[-1]) * word)[word != 0].mean()
-    assert abs(removed[0, -1] - left_out) < 0.3 * abs(decoded.gains[0, -1] - left_out)
-
-
-def test_a_doubtful_message_does_not_vouch_for_the_next():
-    assert after_checking_runs(np.array([[0.6, 1]]), np.array([0, 1.5])).max() < MIN_CONFIDENCE
+    last = replace(part, values=part.values[-2:], erased=part.erased[-2:])
+    decoded = SuperframeDecoder(algorithm="reference").decode(last)
+    assert (decoded.messages == MESSAGES[-2:]).all() and decoded.reported.all()
 
 
 def test_a_strangers_pulses_are_seen_between_runs_of_the_own():

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from rodd.codebook import Codebook, check_addresses, table_of
 from rodd.decode import algorithm1
+from rodd.decode.one_frame import decide
 from rodd.decode.own import DecoderMaker, OwnDecoder, check_maker
-from rodd.decode.propagation import DEFAULT_ROUNDS, decide
+from rodd.decode.priors import Priors, records_of
+from rodd.decode.propagation import DEFAULT_ROUNDS
+from rodd.decode.records import PRIOR, UNKNOWN, Complexes, Reals, Records
 from rodd.decode.result import DecodeResult
 from rodd.errors import InputError, real_number, whole_number
 
 MAX_CODEBOOKS = 4096
 
-_NO_GAINS = np.zeros(0, np.complex128)
-ALGORITHMS = ("bp", "algorithm1")
+_NO_CFOS, _NO_SCORES = np.zeros(1), np.zeros((0, 0))
+ALGORITHMS = ("bp", "algorithm1", "reference")
 Algorithm = str | DecoderMaker
 
 
@@ -27,7 +30,7 @@ def check_algorithm(algorithm: Algorithm) -> None:
         check_maker(algorithm)
     elif not (isinstance(algorithm, str) and algorithm in ALGORITHMS):
         raise InputError(
-            f"algorithm must be {' or '.join(ALGORITHMS)}, or your own decoder's class, not {algorithm!r}"
+            f"algorithm must be {', '.join(ALGORITHMS)}, or your own decoder's class, not {algorithm!r}"
         )
 
 
@@ -55,9 +58,10 @@ class Decoder:
     Args:
         books: One `Codebook` a neighbour, at most 4,096, all of one profile.
         rounds: The most rounds of message passing, from 1 to 1,000. None means 24, or 16 for Algorithm 1.
-        algorithm: "bp"; "algorithm1" for the paper's, which is slower and less accurate; or a class of your
-            own, shaped like this one. That is made from `books`, and its `decode(received, erased)` returns
-            a `DecodeResult`, which is checked. Other arguments reach it, by name, only if they were given.
+        algorithm: "bp"; "reference" for the same method in plain NumPy, which is far slower; "algorithm1" for
+            the paper's, which is slower and less accurate; or a class of your own, shaped like this one.
+            That is made from `books`, and its `decode(received, erased)` returns a `DecodeResult`, which is
+            checked. Other arguments reach it, by name, only if they were given.
 
     Raises:
         InputError: An argument is not usable; the message names it.
@@ -85,10 +89,12 @@ class Decoder:
         check_addresses(book.address for book in self.books)
         if len({book.profile for book in self.books}) > 1:
             raise InputError("all codebooks of a decoder must share one profile")
-        default_rounds = DEFAULT_ROUNDS if algorithm == "bp" else algorithm1.DEFAULT_ROUNDS
+        default_rounds = algorithm1.DEFAULT_ROUNDS if algorithm == "algorithm1" else DEFAULT_ROUNDS
         self._rounds = default_rounds if rounds is None else whole_number("rounds", rounds, 1, 1000)
         self._entries, self._rows = stack_entries(self.books if algorithm == "bp" else ())
         self._slots = tables[0].profile.slots if tables else None
+        self._unknown = np.zeros(len(tables), PRIOR)
+        self._unknown["gain_variance"] = UNKNOWN
         self._algorithm1 = self._own = None
         if tables and algorithm == "algorithm1":
             self._algorithm1 = algorithm1.Algorithm1(tables, self._rounds)
@@ -105,6 +111,9 @@ class Decoder:
         noise_variance: float | None = None,
         weakest_gain: float | None = None,
         path_loss_exponent: float | None = None,
+        priors: Priors | None = None,
+        posteriors: bool = False,
+        frame: int | None = None,
     ) -> DecodeResult:
         """Decode one frame of any scale and unknown noise level.
 
@@ -118,35 +127,89 @@ class Decoder:
             noise_variance: For Algorithm 1, the noise in a slot. None means each round's measured residual.
             weakest_gain: For Algorithm 1's prior. None means that it follows from the median busy slot.
             path_loss_exponent: For Algorithm 1's prior. None means 4.
+            priors: What is known of each gain and its slope, in place of `gains`. Not for Algorithm 1.
+            posteriors: Also give each neighbour's distribution over its messages. Not for Algorithm 1.
+            frame: The frame's number. Only a decoder of your own can have a use for it.
 
         Returns:
             Each neighbour's message, and how sure of it the decoder is.
         """
         received = _vector("received", received, np.complex128, self._slots)
         erased = _vector("erased", erased, np.bool_, len(received))
-        known = _NO_GAINS if gains is None else _vector("gains", gains, np.complex128, len(self.books))
-        if gains is not None and not np.isfinite(known).all():
+        known = None if gains is None else _vector("gains", gains, np.complex128, len(self.books))
+        if known is not None and not np.isfinite(known).all():
             raise InputError("gains must be finite")
+        if priors is not None and (known is not None or frequency_spread):
+            raise InputError("priors take the place of gains and frequency_spread; give one or the other")
         if self._own:
             return self._own.decode(
-                received, erased, gains=None if gains is None else known,
-                frequency_spread=frequency_spread or None, noise_variance=noise_variance,
-                weakest_gain=weakest_gain, path_loss_exponent=path_loss_exponent,
+                received, erased, gains=known, frequency_spread=frequency_spread or None, priors=priors,
+                noise_variance=noise_variance, weakest_gain=weakest_gain, posteriors=posteriors or None,
+                path_loss_exponent=path_loss_exponent, frame=frame,
             )  # fmt: skip
         if self.algorithm == "algorithm1":
-            if gains is not None:
-                raise InputError("algorithm1 cannot use known gains; use bp")
+            if known is not None or priors is not None:
+                raise InputError("algorithm1 cannot use known gains or priors; use bp")
+            if posteriors:
+                raise InputError("algorithm1 gives no posteriors; use bp")
             if self._algorithm1:
                 prior = noise_variance, weakest_gain, path_loss_exponent
                 return DecodeResult(*self._algorithm1.decode(received, erased, *prior))
         elif not (noise_variance is None and weakest_gain is None and path_loss_exponent is None):
             raise InputError("noise_variance, weakest_gain and path_loss_exponent are for algorithm1 only")
-        cfo_variance = 0.0
+        records, cfos = (self._unknown, _NO_CFOS) if priors is None else records_of(priors, len(self.books))
+        if known is not None:
+            records = np.zeros(len(known), PRIOR)
+            records["gain"] = known
         if frequency_spread:
-            cfo_variance = (2 * math.pi * real_number("frequency_spread", frequency_spread, 0, 0.5)) ** 2
-        return DecodeResult(
-            *decide(self._entries, self._rows, received, erased, known, cfo_variance, self._rounds)
+            variance = (2 * math.pi * real_number("frequency_spread", frequency_spread, 0, 0.5)) ** 2
+            return self._fit_frequencies(received, erased, records.copy(), variance, posteriors)
+        return self._propagate(received, erased, records, cfos, posteriors)
+
+    def asks_for(self, option: str) -> bool:
+        """Whether a node passes this option to `decode`. Your decoder asks by having such a parameter.
+
+        Args:
+            option: "frame" or "priors".
+        """
+        return (
+            self._own.asks_for(option) if self._own else option == "priors" and self.algorithm != "algorithm1"
         )
+
+    def _propagate(
+        self, received: Complexes, erased: NDArray[np.bool_], records: Records, cfos: Reals, posteriors: bool
+    ) -> DecodeResult:
+        messages = self.books[0].profile.messages if self.books else 1
+        scores = np.zeros((len(self.books), messages)) if posteriors else _NO_SCORES
+        frame = received, erased, records, cfos, self._rounds, scores
+        if self.algorithm == "reference":
+            from rodd.decode.plain import decide_plainly  # Only it needs SciPy, which is slow to import.
+
+            result = decide_plainly(self.books, *frame)
+        else:
+            result = DecodeResult(*decide(self._entries, self._rows, *frame))
+        if posteriors:
+            likelihoods = np.exp(scores - scores.max(axis=1, keepdims=True))
+            result.posteriors = likelihoods / likelihoods.sum(axis=1, keepdims=True)
+        return result
+
+    def _fit_frequencies(
+        self,
+        received: Complexes,
+        erased: NDArray[np.bool_],
+        records: Records,
+        variance: float,
+        posteriors: bool,
+    ) -> DecodeResult:
+        """A slope across the gain is a small frequency offset. Take that out, and fit what is left of it."""
+        powers = np.where(records["gain_variance"] < 0, 1, abs(records["gain"]) ** 2)
+        records["slope_variance"] = variance * powers
+        first = self._propagate(received, erased, records, _NO_CFOS, False)
+        assert first.slopes is not None
+        cfos = first.confidence * (first.slopes * first.gains.conj()).imag / (abs(first.gains) ** 2 + 1e-300)
+        result = self._propagate(received, erased, records, cfos, posteriors)
+        result.slopes = result.slopes + 1j * cfos * result.gains
+        return result
 
 
 def _vector(name: str, values: ArrayLike, dtype: type, length: int | None) -> NDArray:

@@ -1,196 +1,193 @@
 """A neighbour's side of belief propagation: the mean and variance of what it adds to each slot."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rodd._kernels import quick_math
 from rodd._kernels.jit import inline_kernel, loop_kernel
-from rodd.decode.search import likelihood_terms
-from rodd.decode.slots import IMAG, MASS, MEAN_IMAG, MEAN_REAL, POWER, REAL, Complexes, Reals, precision_of
+from rodd.decode.records import Record, Records
+from rodd.decode.slots import Slots, precision_of
 
-# Entries of a neighbour's belief. Gains are in the units of the slots' state.
-PRIOR_REAL, PRIOR_IMAG, PRIOR_VARIANCE, PRIOR_CFO, PRIOR_CFO_VARIANCE = range(5)
-GAIN_REAL, GAIN_IMAG, GAIN_VARIANCE, CFO, CFO_VARIANCE = range(5, 10)
-CONFIDENCE, BEST_LOG_ODDS, SENT_LOG_ODDS, STRENGTH, FIT, RESTING_NOISE, HOLLOW = range(10, 17)
-BELIEF_SIZE = 17
+# The extrinsic message from a neighbour to a slot.
+EXTRINSIC = np.dtype([("slot", np.uint64), ("mean", complex), ("variance", float)], align=True)
+# One pulse of a codeword. Its `value` is the slot's residual with the pulse's `phasor` taken out.
+PULSE = np.dtype(
+    [("slot", np.uint64), ("time", float), ("phasor", complex), ("value", complex), ("precision", float)],
+    align=True,
+)
+# One slot's sums over a neighbour's candidates. The mass is 0 between uses.
+MIXTURE = np.dtype([("mass", float), ("mean", complex), ("power", float)], align=True)
 
 _EMPTY_POWER = 0.09  # Of a pulse's. Noise takes a real pulse below it in at most one slot of 30.
-_LEAST_CHANCE = 0.05
-_LEAST_STEP = 0.1  # Of a frequency's variance. A smaller one is not worth matching the codeword again.
 _SLOT_EVIDENCE_LIMIT = 12.0  # Keeps ties between strong codewords from underflowing to 0 / 0.
+_LEAST_REST = 1e-6  # Of what is known of a gain, the share that is left when a slot is left out.
+
+
+class Sums(NamedTuple):
+    """All that the slots say of one codeword's gain: equation D3."""
+
+    correlation: complex  # c0
+    timed_correlation: complex  # c1
+    energy: float  # e0
+    timed_energy: float  # e1
+    leverage: float  # e2
+
+
+class Line(NamedTuple):
+    """A Gaussian belief in a gain and its slope."""
+
+    gain: complex
+    slope: complex
+    gain_variance: float
+    covariance: float
+    slope_variance: float
 
 
 @inline_kernel
-def _log_likelihood(correlation: complex, energy: float, mean: complex, variance: float) -> float:
-    square, linear, constant = likelihood_terms(energy, mean, variance)
-    real, imag = correlation.real, correlation.imag
-    return real * (square * real + linear.real) + imag * (square * imag + linear.imag) + constant
+def power_of(value: complex) -> float:
+    return value.real**2 + value.imag**2
 
 
 @inline_kernel
-def posterior_gain(
-    correlation: complex, energy: float, mean: complex, variance: float
-) -> tuple[complex, float]:
-    """Posterior mean and variance of the gain, given one codeword."""
-    if variance < 0:
-        spread = 1 / (energy + 1e-3)  # No gain is far above the strongest slot.
-        return complex(correlation.real * spread, correlation.imag * spread), spread
-    shrink = 1 / (1 + energy * variance)
-    real, imag = mean.real + variance * correlation.real, mean.imag + variance * correlation.imag
-    return complex(real * shrink, imag * shrink), variance * shrink
-
-
-@inline_kernel
-def _match(
-    entries: NDArray[np.uint16],
-    pattern: int,
-    row: int,
-    cfo: float,
-    noise: float,
-    state: Reals,
-    shapes: Complexes,
-    weights: Reals,
-) -> tuple[complex, float]:
-    """Correlation and summed precision of one codeword; leaves each pulse's phasor and precision."""
-    centre = (state.shape[1] - 2) / 2
-    correlation, energy = 0j, 0.0
-    for pulse in range(len(entries)):
-        entry = entries[pulse, pattern]
-        slot = np.uint64(entry >> 1)
-        sign = 1.0 - 2 * ((entry & 1) ^ quick_math.parity(row & pulse))
-        shape = quick_math.phasor(float(cfo * (slot - centre))) if cfo != 0 else 1 + 0j
-        shape = complex(sign * shape.real, sign * shape.imag)
-        weight = precision_of(state, slot, noise)
-        shapes[pulse], weights[pulse] = shape, weight
-        correlation += complex(state[REAL, slot] * weight, state[IMAG, slot] * weight) * shape.conjugate()
-        energy += weight
-    return correlation, energy
-
-
-@inline_kernel
-def _is_hollow(
-    entries: NDArray[np.uint16], pattern: int, weights: Reals, state: Reals, belief: Reals
-) -> bool:
-    """Whether a quarter of the codeword's pulses are simply not there.
-
-    Such a fit can score well, on interference, because its empty slots pass for outliers.
-    """
-    fitted = belief[GAIN_REAL] ** 2 + belief[GAIN_IMAG] ** 2
-    limit = _EMPTY_POWER * max(fitted, belief[PRIOR_REAL] ** 2 + belief[PRIOR_IMAG] ** 2)
-    heard = empty = 0
-    for pulse in range(len(entries)):
-        slot = np.uint64(entries[pulse, pattern] >> 1)
-        heard += weights[pulse] > 0
-        empty += (weights[pulse] > 0) & (state[REAL, slot] ** 2 + state[IMAG, slot] ** 2 < limit)
-    return empty >= 3 and 4 * empty >= heard
+def scaled(value: complex, factor: float) -> complex:
+    """Numba would make the factor complex first, and take twice the multiplications."""
+    return complex(value.real * factor, value.imag * factor)
 
 
 @loop_kernel
-def tell(
+def match(
     entries: NDArray[np.uint16],
     rows: int,
-    candidates: NDArray[np.int64],
-    chances: Reals,
+    message: int,
+    rotation: NDArray[np.complex64],
+    slots: Slots,
     noise: float,
-    state: Reals,
-    belief: Reals,
-    told_slots: NDArray[np.uint16],
-    told: Reals,
-    shapes: Complexes,
-    weights: Reals,
-) -> int:
-    """Fill `told[index]` with (real, imaginary, variance) for `told_slots[index]`; returns how many.
+    pulses: Records,
+) -> Sums:
+    """Gather one codeword's slots into `pulses`."""
+    pattern, row = np.uint64(np.uint32(message) // np.uint32(rows)), message & (rows - 1)
+    centre = (len(rotation) - 2) / 2
+    correlation, timed_correlation, energy, timed_energy, leverage = 0j, 0j, 0.0, 0.0, 0.0
+    for index in range(len(pulses)):
+        entry, pulse = entries[index, pattern], pulses[index]
+        slot = np.uint64(entry >> 1)
+        phasor = scaled(complex(rotation[slot]), 1.0 - 2 * ((entry & 1) ^ quick_math.parity(row & index)))
+        value = complex(slots.real[slot], slots.imag[slot]) * phasor.conjugate()
+        time, precision = np.int64(slot) - centre, precision_of(slots, slot, noise)
+        pulse.slot, pulse.time, pulse.phasor = slot, time, phasor
+        pulse.value, pulse.precision = value, precision
+        correlation += scaled(value, precision)
+        timed_correlation += scaled(value, precision * time)
+        energy += precision
+        timed_energy += precision * time
+        leverage += precision * time * time
+    return Sums(correlation, timed_correlation, energy, timed_energy, leverage)
 
-    Each slot's own evidence is left out of what it is told. `chances[0] == 1` means no rival.
+
+@inline_kernel
+def posterior(prior: Record, sums: Sums, flat: float) -> tuple[Line, float]:
+    """The gain given one codeword, and the codeword's log-likelihood against silence: equations D4 and D5.
+
+    An unknown gain has the variance `flat`.
     """
-    prior_gain, prior_variance = complex(belief[PRIOR_REAL], belief[PRIOR_IMAG]), belief[PRIOR_VARIANCE]
-    centre = (state.shape[1] - 2) / 2
-    certain = chances[0] == 1
-    count = 0
-    for rank in range(len(candidates)):
-        if rank > 0 and chances[rank] < _LEAST_CHANCE:
-            break
-        pattern, row = candidates[rank] // rows, candidates[rank] & (rows - 1)
-        correlation, energy = _match(entries, pattern, row, belief[CFO], noise, state, shapes, weights)
-        pivot = centre
-        if rank == 0 and energy > 0:
-            if belief[PRIOR_CFO_VARIANCE] > 0 and chances[0] > 0.9:
-                gain = complex(correlation.real / energy, correlation.imag / energy)
-                pivot, has_moved = _fit_cfo(entries[:, pattern], shapes, weights, state, gain, belief)
-                if has_moved:
-                    correlation, energy = _match(
-                        entries, pattern, row, belief[CFO], noise, state, shapes, weights
-                    )
-            belief[GAIN_REAL], belief[GAIN_IMAG] = correlation.real / energy, correlation.imag / energy
-            belief[GAIN_VARIANCE] = 1 / energy
-            belief[HOLLOW] = _is_hollow(entries, pattern, weights, state, belief)
-        whole = _log_likelihood(correlation, energy, prior_gain, prior_variance)
-        if rank == 0:
-            belief[FIT] = whole
-        if chances[rank] < _LEAST_CHANCE:
-            break
-        cfo_variance = belief[CFO_VARIANCE]
+    p00, p01, p11 = prior.gain_variance, prior.covariance, prior.slope_variance
+    c0, c1, e0, e1, e2 = sums
+    if p00 < 0:
+        p00, p11 = flat, p11 * power_of(scaled(c0, 1 / (e0 + 1 / flat)))
+    # The correlations with the prior's mean taken out.
+    d0 = c0 - scaled(prior.gain, e0) - scaled(prior.slope, e1)
+    d1 = c1 - scaled(prior.gain, e1) - scaled(prior.slope, e2)
+    volume = max(p00 * p11 - p01 * p01, 0.0)
+    determinant = 1 + max(p00 * e0 + 2 * p01 * e1 + p11 * e2, 0.0) + volume * max(e0 * e2 - e1 * e1, 0.0)
+    shrink = 1 / determinant
+    s00, s01, s11 = (p00 + volume * e2) * shrink, (p01 - volume * e1) * shrink, (p11 + volume * e0) * shrink
+    step0, step1 = scaled(d0, s00) + scaled(d1, s01), scaled(d0, s01) + scaled(d1, s11)
+    fit = (prior.gain.conjugate() * (c0 + d0) + prior.slope.conjugate() * (c1 + d1)).real
+    fit += (step0.conjugate() * d0 + step1.conjugate() * d1).real
+    if prior.gain_variance < 0:
+        determinant /= 1 + p00 * e0
+    line = Line(prior.gain + step0, prior.slope + step1, s00, s01, s11)
+    return line, fit - quick_math.log(np.float32(min(determinant, 1e38)))
 
-        for pulse in range(len(entries)):
-            slot = np.uint64(entries[pulse, pattern] >> 1)
-            weight, shape = weights[pulse], shapes[pulse]
-            if weight == 0:
-                continue
-            own = complex(state[REAL, slot] * weight, state[IMAG, slot] * weight) * shape.conjugate()
-            rest, rest_energy = correlation - own, max(energy - weight, 0.0)
-            gain, spread = posterior_gain(rest, rest_energy, prior_gain, prior_variance)
-            power = gain.real**2 + gain.imag**2
-            spread += power * (slot - pivot) ** 2 * cfo_variance
-            mean = gain * shape
-            if certain:
-                told_slots[count] = slot
-                told[count, 0], told[count, 1], told[count, 2] = mean.real, mean.imag, spread
-                count += 1
-                continue
-            evidence = whole - _log_likelihood(rest, rest_energy, prior_gain, prior_variance)
-            evidence = min(max(evidence, -_SLOT_EVIDENCE_LIMIT), _SLOT_EVIDENCE_LIMIT)
-            chance = chances[rank] * quick_math.exp(np.float32(-evidence))
-            if state[MASS, slot] == 0:
-                told_slots[count] = slot
-                count += 1
-                state[MASS, slot] = 1
-                state[MEAN_REAL, slot] = state[MEAN_IMAG, slot] = state[POWER, slot] = 0
-            state[MASS, slot] = max(state[MASS, slot] + chance - chances[rank], chance)
-            state[MEAN_REAL, slot] += chance * mean.real
-            state[MEAN_IMAG, slot] += chance * mean.imag
-            state[POWER, slot] += chance * (power + spread)
 
-    for index in range(0 if certain else count):
-        slot = np.uint64(told_slots[index])
-        share = 1 / (state[MASS, slot] + 1e-300)
-        real, imag = state[MEAN_REAL, slot] * share, state[MEAN_IMAG, slot] * share
-        told[index, 0], told[index, 1] = real, imag
-        told[index, 2] = max(state[POWER, slot] * share - real * real - imag * imag, 0.0)
-        state[MASS, slot] = 0
+@inline_kernel
+def _without_own_slot(line: Line, pulse: Record) -> tuple[complex, float, float]:
+    """The gain at a pulse's time from the other slots: mean, variance and their share of its precision."""
+    time = pulse.time
+    mean = line.gain + scaled(line.slope, time)
+    variance = max(line.gain_variance + time * (2 * line.covariance + time * line.slope_variance), 0.0)
+    rest = max(1 - pulse.precision * variance, _LEAST_REST)
+    variance /= rest
+    return mean - scaled(pulse.value - mean, variance * pulse.precision), variance, rest
+
+
+@loop_kernel
+def tell_one(line: Line, pulses: Records, extrinsics: Records) -> int:
+    """Equation D6 for a codeword that has no rival. Returns how many slots it speaks to."""
+    for index in range(len(pulses)):
+        pulse, extrinsic = pulses[index], extrinsics[index]
+        mean, variance, _ = _without_own_slot(line, pulse)
+        extrinsic.slot, extrinsic.mean, extrinsic.variance = pulse.slot, mean * pulse.phasor, variance
+    return len(pulses)
+
+
+@loop_kernel
+def add_candidate(
+    line: Line, chance: float, pulses: Records, mixtures: Records, extrinsics: Records, count: int
+) -> int:
+    """Add one codeword's terms of equation D6. `count` slots are listed so far; returns the new count."""
+    for index in range(len(pulses)):
+        pulse = pulses[index]
+        mean, variance, rest = _without_own_slot(line, pulse)
+        # The chance that it would have without this slot's evidence.
+        evidence = pulse.precision * (power_of(pulse.value) - rest * power_of(pulse.value - mean))
+        evidence = min(max(evidence, -_SLOT_EVIDENCE_LIMIT), _SLOT_EVIDENCE_LIMIT)
+        weight = chance * quick_math.exp(np.float32(-evidence)) / rest
+        mixture = mixtures[pulse.slot]
+        is_new = mixture.mass == 0
+        extrinsics[count].slot = pulse.slot
+        count += is_new
+        mixture.mass = max(mixture.mass + is_new + weight - chance, weight)
+        mixture.mean += scaled(mean * pulse.phasor, weight)
+        mixture.power += weight * (power_of(mean) + variance)
     return count
 
 
 @loop_kernel
-def _fit_cfo(
-    entries: NDArray[np.uint16], shapes: Complexes, weights: Reals, state: Reals, gain: complex, belief: Reals
-) -> tuple[float, bool]:
-    """One Gauss-Newton step on the neighbour's frequency. Returns the slot it pivots on, and if it moved."""
-    pivot, energy = 0.0, 0.0
-    for pulse in range(len(entries)):
-        pivot += weights[pulse] * (entries[pulse] >> 1)
-        energy += weights[pulse]
-    pivot /= energy
-    slope, leverage = 0.0, 0.0
-    for pulse in range(len(entries)):
-        slot = entries[pulse] >> 1
-        value = complex(state[REAL, slot], state[IMAG, slot]) * (gain * shapes[pulse]).conjugate()
-        slope += 2 * weights[pulse] * (slot - pivot) * value.imag
-        leverage += 2 * weights[pulse] * (slot - pivot) ** 2
-    prior_precision = 1 / belief[PRIOR_CFO_VARIANCE]
-    belief[CFO_VARIANCE] = 1 / (leverage * (gain.real**2 + gain.imag**2) + prior_precision)
-    step = (slope - (belief[CFO] - belief[PRIOR_CFO]) * prior_precision) * belief[CFO_VARIANCE]
-    if step**2 < _LEAST_STEP * belief[CFO_VARIANCE]:
-        return pivot, False
-    reach = 3 / state.shape[1]  # The linearisation holds for about a radian at the frame's ends.
-    belief[CFO] += min(max(step, -reach), reach)
-    return pivot, True
+def tell_mixture(mixtures: Records, extrinsics: Records, count: int) -> None:
+    """Finish equation D6, and clear the mixtures."""
+    for index in range(count):
+        extrinsic = extrinsics[index]
+        mixture = mixtures[extrinsic.slot]
+        share = 1 / mixture.mass
+        extrinsic.mean = scaled(mixture.mean, share)
+        extrinsic.variance = max(mixture.power * share - power_of(extrinsic.mean), 0.0)
+        mixture.mass, mixture.mean, mixture.power = 0.0, 0j, 0.0
+
+
+@loop_kernel
+def summarise(sums: Sums, line: Line, pulses: Records, estimate: Record) -> bool:
+    """Fill in the estimate's fit. Returns whether a quarter of the codeword's pulses are simply not there.
+
+    Such a codeword can score well, on interference, because its empty slots pass for outliers.
+    """
+    estimate.gain_variance = 1 / sums.energy
+    estimate.measured_at = time = sums.timed_energy * estimate.gain_variance
+    estimate.measured_gain = scaled(sums.correlation, estimate.gain_variance)
+    estimate.slope_variance = 1 / max(sums.leverage - time * sums.timed_energy, 1e-6 * sums.energy)
+    tilt = sums.timed_correlation - scaled(sums.correlation, time)
+    estimate.measured_slope = scaled(tilt, estimate.slope_variance)
+    estimate.gain, estimate.slope = estimate.measured_gain - scaled(line.slope, time), line.slope
+    votes, heard, empty = 0j, 0, 0
+    for index in range(len(pulses)):
+        pulse = pulses[index]
+        expected, is_heard = line.gain + scaled(line.slope, pulse.time), pulse.precision > 0
+        vote = pulse.value * expected.conjugate()
+        votes += scaled(vote, is_heard / math.sqrt(power_of(vote) + 1e-300))
+        heard += is_heard
+        empty += is_heard & (power_of(pulse.value) < _EMPTY_POWER * power_of(expected))
+    estimate.phase_agreement, estimate.heard_pulses = power_of(votes) / heard**2, heard
+    return empty >= 3 and 4 * empty >= heard

@@ -15,7 +15,7 @@ from rodd.decode.result import DecodeResult
 from rodd.errors import InputError, name_of, users_code
 
 DecoderMaker = Callable[..., Any]
-_FIELDS = [field.name for field in dataclasses.fields(DecodeResult)]
+_FIELDS = [field.name for field in dataclasses.fields(DecodeResult) if field.default is not None]
 _ROUNDING = 1e-6  # By which a probability may pass its limits.
 
 
@@ -32,6 +32,13 @@ class OwnDecoder:
         with users_code(f"{self._name}(books)"):
             self._decoder = maker(list(books), **_given(options))
 
+    def asks_for(self, option: str) -> bool:
+        """Whether its `decode` has a parameter of this name."""
+        try:
+            return option in inspect.signature(self._decoder.decode).parameters
+        except (AttributeError, TypeError, ValueError):  # Compiled code may have no signature.
+            return False
+
     def decode(
         self, received: NDArray[np.complex128], erased: NDArray[np.bool_], **options: Any
     ) -> DecodeResult:
@@ -45,8 +52,10 @@ class OwnDecoder:
             )
 
         def field(name: str, wanted: str, is_right: Callable[[NDArray], Any], kinds: str = "biuf") -> NDArray:
-            shape = () if name == "noise_variance" else (self._count,)
-            values = self._numbers(name, getattr(result, name), shape)
+            shape = {"noise_variance": (), "posteriors": (self._count, self._messages)}.get(
+                name, (self._count,)
+            )
+            values = self._numbers(name, getattr(result, name, None), shape)
             wrong = values.ravel() if values.dtype.kind not in kinds else values[~is_right(values)]
             if len(wrong):
                 raise InputError(f"{self._name}.decode gave {wrong[0]} in {name}, which must be {wanted}")
@@ -56,13 +65,20 @@ class OwnDecoder:
         messages = field(
             "messages", f"whole numbers from 0 to {last}", lambda x: x == np.clip(np.floor(x), 0, last)
         )
-        confidence = field("confidence", "from 0 to 1", lambda x: abs(x - 0.5) <= 0.5 + _ROUNDING)
+        confidence = field("confidence", "from 0 to 1", _is_probability)
+        slopes = posteriors = None
+        if getattr(result, "slopes", None) is not None:
+            slopes = field("slopes", "finite", np.isfinite, "biufc").astype(complex)
+        if options.get("posteriors") or getattr(result, "posteriors", None) is not None:
+            posteriors = field("posteriors", "from 0 to 1", _is_probability).astype(float)
         return DecodeResult(
             messages.astype(np.int64),
             np.clip(confidence.astype(float), 0, 1),
             field("gains", "finite", np.isfinite, "biufc").astype(complex),
             field("present", "True or False", lambda x: x == (x != 0)).astype(bool),
             float(field("noise_variance", "0 or more", lambda x: x >= 0)),
+            slopes,
+            posteriors,
         )
 
     def _numbers(self, name: str, given: Any, shape: tuple[int, ...]) -> NDArray:
@@ -76,6 +92,10 @@ class OwnDecoder:
             wanted = f"one entry a codebook, of shape {shape}" if shape else "one number"
             raise InputError(f"{self._name}.decode gave {name} of shape {values.shape}; it must be {wanted}")
         return values
+
+
+def _is_probability(values: NDArray) -> Any:
+    return abs(values - 0.5) <= 0.5 + _ROUNDING
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+MIN_CONFIDENCE = 0.99  # A message below this is not reported on its own.
+
 
 @dataclass(slots=True)
 class DecodeResult:
@@ -17,6 +19,9 @@ class DecodeResult:
         gains: Complex, at the centre of the frame, in the units of the input.
         present: Whether the neighbour sent anything. A node drops the message if not.
         noise_variance: In one slot, of everything that no neighbour explains.
+        slopes: Complex: each gain's change in one slot. None from a decoder that does not fit them.
+        posteriors: [neighbour, message] The probability of each message, given that the neighbour sent one.
+            Each row adds up to 1. None unless `decode` was asked for them.
     """
 
     messages: NDArray[np.int64]
@@ -24,3 +29,5 @@ class DecodeResult:
     gains: NDArray[np.complex128]
     present: NDArray[np.bool_]
     noise_variance: float
+    slopes: NDArray[np.complex128] | None = None
+    posteriors: NDArray[np.float64] | None = None

@@ -84,11 +84,13 @@ def rebuild_signals(
     frames, slots = superframe.values.shape
     signals = np.zeros((len(decoded.addresses), frames, slots), complex)
     from_centre = np.arange(slots) - (slots - 1) / 2
-    cfo_of = dict(zip(superframe.addresses.tolist(), superframe.cfos.tolist(), strict=True))
+    row_of = {address: row for row, address in enumerate(superframe.addresses.tolist())}
     for row, address in enumerate(decoded.addresses.tolist()):
-        gains = np.where(decoded.confidence[row] > _LIKELY, decoded.gains[row], 0)
+        gains = decoded.gains[row, :, None] + decoded.slopes[row, :, None] * from_centre
+        gains *= decoded.confidence[row, :, None] > _LIKELY
+        cfo = superframe.cfos[row_of[address]] if address in row_of else 0.0
         sent = symbols(address, superframe.first_frame, decoded.messages[row])
-        signals[row] = gains[:, None] * sent * np.exp(1j * cfo_of.get(address, 0) * from_centre)
+        signals[row] = gains * sent * np.exp(1j * cfo * from_centre)
     return signals
 
 

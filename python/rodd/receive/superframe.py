@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MIN_CONFIDENCE = 0.99  # A message below this is not reported on its own.
+from rodd.decode.result import MIN_CONFIDENCE as MIN_CONFIDENCE
+
 OPTIONAL_FIELDS = {
     "slopes": 0j,
     "slope_variances": np.inf,
@@ -84,7 +85,13 @@ class Decoded:
     # [neighbour, frame]:
     messages: NDArray[np.int64]
     confidence: NDArray[np.float64]  # near 0 where the neighbour was silent
+    # At t slots from a frame's centre the gain is (gain + slope t) exp(j cfo t), with the Superframe's cfo.
     gains: NDArray[np.complex128]
+    slopes: NDArray[np.complex128] = field(default_factory=_nothing, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.slopes.shape != self.gains.shape:
+            object.__setattr__(self, "slopes", np.zeros(self.gains.shape, complex))
 
     @property
     def reported(self) -> NDArray[np.bool_]:

@@ -41,8 +41,8 @@ def decode_frame(
 ) -> tuple[NDArray[np.int64], Reals, Complexes, Reals, Reals]:
     """Messages, confidence, gains, their variances, and the log odds that each sender sent at all.
 
-    `places` and `scrambling` are [sender, pulse], in bursts of `length`. The last four arguments are as
-    GainTracker predicts them. Confidence assumes even odds of sending; `sending_log_odds` guides cancelling.
+    `places` and `scrambling` are [sender, pulse], in bursts of `length`. The last four arguments come from
+    the tracker. Confidence assumes even odds of sending; `sending_log_odds` guides cancelling.
     """
     senders, pulses = places.shape
     messages, confidence, log_odds = np.zeros(senders, np.int64), np.zeros(senders), np.zeros(senders)

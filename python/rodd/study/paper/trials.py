@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rodd.decode.decoder import Decoder, DecodeResult, stack_entries
+from rodd.decode.passes import Frames, first_pass
 from rodd.decode.propagation import DEFAULT_ROUNDS
-from rodd.receive.first_pass import Frames, track
-from rodd.receive.gains import GainTracker
+from rodd.decode.records import Code, rotations_of
+from rodd.decode.tracker import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
 from rodd.study.paper import random_access
 from rodd.study.paper.frames import Draw, draw_runs
@@ -70,11 +71,15 @@ def _decode(point: SlotPoint, run: list[Draw]) -> DecodeResult:
         )
     if point.scheme == "rodd-tracked" and point.algorithm == "bp":
         values, erased = (np.array(part[::-1]) for part in zip(*frames, strict=True))
-        backwards = Frames(*stack_entries(books), values.astype(complex), erased, np.zeros(values.shape))
-        tracker, steps = GainTracker.knowing_nothing(len(books)), np.full(len(run), float(point.slots))
-        last = track(backwards, tracker, steps, point.rounds or DEFAULT_ROUNDS)
+        code = Code(*stack_entries(books), rotations_of(np.zeros(1), values.shape[1]))
+        backwards, tracker = (
+            Frames(values.astype(complex), erased, 0.0),
+            GainTracker.of_still_links(len(books)),
+        )
+        tracked = first_pass(code, backwards, tracker, values.shape[1], point.rounds or DEFAULT_ROUNDS)
+        last = tracked.estimates[0]
         return DecodeResult(
-            last.messages[0], last.confidence[0], last.gains[0], last.present[0], last.noise_variance[0]
+            last["message"], last["confidence"], last["gain"], last["present"], tracked.noise[0]
         )
     assert point.algorithm is not None
     decoder = Decoder(books, rounds=point.rounds, algorithm=point.algorithm)
