@@ -32,6 +32,9 @@ def _cut(observation: Observation, view: View, layout: Layout) -> Superframe:
             powers.append(power)
     measured = dict(zip(Beacon._fields, map(np.array, zip(*beacons, strict=True)), strict=True))
     seen = measured["score"] > SEEN_SCORE
+    missing = np.array(list(map(Track.is_missing, tracks, beacons)))
+    # Lost samples take every beacon at once, and what lands in their place hides that a weak one is gone.
+    missing |= missing.any() and not seen.any()
     return Superframe(
         first_frame=layout.first_frame(clock.counter),
         start=clock.start,
@@ -51,5 +54,5 @@ def _cut(observation: Observation, view: View, layout: Layout) -> Superframe:
         frequency_offsets=np.array([observation.frequency_offset(track) for track in tracks]),
         powers=np.array(powers),
         wanted=np.array([track.address in wanted for track in tracks]),
-        vouched=observation.own_in_place & ~np.array(list(map(Track.is_missing, tracks, beacons))),
+        vouched=observation.own_in_place & ~missing,
     )
