@@ -22,15 +22,15 @@ from rodd.study.measure.on_radios import WAIT_SECONDS, on_these_radios, run_on_r
 from rodd.study.measure.plot_choices import PLOTTED
 from rodd.study.measure.points import Point, make_points
 from rodd.study.measure.recordings import with_recording
-from rodd.study.measure.results import MEASUREMENT
+from rodd.study.measure.results import MEASUREMENT, read_to_show
 from rodd.study.measure.scenarios import ROOM, ROOM_RADIOS, check_setting
 from rodd.study.ranges import parse_values
-from rodd.study.results import Results, is_results_file, read_rows
+from rodd.study.results import Results, is_results_file
 from rodd.study.rows import Row
 from rodd.units import parse_number
 from rodd_cli.measure_report import Outputs
 from rodd_cli.options import NUMBER, Parsed
-from rodd_cli.streaming import THREAD_SWITCH_SECONDS, without_libiio_chatter
+from rodd_cli.streaming import without_libiio_chatter
 from rodd_cli.sweeping import (
     FILE,
     VALUES,
@@ -247,7 +247,7 @@ def command(
 def _stored_rows(paths: Sequence[Path]) -> list[Row]:
     """Those of results files, and then those that logs give."""
     stored = [path for path in paths if is_results_file(path, MEASUREMENT)]
-    rows = [row for path in stored for row in read_rows(path, MEASUREMENT)]
+    rows = [row for path in stored for row in read_to_show(path)]
     if not (rows := rows + score_logs([path for path in paths if path not in stored], _notify)):
         raise InputError(f"{paths[0]} holds no finished point")
     return rows
@@ -303,7 +303,6 @@ def _run_radios(
     wait = None if wait is None else real_number("--wait", wait, 1, 1e6)
     log = LogWriter(log_path) if log_path else None
     run = functools.partial(run_on_radios, uris=uris, wait=wait, log=log, notify=_notify)
-    sys.setswitchinterval(THREAD_SWITCH_SECONDS)
     with without_libiio_chatter():
         points = _recorded(on_these_radios(points, uris, log), results, record)
         return sweep_with_progress(

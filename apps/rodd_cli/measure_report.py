@@ -75,7 +75,7 @@ def print_rows(rows: list[Row], per_link: bool = False, per_trial: bool = False)
         of_link = [("link", link), ("SNR", _with_unit(row["snr_db"], 1, "dB"))] if per_link else []
         of_trial = [("trial", "all" if row["trial"] is None else row["trial"])] if per_trial else []
         return [
-            *((name, row[name]) for name in names),
+            *((name, row.get(name)) for name in names),
             *of_trial,
             *of_link,
             *(_update_figures(row) if is_published else ()),
@@ -107,9 +107,9 @@ def _message_figures(row: Row) -> list[tuple[str, Any]]:
 
 
 def _packet_figures(row: Row) -> list[tuple[str, Any]]:
-    lost, low, high = (row[name] for name in UNDELIVERED_RATES)
+    share, high, low = (None if row[name] is None else 1 - row[name] for name in UNDELIVERED_RATES)
     return [
-        *_rate("delivered", [None] * 3 if lost is None else (1 - lost, 1 - high, 1 - low)),
+        *_rate("delivered", (share, low, high)),
         ("perfect schedule", row["scheduled"] and percent(row["scheduled"])),
         ("wrong", row["wrong"]),
         ("packets", row["messages"]),

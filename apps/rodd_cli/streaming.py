@@ -4,8 +4,6 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-from rodd.radio.process import THREAD_SWITCH_SECONDS as THREAD_SWITCH_SECONDS
-
 
 @contextlib.contextmanager
 def without_libiio_chatter() -> Iterator[int]:

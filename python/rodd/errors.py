@@ -46,9 +46,9 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
 def real_number(name: str, value: object, lowest: float, highest: float) -> float:
     """Return `value` as a finite float, or raise an error that names it."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-        if math.isfinite(number) and lowest <= number <= highest:
-            return number
+        with contextlib.suppress(OverflowError):  # as for a whole number of 400 digits
+            if math.isfinite(number := float(value)) and lowest <= number <= highest:
+                return number
     raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}")
 
 

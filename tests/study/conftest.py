@@ -1,5 +1,4 @@
 import signal
-import sys
 
 import pytest
 from click.testing import CliRunner
@@ -13,7 +12,6 @@ def measure(tmp_path, monkeypatch):
     """Runs the command in this process, and returns what it printed or why it refused."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(sys, "setswitchinterval", lambda _: None)
 
     def run(words, *paths):
         result = CliRunner().invoke(command, [*words.split(), *map(str, paths)])

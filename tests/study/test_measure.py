@@ -210,6 +210,17 @@ def test_a_damaged_log_is_scored_or_refused_by_name(tmp_path_factory, at, length
         assert "damaged.log" in str(error) or "in common" in str(error)
 
 
+@given(st.integers(0, 4000), st.integers(0, 6), st.sampled_from([b"", b"9", b"-", b'"', b"null", b"[]"]))
+def test_a_damaged_log_of_packets_is_scored_or_refused_by_name(tmp_path_factory, at, length, put):
+    path = tmp_path_factory.getbasetemp() / "damaged.log"
+    content = (ROOT / "tests/data/measurement-v3/both.log").read_bytes()
+    path.write_bytes(content[:at] + put + content[at + length :])
+    try:
+        assert score_logs([path], print)
+    except InputError as error:
+        assert "damaged.log" in str(error) or "in common" in str(error)
+
+
 def test_the_example_plots_rodd_against_aloha(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples/rodd_against_aloha.py"))["compare"]([20], 1, tmp_path / "both.png")
     rodd, aloha, *_ = capsys.readouterr().out.splitlines()

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from manual import blocks
@@ -155,6 +157,33 @@ def test_version_3_of_the_results_and_version_2_of_the_logs_open(measure):
     assert kept.read_bytes() == (frozen / "results.json").read_bytes()
     (scored,) = json.loads(measure("--json", *frozen.glob("*.log")))
     assert scored == {**emulated, "software": scored["software"], "date": scored["date"]}
+
+
+def test_results_of_different_experiments_share_a_table_and_a_plot(measure):
+    files = DATA / "measurement-v1/results.json", DATA / "measurement-v3/results.json"
+    stored = json.loads(files[1].read_bytes())
+    for row, snr in zip(stored["rows"], ("-5..5", 7), strict=False):
+        row.update(snr=snr, changes=f"snr={snr}")
+    Path("swept.json").write_text(json.dumps(stored), encoding="utf-8")
+    assert "-5..5" in measure(
+        "--per-trial --csv a.csv --plot a.svg --against measured_snr swept.json", files[0]
+    )
+    assert ">emulated, " in Path("a.svg").read_text(encoding="utf-8")
+    assert "nothing to plot" in measure("--plot a.svg --against time", DATA / "measurement-v2.json")
+
+
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.data(), st.sampled_from([None, "", "=1+1", "\x1b[2J", -1, 0, 0.5, 1e999, [], [[1]], {}, True]))
+def test_a_strangers_results_are_shown_as_plain_text_or_refused(measure, data, value):
+    stored = json.loads((DATA / "measurement-v3/results.json").read_bytes())
+    row = stored["rows"][0]
+    row = data.draw(st.sampled_from([row, row, row["links"][0], row["by_trial"][0]]))
+    row[data.draw(st.sampled_from([*row, "extra"]))] = value
+    Path("theirs.json").write_text(json.dumps(stored), encoding="utf-8")
+    printed = measure("theirs.json --per-link --per-trial --csv theirs.csv")
+    if "Error" not in printed:
+        written = printed + Path("theirs.csv").read_text(encoding="utf-8")
+        assert "=1+1" not in written and "\x1b" not in written
 
 
 @pytest.mark.parametrize(

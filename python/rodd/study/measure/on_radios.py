@@ -15,6 +15,7 @@ from rodd.errors import InputError, RoddError
 from rodd.node import warm_up
 from rodd.radio.live import LiveNode
 from rodd.radio.pluto.device import Pluto, PlutoSettings
+from rodd.radio.process import streaming
 from rodd.sim.scorer import known_links
 from rodd.study.measure.log import LogWriter
 from rodd.study.measure.points import Point
@@ -92,6 +93,7 @@ def run_on_radios(
                 loudest.profile, loudest.algorithm or "bp", codebook=loudest.codebook, access=loudest.schedule
             )
             for station in stations:
+                stack.enter_context(streaming(station.live.stop))
                 station.live.start(station.workload.note, station.notify)
             first = _gather(stations, timetable, wait, notify)
             while running := [station for station in stations if station.step < first + count]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from rodd.errors import InputError
 from rodd.study.measure.figures import BINS
 from rodd.study.measure.plot_choices import LINK_AXES, PLOTTED, TIME, Plotted, check_choice
 from rodd.study.measure.results import varied
@@ -30,6 +33,7 @@ _STYLE = {
 }
 _PANEL_INCHES, _AXIS_INCHES, _LEGEND_LINE_INCHES = 1.75, 0.45, 0.15
 _LINE_CHARACTERS = 52  # that fit across the column
+_NONE_SEEN = "none seen: upper limit"
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 _MARKERS = "os^DP"
 _CURVES_FIRST = ("access", "air", "profile", "algorithm", "codebook")  # unless nothing else varies
@@ -77,6 +81,9 @@ def plot_rows(
     )
     merged = (against, *(_SET_THE_SNR if against in LINK_AXES else ()))
     curves = _curves(rows, against, _telling(rows, [name for name in names if name not in merged], against))
+    for name in figures:
+        if all(row.get(PLOTTED[name].fields[0]) is None for curve in curves for row in curve.rows):
+            raise InputError(f"there is nothing to plot: these results have no {name} against {against}")
     with matplotlib.rc_context(_STYLE):
         figure = Figure()
         panels = figure.subplots(len(figures), sharex=True, squeeze=False)[:, 0]
@@ -193,8 +200,9 @@ def _draw_panel(axes: Axes, plotted: Plotted, curves: list[_Curve], categories: 
             )
         if plotted.is_logarithmic and (none := y == 0).any():
             axes.plot(x[none], ends[1][none], "v", color=style["color"], markersize=3.5)
-            axes.plot([], [], "v", color="0.4", markersize=3.5, label="none seen: upper limit")
+            axes.plot([], [], "v", color="0.4", markersize=3.5, label=_NONE_SEEN)
     axes.set_ylabel(plotted.label)
+    axes.tick_params(labelsize=8)  # Pinned, since the number of ticks follows from it at every drawing.
     axes.grid(alpha=0.3, linewidth=0.5)
     if plotted.is_logarithmic:
         axes.set_yscale("log")
@@ -221,12 +229,14 @@ def _draw_bound(axes: Axes, curves: list[_Curve], profile: str) -> None:
 def _add_legend(figure: Figure) -> float:
     """Above the panels, where it hides no curve. Returns its height in inches."""
     entries = {
-        label: handle
+        textwrap.fill(label, _LINE_CHARACTERS - 6): handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if not entries:
         return 0.0
+    if _NONE_SEEN in entries:
+        entries[_NONE_SEEN] = entries.pop(_NONE_SEEN)
     columns = min(max(_LINE_CHARACTERS // (6 + max(map(len, entries))), 1), len(entries))
     figure.legend(
         entries.values(),
@@ -237,4 +247,5 @@ def _add_legend(figure: Figure) -> float:
         frameon=False,
         columnspacing=1,
     )
-    return _LEGEND_LINE_INCHES * (0.5 - (-len(entries) // columns))
+    lines = math.ceil(len(entries) / columns) + "".join(entries).count("\n")
+    return _LEGEND_LINE_INCHES * (lines + 0.5)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import math
 import re
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
+from rodd.errors import InputError
 from rodd.radio.interface import Identity
 from rodd.sim.ledger import Tally
 from rodd.study.measure.figures import (
@@ -22,7 +23,7 @@ from rodd.study.measure.figures import (
     Figures,
     Trial,
 )
-from rodd.study.results import Format
+from rodd.study.results import Format, read_rows
 from rodd.study.rows import RATES, UNDELIVERED_RATES, Row, format_value
 from rodd.version import __version__
 
@@ -35,6 +36,7 @@ PARAMETERS = (
 LABEL = re.compile(r"[\w<][\w.#<>+=,:/ -]*")  # Safe in a terminal and in a spreadsheet.
 
 _TEXTS = (*PARAMETERS[:4], *PARAMETERS[5:10])
+_ALWAYS_SET = ("air", "radios", "profile", "access", "trials")
 _HARDWARE = {"serials": "serial", "firmware": "firmware", "models": "model"}
 _PROVENANCE = ("software", "date", "point_id", *_HARDWARE)
 _DETAILS = ("links", "by_trial", "bins", "age_over_time")  # Each holds further rows, or a series.
@@ -80,6 +82,19 @@ def measured_row(
     }
 
 
+def read_to_show(path: Path) -> list[Row]:
+    """The rows of a file that may be someone else's, so all of it must be fit for a terminal and a CSV."""
+    rows = read_rows(path, MEASUREMENT)
+    for number, row in enumerate(rows, 1):
+        for name, value in row.items():
+            is_plain = name in _DETAILS or (
+                _is_plain(value) and (value is not None or name not in _ALWAYS_SET)
+            )
+            if not (is_plain and _is_plain(name)):
+                raise InputError(f"{path}: row {number} has no valid {name!a}")
+    return rows
+
+
 def flat_rows(rows: Sequence[Row], per_link: bool = True, per_trial: bool = False) -> list[Row]:
     """For a table: each point overall, with no sender, receiver or trial, and then those of its parts."""
     flat = []
@@ -116,6 +131,13 @@ def _settings(rows: Sequence[Row]) -> list[str]:
     changes = (change.partition("=")[0] for row in rows for change in (row["changes"] or "").split())
     derived = ("scenario_digest", "changes", "schedule")
     return [name for name in dict.fromkeys([*PARAMETERS, *changes]) if name not in derived]
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, str):
+        # A spreadsheet would take these first characters for a formula, except in a range such as -5..5.
+        return value.isprintable() and not re.match(r"[=+@]|-(?![\d.e+-]*$)", value)
+    return value is None or isinstance(value, int | float)
 
 
 def _listed(texts: Iterable[object]) -> str | None:
@@ -162,7 +184,7 @@ def _is_valid(name: str, value: Any) -> bool:
         return isinstance(value, str | None)
     if name in (*COUNTS, "unsettled", "sender", "receiver", "trial"):
         return isinstance(value, int) and value >= 0
-    lowest, highest = (0, 1) if name in (*RATES, *UNDELIVERED_RATES) else (-math.inf, math.inf)
+    lowest, highest = (0, 1) if name in (*RATES, *UNDELIVERED_RATES) else (-1e30, 1e30)
     return value is None or (isinstance(value, int | float) and lowest <= value <= highest)
 
 
