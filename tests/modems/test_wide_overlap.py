@@ -129,6 +129,4 @@ def test_an_older_radio_that_cannot_follow_a_crowd_is_named():
         scattering = (control_of(n, Control(None, rate=0), replace(HEADER, about=1)) for n in range(3, 12))
         others = {address: pair for one in scattering for address, pair in one.items()}
         own.update(others | control_of(2, Control(5), Header(1 << 5, wanted_rate=NO_MCS)), True, now)
-    assert [one[:30] for one in own.warnings(own.advice().header, set())] == [
-        "radio 2 keeps to lanes in a cr"
-    ]
+    assert [one[:30] for _, one in own.troubles(own.advice().header)] == ["radio 2 keeps to lanes in a cr"]

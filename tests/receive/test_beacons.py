@@ -88,7 +88,7 @@ def test_little_is_found_where_all_are_known():
     assert sum(len(search(fading_crowd(rng, 32, 50)[0], CROWD)) for _ in range(20)) < 30
 
 
-@pytest.mark.parametrize(("hertz", "delay"), [(0, 0), (-400, 0), (950, 0), (300, 64), (0, -208)])
+@pytest.mark.parametrize(("hertz", "delay"), [(0, 0), (-400, 0), (1900, 0), (300, 64), (0, -208)])
 def test_known_beacons_are_taken_out_and_new_ones_found_under_them(hertz, delay):
     shifted = replace(CLOCK, frequency=hertz / 1e6)
     heard = window(pulses(superframe(2), 35), pulses(superframe(4321), 3, shifted, delay))
@@ -165,6 +165,26 @@ def test_a_step_of_the_clock_moves_the_tracks_and_a_jump_voids_them():
     assert (track.delay, track.cfo / HERTZ, unseen.delay, unseen.cfo) == pytest.approx((-0.4, -10, 0, 0))
     table.rebase(CLOCK, 2)
     assert not table.tracks
+
+
+def test_a_track_keeps_its_frequency_in_a_network_that_climbs():
+    table = NeighborTable(None, LAYOUT)
+    table.rebase(CLOCK, 1)
+    table.tracks[2] = track = neighbor()
+    for step in range(30):
+        table.rebase(replace(CLOCK, frequency=40e-6 * step), 1)
+        track.update(beacon(slope=-1j * track.cfo, cfo=track.cfo), 0.0, 1e-3, 1.0)
+    assert abs(track.cfo) < 2 * HERTZ
+
+
+def test_a_scouting_filter_proposes_only_clear_beacons():
+    rng, variances = np.random.default_rng(0), np.ones(192)
+    frames = rng.normal(size=(150, 192, 2)) @ [1, 1j] / np.sqrt(2)
+    usual, scouting = (
+        sum(len(discover(LAYOUT, 3, 0.0, frame, variances, scouts)) for frame in frames)
+        for scouts in (False, True)
+    )
+    assert 4 * scouting < usual < len(frames)
 
 
 def test_a_faded_beacon_hardly_moves_a_track():

@@ -91,9 +91,9 @@ def test_a_burst_at_the_end_of_a_long_path_is_of_our_own_clock():
 
 
 def test_at_the_same_time_the_higher_carrier_wins_unless_beacons_are_heard():
-    assert bursts_until_adopted(0, LONE, offset=2e-3) == 3
-    assert bursts_until_adopted(0, LONE, offset=8e-4) is None
-    assert bursts_until_adopted(0, GROUP, offset=2e-3) is None
+    assert bursts_until_adopted(0, LONE, offset=3e-3) == 3
+    assert bursts_until_adopted(0, LONE, offset=1.8e-3) is None
+    assert bursts_until_adopted(0, GROUP, offset=3e-3) is None
 
 
 def test_a_burst_under_our_own_counts_only_where_few_radios_send_one():
@@ -264,6 +264,14 @@ def test_an_audience_comes_and_goes_with_the_check_word():
     assert after([False, True, True], (2, 3)).present
 
 
+@pytest.mark.parametrize("hertz", [-1500, 1900])
+def test_a_check_word_is_read_through_a_doppler_shift(hertz):
+    audience, shifted = Audience(CODE), replace(CLOCK, frequency=hertz / 1e6)
+    heard = window(pulses(CODE.symbols(CLOCK.counter), 5, shifted))
+    audience.listen(CLOCK, evidence(heard), Company((2,), True), 0.0)
+    assert audience.present
+
+
 def test_radios_that_wait_for_each_other_send_their_bursts_in_turn():
     def counters_with_a_burst(address, other):
         transmitter = transmitter_of(address)
@@ -276,11 +284,11 @@ def test_radios_that_wait_for_each_other_send_their_bursts_in_turn():
     assert first and second and not first & second
 
 
-def probed(lag):
+def probed(lag, fading=1.0):
     """An echo that has heard its probe this many samples after it was made, amid a louder neighbour."""
     transmitter, echo = transmitter_of(1), Echo(1, 0, LAYOUT)
     transmitter.plan = Plan(Mode.PROBE)
-    heard = np.concatenate([np.zeros(lag), transmitter.transmit(45_000)]) * amplitude(20)
+    heard = np.concatenate([np.zeros(lag), transmitter.transmit(45_000) * fading]) * amplitude(20)
     heard += noise(len(heard)) + pulses(superframe(2, 3, range(24)), 35, count=len(heard))
     for sent in transmitter.reports:
         echo.note(sent)
@@ -304,6 +312,15 @@ def test_a_probe_tells_where_the_own_pulses_fall():
     assert echo.offset == pytest.approx(1234, abs=0.7)
     expected = CLOCK.start + SLOT_SAMPLES * np.flatnonzero(superframe(1))
     np.testing.assert_allclose(pulse_times([own(echo)]), expected)
+
+
+def test_an_echo_that_fades_is_found_too_and_blamed_if_it_is_lost_at_once():
+    for fading, blamed in ((np.cos(2 * np.pi * 250e-6 * np.arange(45_000)), True), (1.0, False)):
+        echo = probed(1234, fading)
+        assert echo.offset == pytest.approx(1234, abs=1)
+        assert not echo.fades_too_fast
+        echo.lose()
+        assert echo.fades_too_fast == blamed
 
 
 def test_the_echo_follows_a_small_slip_and_is_lost_after_two_large_ones():

@@ -17,7 +17,7 @@ from rodd.profile import Profile
 PREAMBLE_SLOTS = 64
 PROBE_SPACING = 13  # Slots between a probe's pulses: sparse, so that others decode through it.
 
-_WORD_SLOTS = 32
+WORD_SLOTS = 32
 _WORD_BITS = 12
 # Scores are squared correlations over their noise-only mean; a clean signal scores its length.
 _PREAMBLE_SCORE = 16.0
@@ -33,7 +33,7 @@ def _signs(words: NDArray[np.uint64], count: int) -> NDArray[np.int8]:
 
 @functools.cache
 def _counter_words() -> NDArray[np.float32]:
-    return _signs(draws(make_key(Purpose.SYNC), 1 << _WORD_BITS), _WORD_SLOTS).astype(np.float32)
+    return _signs(draws(make_key(Purpose.SYNC), 1 << _WORD_BITS), WORD_SLOTS).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class BurstCode:
     def check_word(self, counter: int, alone: bool) -> NDArray[np.int8]:
         """The burst's last symbols."""
         word = draw(self._key, 1 + 2 * (counter % COUNTER_MODULUS) + alone)
-        return _signs(np.array(word, np.uint64), _WORD_SLOTS)
+        return _signs(np.array(word, np.uint64), WORD_SLOTS)
 
     def read(self, samples: NDArray[np.complex64], start: float, frequency: float) -> Burst | None:
         """Decode a burst known to half a slot in time and to a fraction of a turn over its preamble."""
@@ -80,12 +80,12 @@ class BurstCode:
         values, slopes = matched_filter(samples, start, spacing, frequency, SYNC_SLOTS)
         weights = _weights(values)
         weighted = values * weights
-        words = weighted[PREAMBLE_SLOTS:-_WORD_SLOTS].reshape(2, _WORD_SLOTS).astype(np.complex64)
+        words = weighted[PREAMBLE_SLOTS:-WORD_SLOTS].reshape(2, WORD_SLOTS).astype(np.complex64)
         real, imag = (np.concatenate([words.real, words.imag]) @ _counter_words().T).reshape(2, 2, -1)
         high, low = (real**2 + imag**2).argmax(axis=1).tolist()
         counter = high << _WORD_BITS | low
         readings = [self.symbols(counter, alone) for alone in (False, True)]
-        checks = [coherence_score((weighted * symbols)[-_WORD_SLOTS:]) for symbols in readings]
+        checks = [coherence_score((weighted * symbols)[-WORD_SLOTS:]) for symbols in readings]
         alone = checks[1] > checks[0]
         if checks[alone] < _CHECK_SCORE:
             return None

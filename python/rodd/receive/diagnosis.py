@@ -1,14 +1,21 @@
 """Why a neighbour that is heard cannot be decoded, and what to do about it."""
 
+from dataclasses import replace
+
 from rodd.air.layout import Layout
 from rodd.receive.neighbors import MAX_NEIGHBORS, Track
 from rodd.receive.spill import Spill
+from rodd.receive.status import Status
+from rodd.sync.reach import SPEED_ADVICE
 
 _TOO_STRONG = 0.7  # Of full scale.
 _LEAST_BIT_SNR = 1.0  # What a codeword must gather for each bit, over the noise, for any packet to arrive.
 _SETTLING_SECONDS = 1.5  # Until a neighbour has been known for this long, its level may be that of a fade.
 _RESIDUE = 1e-4  # What phase noise leaves of a neighbour that has been taken out.
 _MOST_BITS_A_SLOT = 5.0  # Of all neighbours together. Past this, decoding fails however strong they are.
+# Radians by which fading turns a gain in one frame: 110 Hz of Doppler on `bench` at 1 MS/s. A few radios
+# survive more, so it is blamed only for packets that are being lost.
+_FAST_FADING, _POOR_DELIVERY = 0.75, 0.7
 _NAMED = 3  # Any more are not listed, or the warning would be new each time that one came or went.
 
 TOO_MANY = (
@@ -21,6 +28,23 @@ def name_radios(addresses: list[int]) -> str:
     if len(addresses) > _NAMED:
         return "several radios"
     return f"radio{'s' * (len(addresses) > 1)} {', '.join(map(str, addresses))}"
+
+
+def add_troubles(status: Status, troubles: list[tuple[int, str]]) -> Status:
+    """Add a modem's warnings, each about one address, unless the receiver knows a better cause."""
+    failing = {address for address, _ in troubles}
+    masked = {one.address for one in status.neighbors if one.masked_by}
+    fast = [
+        one.address
+        for one in status.neighbors
+        if one.fades_fast
+        and not one.masked_by
+        and (one.address in failing or (one.delivery_rate is not None and one.delivery_rate < _POOR_DELIVERY))
+    ]
+    warnings = [text for address, text in troubles if address not in masked and address not in fast]
+    if fast:
+        warnings.append(f"too fast: packets from {name_radios(fast)} are lost to fast fading; {SPEED_ADVICE}")
+    return replace(status, warnings=(*status.warnings, *warnings))
 
 
 class Diagnosis:
@@ -36,6 +60,9 @@ class Diagnosis:
             return "echo"
         crowded_out = self._residue > track.noise_variance and self._is_under(track, self._residue)
         return "crowd" if self._overloaded or crowded_out else None
+
+    def fades_fast(self, track: Track) -> bool:
+        return track.doppler_variance > (_FAST_FADING / self._profile.slots) ** 2
 
     def warnings(self, clipping: float) -> list[str]:
         causes: dict[str | None, list[int]] = {}

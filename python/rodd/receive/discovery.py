@@ -22,8 +22,10 @@ from rodd.sync.reach import MAX_CFO
 Floats = NDArray[np.float32]
 
 # Each codeword scores about 1 on noise, and the best of a short list about 10.
-DISCOVERY_SCORE = 12.0
-_FAR_SCORE = 17.0  # Higher, because a false candidate that is whole slots away costs a filter of its own.
+DISCOVERY_SCORE = 12.5
+_FAR_SCORE = (
+    17.5  # Higher, because a false candidate that is far from the neighbours costs a filter of its own.
+)
 _NEAR_PATTERNS, _FAR_PATTERNS = 40, 8  # More find fainter beacons, at a cost in time and false candidates.
 _LOUDEST_SLOT = 4.0  # In variances. A louder one counts for no more, as it may hold something else.
 
@@ -42,8 +44,12 @@ def discover(
     delay: float,
     residual: NDArray[np.complex128],
     variances: NDArray[np.float64],
+    scouting: bool = False,
 ) -> list[BeaconSighting]:
-    """The beacons in a frame that was filtered at this delay. A slot's variance is infinite if erased."""
+    """The beacons in a frame that was filtered at this delay. A slot's variance is infinite if erased.
+
+    A `scouting` filter is one that no neighbour needs, so that a find there would cost a filter of its own.
+    """
     patterns, cfos, rotations = _tables(layout)
     # The slots are padded, and moved so that the middle shift is the one nearest to the clock.
     on_clock = -min(max(round(delay / SLOT_SAMPLES), -RUN), RUN)
@@ -54,8 +60,8 @@ def discover(
     shifts = np.concatenate([np.full(_NEAR_PATTERNS, RUN // 2), far_shifts[far_best]])
     scores, rows, frequencies, amplitudes = _match(patterns, listed, shifts, slots, rotations)
 
-    sightings = []
-    for index in np.flatnonzero(scores > np.where(shifts == RUN // 2, DISCOVERY_SCORE, _FAR_SCORE)).tolist():
+    sightings, is_near = [], (shifts == RUN // 2) & (not scouting)
+    for index in np.flatnonzero(scores > np.where(is_near, DISCOVERY_SCORE, _FAR_SCORE)).tolist():
         address = beacon_address(int(listed[index] * patterns.shape[1] + rows[index]), counter)
         late = delay + SLOT_SAMPLES * int(on_clock + shifts[index] - RUN // 2)
         if 1 <= address <= MAX_ADDRESS:
@@ -172,7 +178,7 @@ def _match(
                 explained = sums[row, 0, frequency] ** 2 + sums[row, 1, frequency] ** 2
                 if explained > best:
                     best, rows[index], best_frequencies[index] = explained, row, frequency
-        scores[index] = _misfit(power, heard) - _misfit(power - best, heard)
+        scores[index] = _misfit(power, heard) - _misfit(power - np.float64(best), heard)
         amplitudes[index] = math.sqrt(best * precision) / kept
     return scores, rows, best_frequencies, amplitudes
 

@@ -30,6 +30,7 @@ _DELAY_GAIN, _DELAY_WANDER = 0.6, 0.5  # The second is a variance, in samples.
 _MULTIPATH_VARIANCE = 0.3  # Of the delay, for each time that the mean power exceeds a faded beacon's.
 _CFO_GAIN = 0.35  # Higher follows a change of speed sooner, and takes more of the fading for one.
 _SPREAD_GAIN = 0.1
+_COMMON_STEP_GAIN = 0.25  # Higher follows a network that drifts sooner, and more of the own clock's jitter.
 _LEAST_SPREAD = 3e-4  # Radians a slot, or 3 Hz at 1 MS/s: what the neighbours' own steering adds.
 _RADIANS = 2 * math.pi * SLOT_SAMPLES  # a slot, for each cycle a sample
 
@@ -159,7 +160,9 @@ class NeighborTable:
             self._clear()
         elif clock and self._clock and clock is not self._clock:
             step = self._clock.lead_over(clock, self._layout)
-            cfo = _RADIANS * (clock.frequency - self._clock.frequency)
+            # A step in frequency that keeps coming is the whole network's, and the neighbours take it too.
+            cfo = _RADIANS * (clock.frequency - self._clock.frequency) - self._common_step
+            self._common_step += _COMMON_STEP_GAIN * cfo
             for track in self.tracks.values():
                 # One that is out of sight for long is better taken to move with the network.
                 if track.was_seen:
@@ -202,4 +205,5 @@ class NeighborTable:
         track.doppler_variance, track.was_seen = max(track.doppler_variance, self.new_doppler_variance), True
 
     def _clear(self) -> None:
+        self._common_step = 0.0  # radians a slot, each superframe
         self.tracks = {address: Track(address, self.new_doppler_variance) for address in self._fixed or ()}

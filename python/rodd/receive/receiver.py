@@ -149,6 +149,7 @@ class Receiver:
                 frequency_offset(track, network, self._sample_rate),
                 track.gain,
                 masked_by=diagnosis.mask(track),
+                fades_fast=diagnosis.fades_fast(track),
             )
             for track in tracks
         )

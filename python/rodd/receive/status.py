@@ -14,6 +14,7 @@ class Neighbor:
     masked_by: str | None = None  # "echo" or "crowd", while what is left of that drowns it
     last_heard: float | None = None  # when its beacon last was, on the clock of the status's `time`
     hears_us: bool | None = None  # known only from its acknowledgements, or its reports as a relay
+    fades_fast: bool = False  # its gain changes so much within a frame that packets may be lost to that
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,8 @@ def survey(
         arrivals = _follow(groups, views, sending, now)
         table.keep_strongest(now)
         for delay, fit in fits.items() if table.wants_search else ():
-            sightings += discover(layout, counter, delay, fit.innovations, fit.innovation_variances)
+            scouting = delay != delays[0] and not views[delay].wanted
+            sightings += discover(layout, counter, delay, fit.innovations, fit.innovation_variances, scouting)
         for sighting in sorted(sightings, reverse=True):
             table.propose(sighting)
     nearest = fits[delays[0]]
@@ -75,7 +76,7 @@ def survey(
 def group_by_delay(tracks: list[Track]) -> dict[float, list[Track]]:
     """The tracks that share each filter, by its delay. The neighbours place the filters first."""
     groups = _grouped([track for track in tracks if track.is_neighbor])
-    apart = []
+    apart: list[Track] = []
     for track in tracks:
         if not track.is_neighbor:
             # Its data is not wanted yet, and any filter that is whole slots away can measure its beacon.

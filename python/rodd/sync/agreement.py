@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from rodd.air.burst import Burst
 from rodd.air.clock import Clock
 from rodd.air.layout import SLOT_SAMPLES, Layout, has_sparse_sync
-from rodd.sync.reach import MAX_CFO, MAX_DELAY
+from rodd.sync.reach import MAX_DELAY, MAX_SHIFT
 
 SAME_TIME = SLOT_SAMPLES  # A burst this near is of our own network, at the end of a long path.
 
-_SAME_FREQUENCY = MAX_CFO / (2 * math.pi * SLOT_SAMPLES)  # cycles a sample
 _SIGHTING_JITTER = 4.0  # samples
 _SIGHTING_DRIFT = 1.5e-4  # samples a sample
 _MEMORY_SECONDS = 8.0
@@ -76,7 +75,7 @@ class Agreement:
         return 0.0 if standing.has_neighbors or self._is_near(offset, burst) else offset
 
     def _is_near(self, offset: float, burst: Burst) -> bool:
-        return abs(offset) < _SAME_FREQUENCY + 4 * burst.frequency_error
+        return abs(offset) < MAX_SHIFT + 4 * burst.frequency_error
 
     def _is_proven(self, burst: Burst, theirs: Clock, needed: int, seconds: float) -> bool:
         """Note a sighting; returns whether there are now enough, over a long enough time."""

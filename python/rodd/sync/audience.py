@@ -2,13 +2,18 @@
 
 import math
 
-from rodd.air.burst import BurstCode, coherence_score
+import numpy as np
+
+from rodd.air.burst import WORD_SLOTS, BurstCode
 from rodd.air.clock import Clock
 from rodd.air.layout import SYNC_SLOTS
 from rodd.sync.evidence import Company, Evidence
+from rodd.sync.reach import MAX_CFO
 
-_WORD_SCORE = 12.0  # Of 32. Noise scores 1, and each of two equally strong words 16.
+_WORD_SCORE = 13.0  # Of 32. Noise scores 1, and each of two equally strong words 16.
 _PATIENCE_SECONDS = 2.0
+# A neighbour's Doppler shift turns its word, so it is read at several frequencies.
+_ROTATIONS = np.exp(1j * np.outer(np.linspace(-MAX_CFO, MAX_CFO, 5), np.arange(WORD_SLOTS)))
 
 
 class Audience:
@@ -48,4 +53,7 @@ class Audience:
             evidence.cleared.slots(clock.delayed(delay), SYNC_SLOTS - len(word), len(word))[0]
             for delay in evidence.delays
         )
-        return any(coherence_score(values * word) > _WORD_SCORE for values in readings)
+        return any(
+            np.max(np.abs(_ROTATIONS @ (values * word)) ** 2) > _WORD_SCORE * np.vdot(values, values).real
+            for values in readings
+        )

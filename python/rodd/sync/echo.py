@@ -25,6 +25,7 @@ _PARTS = 4  # Of the beacon, each summed alone: the echo's phase need hold only 
 _HEARD_SCORE = 15.0  # Of the beacon's 32 pulses. Anything else scores about one a part.
 _SWAMPED = 2.0  # Slots this much louder than the echo hold interference, and say nothing of it.
 _MISSES_TO_LOSE = 2
+_CHECKS_TO_HOLD = 40
 _SLIP_GAIN = 0.1
 _SUDDEN_SLIP = 0.6  # Lost samples come whole; anything less is measurement noise.
 
@@ -37,7 +38,8 @@ class Echo:
         self._layout = layout
         self._reports: deque[Sent] = deque(maxlen=_REPORTS)
         self._probes: deque[Clock] = deque(maxlen=_REPORTS)
-        self._misses = 0
+        self._misses = self._checks = 0  # the second counts those that it passed since it was found
+        self._fading_finds = 0  # in a row, and none of them held
         self._read_until = -math.inf
         self.offset: float | None = None
         self.amplitude = 0.0
@@ -53,10 +55,19 @@ class Echo:
             self.lose()
 
     def search(self, window: Window) -> None:
-        if self.offset is None and self._probes and (burst := scan_for_probe(self._code, window)):
-            for probe in self._probes:
-                if probe.counter % COUNTER_MODULUS == burst.counter:
-                    self.offset, self.amplitude, self._misses = burst.start - probe.start, burst.amplitude, 0
+        if self.offset is None and self._probes:
+            starts = {probe.counter % COUNTER_MODULUS: probe.start for probe in self._probes}
+            for fades in (False, True):
+                if burst := scan_for_probe(self._code, window, list(starts), fades):
+                    self.offset = burst.start - starts[burst.counter]
+                    self.amplitude, self._misses, self._checks = burst.amplitude, 0, 0
+                    self._fading_finds = self._fading_finds + 1 if fades else 0
+                    return
+
+    @property
+    def fades_too_fast(self) -> bool:
+        """Whether it shows only as an echo that fades, and cannot be held."""
+        return self._fading_finds >= (1 if self.offset is None else 2)
 
     def awaits(self, clock: Clock) -> bool:
         """Whether the transmitter has told of the superframe before this one, but not yet of this."""
@@ -95,7 +106,8 @@ class Echo:
             self.offset += (
                 slip if abs(slip) > _SUDDEN_SLIP and level < _SWAMPED * self.amplitude else _SLIP_GAIN * slip
             )
-            self.amplitude, self._misses = level, 0
+            self.amplitude, self._misses, self._checks = level, 0, self._checks + 1
+            self._fading_finds *= self._checks < _CHECKS_TO_HOLD
         elif level < _SWAMPED * self.amplitude:
             self._misses += 1
             if self._misses >= _MISSES_TO_LOSE:

@@ -1,6 +1,7 @@
 """Searching a stream for bursts, in time and in frequency."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,9 @@ from numpy.typing import NDArray
 
 from rodd._kernels.jit import kernel, loop_kernel
 from rodd._kernels.simd import RUN, add_to_run, store_run, zero_run
-from rodd.air.burst import PREAMBLE_SLOTS, Burst, BurstCode
-from rodd.air.layout import SLOT_SAMPLES
-from rodd.air.pulse import SHIFT, add_pulses, envelope
+from rodd.air.burst import PREAMBLE_SLOTS, WORD_SLOTS, Burst, BurstCode
+from rodd.air.layout import SLOT_SAMPLES, SYNC_SLOTS
+from rodd.air.pulse import SHIFT, add_pulses, envelope, matched_filter, timing_error
 from rodd.air.window import BLOCK, Window
 
 MARGIN = 32  # Samples needed before the first position searched, and after a burst at the last.
@@ -19,6 +20,8 @@ MARGIN = 32  # Samples needed before the first position searched, and after a bu
 _STEP = 4  # Samples between the positions tried.
 _SYNC_SCORE = 12.5  # Noise passes a few times a second, and is then refused by BurstCode.read.
 _PROBE_SCORE = 16.0
+# Two probes differ only in this many last pulses. Those of a wrong one score about 1, and the right one's 63.
+_PROBE_TAIL, _PROBE_TAIL_SCORE = 2 * WORD_SLOTS, 22.0
 _TRIES = 3  # A block.
 _SEARCH_PPM = 65e-6  # Two crystals of 25 ppm, and some to spare.
 _WIDEST = 3  # Filters on each side of the middle one.
@@ -36,7 +39,7 @@ class SyncScanner:
         reach = _SEARCH_PPM * carrier / sample_rate * SLOT_SAMPLES if carrier else _WIDEST
         each_side = min(max(math.ceil(reach - 0.5), 1), _WIDEST)
         self._filters = SHIFT + np.arange(-each_side, each_side + 1) / SLOT_SAMPLES
-        self._changes = (code.preamble[1:] * code.preamble[:-1]).astype(np.float32)
+        self._changes = _changes(code.preamble).astype(np.float32)
         waveform = np.zeros(PREAMBLE_SLOTS * SLOT_SAMPLES, np.complex64)
         add_pulses(waveform, code.preamble, SLOT_SAMPLES / 2, float(SLOT_SAMPLES), 0.0, 0.0)
         self._template = waveform.conj()
@@ -73,13 +76,41 @@ class SyncScanner:
         return self.code.read(samples, float(start + _SHIFTS[shift]), float(self._frequencies[frequency]))
 
 
-def scan_for_probe(code: BurstCode, window: Window) -> Burst | None:
-    """A radio's own probe, which one crystal keeps on frequency, if the window's last block completes one."""
-    samples, first, count = window.samples, len(window.samples) - BLOCK - code.samples - MARGIN, BLOCK
-    signs = code.preamble.astype(np.float32)
-    scores = _scores(samples, first, count // _STEP, _PULSE, np.array([SHIFT]), signs, code.spacing, False)
-    found = (code.read(samples, float(first + offset), 0.0) for offset in _peaks(scores, _PROBE_SCORE))
-    return next((replace(burst, start=burst.start + window.first) for burst in found if burst), None)
+def scan_for_probe(code: BurstCode, window: Window, counters: Sequence[int], fades: bool) -> Burst | None:
+    """A radio's own probe, with one of these counters, if the window's last block completes one.
+
+    One crystal keeps it on frequency, so a faint echo can be summed in phase. A probe lasts 33 ms at 1 MS/s,
+    so an echo that `fades` can only be compared from pulse to pulse.
+    """
+    samples, first = window.samples, len(window.samples) - BLOCK - code.samples - MARGIN
+    signs = (_changes(code.preamble) if fades else code.preamble).astype(np.float32)
+    scores = _scores(samples, first, BLOCK // _STEP, _PULSE, np.array([SHIFT]), signs, code.spacing, fades)
+    for offset in _peaks(scores, _PROBE_SCORE):
+        start = float(first + offset)
+        burst = _read_fading(code, samples, start, counters) if fades else code.read(samples, start, 0.0)
+        if burst and burst.counter in counters:
+            return replace(burst, start=burst.start + window.first)
+    return None
+
+
+def _read_fading(
+    code: BurstCode, samples: NDArray[np.complex64], start: float, counters: Sequence[int]
+) -> Burst | None:
+    for _ in range(2):
+        values, slopes = matched_filter(samples, start, float(code.spacing * SLOT_SAMPLES), 0.0, SYNC_SLOTS)
+        start += float(np.clip(np.median(timing_error(values, slopes)), -8, 8))
+    turns = np.exp(1j * np.angle(_changes(values)[1 - _PROBE_TAIL :]))
+    tails = np.array([_changes(code.symbols(counter)[-_PROBE_TAIL:]) for counter in counters])
+    scores = np.abs(tails @ turns) ** 2 / len(turns)
+    if scores.max() < _PROBE_TAIL_SCORE:
+        return None
+    return Burst(
+        counters[int(scores.argmax())], False, start, 0.0, 0.0, float(np.median(np.abs(values))), True
+    )
+
+
+def _changes(values: NDArray) -> NDArray:
+    return values[1:] * values[:-1].conj()
 
 
 def _peaks(scores: NDArray[np.float32], threshold: float) -> list[int]:

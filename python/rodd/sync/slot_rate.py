@@ -10,6 +10,7 @@ from collections import deque
 from rodd.sync.evidence import BeaconArrival
 
 _SPAN = 4  # Earlier beacons of a neighbour that each new one is compared with.
+_MOST_BEACONS = 12  # Of a superframe, the most accurate. More would only cost time.
 _HISTORY = 20  # Superframes. The median over them ignores a neighbour that slips once.
 _BEFORE_SENDING = 8  # Superframes for which a drift must last. A wrong one would carry the own signal off.
 _MAX_STRETCH = 3e-4
@@ -36,7 +37,8 @@ class SlotRate:
     def update(self, counter: int, arrivals: list[BeaconArrival], step: float, sending: bool) -> None:
         """Take in a superframe's beacons, and the step that the clock takes after them."""
         self._moved += self.error
-        times = {each.address: (self._moved + each.delay, each.delay_variance) for each in arrivals}
+        best = sorted(arrivals, key=lambda each: each.delay_variance)[:_MOST_BEACONS]
+        times = {each.address: (self._moved + each.delay, each.delay_variance) for each in best}
         drifts = [
             ((time - then[address][0]) / elapsed, (variance + then[address][1]) / elapsed**2)
             for earlier, then in self._beacons

@@ -23,7 +23,7 @@ from rodd.sync.audience import Audience
 from rodd.sync.echo import Echo
 from rodd.sync.evidence import HOLD_SECONDS, Company, Evidence
 from rodd.sync.permission import Permission, Stage
-from rodd.sync.reach import MAX_DELAY
+from rodd.sync.reach import MAX_DELAY, SPEED_ADVICE, OutOfReach
 from rodd.sync.scan import SyncScanner
 from rodd.sync.steering import Steering
 
@@ -51,6 +51,7 @@ class Timekeeper:
         lone_patience = _ECHO_SUPERFRAMES * layout.samples / sample_rate
         self.permission = Permission(lone_patience if send_alone else _LOCK_SECONDS)
         self._audience = Audience(code)
+        self._out_of_reach = OutOfReach(sample_rate)
         self.echo: Echo | None = None
         self.clock: Clock | None = None  # Stated at the next superframe to be closed.
         self.epoch = 0  # Counts the clock's jumps.
@@ -95,6 +96,9 @@ class Timekeeper:
         standing = Standing(self.plan.mode >= Mode.BEACON, bool(company.present), self._in_company(company))
         for burst in self._bursts(window, company):
             theirs = self._steering.clock(burst.counter, burst.start, burst.frequency)
+            if self.clock and standing.sending:
+                delay = self.clock.lead_over(theirs, self._layout)
+                self._out_of_reach.note_burst(delay, theirs.frequency - self.clock.frequency, self._now)
             if self._agreement.adopts(burst, theirs, self.clock, standing):
                 self._adopt(burst)
                 break
@@ -126,6 +130,7 @@ class Timekeeper:
             return False
         self.clock = self._steering.step(clock, evidence.arrivals, self.plan.mode >= Mode.BEACON)
         self._check_carrier(self.clock)
+        self._out_of_reach.note_beacons(evidence.arrivals)
         # Until its probe is heard, a radio cannot tell a twin from what its own buffers still hold.
         if not own and (self._has_echo() or not self.transmits):
             conclusive = not quiet and not self._steering.slot_rate.in_doubt
@@ -179,15 +184,19 @@ class Timekeeper:
                 f"duplicate address {self._address}: another radio is using it, so this one stays silent; "
                 "give it another address"
             )
-        if self.permission.lacks_echo(self._now):
+        if self.echo and self.echo.fades_too_fast:
+            warnings.append(f"too fast: this radio keeps losing its own echo to fast fading; {SPEED_ADVICE}")
+        elif self.permission.lacks_echo(self._now):
             warnings.append(
                 "no echo: this radio cannot hear its own signal, so it cannot send; "
                 "raise the transmit or receive gain, or couple its two ports more closely"
             )
-        if self.permission.stage == Stage.ANNOUNCING and self._audience.overdue(self._now):
+        if out_of_reach := self._out_of_reach.warnings(self._now):
+            warnings += out_of_reach
+        elif self.permission.stage == Stage.ANNOUNCING and self._audience.overdue(self._now):
             warnings.append(
                 "one-way link: the neighbours do not hear this radio, so it holds its queue; raise its "
-                "transmit gain, shorten the path, or add its address to their lists of neighbours"
+                "transmit gain, or add its address to their lists of neighbours"
             )
         return warnings
 
@@ -197,7 +206,7 @@ class Timekeeper:
             return self._wide_scanner.scan_newest(window)
         start = round(self.clock.start)
         ours = (
-            range(0) if has_sparse_sync(self.clock.counter) else range(start - SAME_TIME, start + SAME_TIME)
+            range(0) if has_sparse_sync(self.clock.counter) else range(start - SAME_TIME, start + MAX_DELAY)
         )
         return self._scanner.scan_newest(window, ours)
 

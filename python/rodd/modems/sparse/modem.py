@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from rodd.modems.sparse.codewords import Codewords, FrameCode
 from rodd.modems.sparse.deframer import Deframer
 from rodd.modems.sparse.load import busy_neighbors, capacity
 from rodd.modems.sparse.packet_format import packet_format
+from rodd.receive.diagnosis import add_troubles
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.observation import Observation
 from rodd.receive.slots import cut_slots
@@ -119,10 +119,6 @@ class SparseModem(Modem[Superframe, Decoded]):
         return arrivals
 
     def annotate(self, status: Status) -> Status:
-        warnings = tuple(
-            f"packets from radio {neighbor.address} are heard but do not survive: the link fades too fast, "
-            "or is too weak or too often jammed"
-            for neighbor in status.neighbors
-            if self._deframer(neighbor.address).is_failing and not neighbor.masked_by
-        )
-        return replace(status, warnings=status.warnings + warnings)
+        cause = "are heard but do not survive: the link is too weak, or too often jammed"
+        failing = [one.address for one in status.neighbors if self._deframer(one.address).is_failing]
+        return add_troubles(status, [(one, f"packets from radio {one} {cause}") for one in failing])

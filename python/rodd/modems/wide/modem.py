@@ -27,6 +27,7 @@ from rodd.modems.wide.neighborhood import Neighborhood
 from rodd.modems.wide.packets import OVERHEAD, SEQUENCES, Reassembler
 from rodd.modems.wide.receiver import WideDecoded, WideDecoder, WideSuperframe, cut
 from rodd.modems.wide.sender import SenderState, WideSender
+from rodd.receive.diagnosis import add_troubles
 from rodd.receive.neighbors import MAX_NEIGHBORS
 from rodd.receive.observation import Observation
 from rodd.receive.status import Status
@@ -94,14 +95,13 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
     def annotate(self, status: Status) -> Status:
         """The same status with every link's rate, and a warning for each that cannot carry data."""
         peers, advice = self._neighborhood.peers, self._sending.followed
-        masked = {one.address for one in status.neighbors if one.masked_by}
-        warnings = self._neighborhood.warnings(advice.header if advice else None, masked)
+        status = add_troubles(status, self._neighborhood.troubles(advice.header if advice else None))
         neighbors = tuple(
             replace(one, rate=self._rate(peers[one.address].header)) if one.address in peers else one
             for one in status.neighbors
         )
         rate = self._rate(advice.header) if advice else None
-        return replace(status, neighbors=neighbors, warnings=(*status.warnings, *warnings), rate=rate)
+        return replace(status, neighbors=neighbors, rate=rate)
 
     def _update_medium(self) -> None:
         header = (self._sending.followed or self._sending.advice).header

@@ -79,28 +79,21 @@ class Neighborhood:
         header = Header(ALL_LANES, top_rate=self.policy.rate([], LANES, 0))
         return Advice(self._masks.home, header)
 
-    def warnings(self, own: Header | None, masked: set[int]) -> list[str]:
-        """Of each link that cannot carry data, but for neighbours whose trouble has been named already."""
+    def troubles(self, own: Header | None) -> list[tuple[int, str]]:
+        """The address and a warning for each link that cannot carry data."""
         peers, lanes = list(self.peers.values()), own.lanes.bit_count() if own else 0
         left_out = self.policy.left_out(peers, lanes, self._now) if own else []
         lost = "use the bench profile" if self._masks.lanes else "in such a crowd, use the crowd profile"
-        warnings = []
-        for peer in (peer for peer in peers if peer.address not in masked):
-            radio = f"radio {peer.address}"
+        weak = f"is heard, but too weakly for the slowest wide rate: raise its transmit gain, or {lost}"
+        old = "keeps to lanes in a crowd, and cannot decode this radio: upgrade it"
+        deaf = "cannot decode this radio's data: raise the transmit gain, or lower min_rate"
+        troubles = []
+        for peer in peers:
             if peer.fading.wanted == NO_MCS:
-                warnings.append(
-                    f"{radio} is heard, but too weakly for the slowest wide rate: "
-                    f"raise its transmit gain, or {lost}"
-                )
-            if peer.address in left_out and self._masks.crowded and not peer.scatters:
-                warnings.append(
-                    f"{radio} keeps to lanes in a crowd, and cannot decode this radio: upgrade it"
-                )
-            elif peer.address in left_out:
-                warnings.append(
-                    f"{radio} cannot decode this radio's data: raise the transmit gain, or lower min_rate"
-                )
-        return warnings
+                troubles.append((peer.address, weak))
+            if peer.address in left_out:
+                troubles.append((peer.address, old if self._masks.crowded and not peer.scatters else deaf))
+        return [(address, f"radio {address} {text}") for address, text in troubles]
 
     def _measure(self, peer: Peer, reception: Demodulated) -> Levels:
         frame, header = reception.frame, reception.header
