@@ -20,6 +20,7 @@ from rodd.capture.reader import Capture
 from rodd.capture.samples import SampleType
 from rodd.capture.truth import Truth
 from rodd.codebook import MAX_ADDRESS, CodebookMaker
+from rodd.console.json_lines import packet_fields
 from rodd.console.text import escape
 from rodd.decode.decoder import Algorithm
 from rodd.node.messages import messages_in
@@ -191,22 +192,7 @@ def _as_text(heard: CapturedPacket) -> str:
 
 
 def _as_json(heard: CapturedPacket) -> str:
-    packet, text = heard.packet, None
-    with contextlib.suppress(UnicodeDecodeError):
-        text = packet.payload.decode()
-    return json.dumps(
-        {
-            "time": round(heard.time, 4),
-            "source": packet.source,
-            "text": text,
-            "hex": packet.payload.hex(),
-            "snr_db": round(packet.snr_db, 1),
-            "frequency_offset": round(packet.frequency_offset),
-            "frame": packet.frame,
-            "via": packet.via,
-            "hops": packet.hops,
-        }
-    )
+    return json.dumps({"time": round(heard.time, 4), **packet_fields(heard.packet)})
 
 
 def _summary(decoder: CaptureDecoder, printer: _Printer, capture: Capture) -> str:

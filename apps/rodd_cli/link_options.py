@@ -1,15 +1,12 @@
 """The link's command-line options."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import click
 
 from rodd.key_file import read_key
 from rodd.link.header import MAX_HOPS
-from rodd_cli.options import Parsed
-
-_Command = TypeVar("_Command", bound=Callable[..., object])
+from rodd.link.packets import check_lifetime
+from rodd.units import parse_number
+from rodd_cli.options import Command, Parsed, gathered
 
 key_option = click.option(
     "--key", type=Parsed("file", read_key), is_eager=True, help="The group key, as made by `rodd key`."
@@ -22,10 +19,21 @@ def _check_encrypt(context: click.Context, _: click.Parameter, encrypt: bool) ->
     return encrypt
 
 
-def link_options(command: _Command) -> _Command:
-    """Adds the parameter `confirm`, and a Node's `hops`, `key`, `encrypt` and `call_sign`."""
+def link_options(command: Command) -> Command:
+    """Adds a Node's `hops`, `key`, `encrypt` and `call_sign`, and `sending`, which is for a LinkStation."""
     options = (
-        click.option("--confirm", is_flag=True, help="Repeat what is lost, and say what did not arrive."),
+        gathered(
+            "sending", "--confirm", is_flag=True, help="Repeat what is lost, and say what did not arrive."
+        ),
+        gathered(
+            "sending", "--publish", is_flag=True, help="Let each line or datagram replace the one that waits."
+        ),
+        gathered(
+            "sending",
+            "--lifetime",
+            type=Parsed("seconds", lambda text: check_lifetime(parse_number(text))),
+            help="Never send what has waited longer.  [default: 1 with --publish, or else no limit]",
+        ),
         click.option(
             "--hops",
             type=click.IntRange(1, MAX_HOPS),

@@ -23,7 +23,7 @@ from rodd_cli.gnu_radio import require_gnu_radio
 from rodd_cli.link_options import link_options
 from rodd_cli.loopback_parts.levels import Levels
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
-from rodd_cli.port_options import port_options
+from rodd_cli.port_options import check_ports, port_options
 
 _DEFAULT_SUPERFRAMES = 117  # Five seconds on `bench`; longer frames lock more slowly.
 _FULL_LOAD, _HEADED_LOAD, _LIGHT_LOAD = 0.85, 0.3, 0.15
@@ -64,7 +64,9 @@ _INTERRUPTED = 130
 @click.option(
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw a frame as the first radio saw it."
 )
-@click.option("--record", metavar="NAME", help="Save what the first radio receives as SigMF.")
+@click.option(
+    "--record", metavar="NAME", help="Save what the first radio receives as SigMF, with the truth beside it."
+)
 @click.option("--overwrite", is_flag=True, help="Let --record replace an earlier recording.")
 def command(
     nodes: int | None,
@@ -77,6 +79,7 @@ def command(
     given_neighbors: bool,
     frames: bool,
     chat: bool,
+    sending: dict[str, Any],
     ports: dict[str, Any],
     as_json: bool,
     plot: Path | None,
@@ -86,16 +89,15 @@ def command(
 ) -> None:
     """Run radios that find each other and all send at once, over simulated air, and show who heard whom.
 
-    The first radio also sends any lines on stdin. With --chat or KISS the radios keep to the wall
+    The first radio also sends any lines on stdin. With --chat, KISS or UDP the radios keep to the wall
     clock and stay on. Otherwise the exit status is 1 if a link delivered nothing, or anything arrived wrong.
     """
-    kiss = ports["kiss_port"] is not None or ports["kiss_pty"] is not None
-    confirm, hops = options["confirm"], options["hops"]
-    live = chat or kiss
-    if frames and confirm:
-        raise click.UsageError("--confirm needs packets, so it does not go with --frames")
+    serves, hops = check_ports(ports, sending), options["hops"]
+    live = chat or serves
+    if frames and (given := [name for name, value in sending.items() if value]):
+        raise click.UsageError(f"--{given[0]} needs packets, so it does not go with --frames")
     if frames and live:
-        raise click.UsageError("--chat and KISS need packets, so they do not go with --frames")
+        raise click.UsageError("--chat, KISS and UDP need packets, so they do not go with --frames")
     if scenario is not None and (nodes or snr):
         raise click.UsageError("a scenario lists its own radios and links: leave out --nodes and --snr")
     if duration is not None:
@@ -113,20 +115,22 @@ def command(
     world = _world(scenario, nodes, snr, profile)
     duration = duration or (0.0 if live else world.duration)
     air = channel(scenario=world, ideal=ideal, seed=seed, duration=duration, real_time=live)
-    # People and KISS clients get the air to themselves, unless figures are asked for too.
+    # People and programs get the air to themselves, unless figures are asked for too.
     load = _FULL_LOAD if not live else _LIGHT_LOAD if as_json else None
-    if load and (confirm or options["key"] or hops > 1):
+    if load and (sending["confirm"] or options["key"] or hops > 1):
         # Headers and acknowledgements take room, and a relay may have to carry every radio's packets.
         load = min(load, _HEADED_LOAD / (len(world.radios) if hops > 1 else 1))
 
-    with _recorder(record, world, overwrite) as recorder:
-        graph = Graph(air, given_neighbors, frames, load, **options)
+    with _recorder(record, world, overwrite) as recorder, contextlib.ExitStack() as stack:
+        graph = Graph(air, given_neighbors, frames, load, sending, **options)
+        if record is not None:
+            stack.enter_context(graph.truth_writer(record))
         scope = graph.add_scope() if plot else None
         streams = (0, 2 if as_json else 1, 2)
         with FrontEnd(graph.terminals(), chat=not frames, streams=streams, **ports) as front:
             if not frames:
                 graph.watch_packets(front.deliver, front.report)
-            session = Session(graph, front, recorder, until_sent=chat and not kiss)
+            session = Session(graph, front, recorder, until_sent=chat and not serves)
             session.run()
 
     unit = "frames" if frames else "packets"

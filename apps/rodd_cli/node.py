@@ -11,6 +11,7 @@ import click
 from rodd._system.signals import StopSignals
 from rodd.air.layout import CARRIERS
 from rodd.console import FrontEnd
+from rodd.console.json_lines import JsonLines
 from rodd.console.run_log import RunLog
 from rodd.errors import InputError, RoddError, real_number
 from rodd.host.station import LinkStation
@@ -23,7 +24,7 @@ from rodd.radio.pluto.device import PlutoSettings
 from rodd.receive.status import Status
 from rodd_cli.link_options import link_options
 from rodd_cli.options import NUMBER, PROFILE, Parsed, code_options
-from rodd_cli.port_options import port_options
+from rodd_cli.port_options import check_ports, port_options
 from rodd_cli.streaming import without_libiio_chatter
 
 _POLL_SECONDS = 0.05
@@ -86,6 +87,7 @@ def _addresses(text: str) -> list[int]:
     metavar="FILE",
     help="Add CSV rows to FILE: each packet, and each second's neighbours.",
 )
+@click.option("--json", "as_json", is_flag=True, help="Print packets, receipts and the status as JSON lines.")
 @click.option(
     "--tun", metavar="NAME", help="Carry IP as this Linux network interface. Needs CAP_NET_ADMIN to make it."
 )
@@ -97,7 +99,8 @@ def command(
     duration: float | None,
     log_path: str | None,
     tun: str | None,
-    confirm: bool,
+    as_json: bool,
+    sending: dict[str, Any],
     ports: dict[str, Any],
     **options: Any,  # All the rest are a Connection's, under its own names.
 ) -> None:
@@ -109,6 +112,7 @@ def command(
         raise click.UsageError("give either --address N, to send and receive, or --listen")
     if (carrier := options["carrier"]) < CARRIERS[0]:
         raise InputError(f"--freq is in hertz, so {carrier:g} is too low; write it like 915M or 2.4G")
+    check_ports(ports, sending)
     seconds = math.inf if duration is None else real_number("--duration", duration, 0.1, _LONGEST_DURATION)
     radio = Connection(on_notice=lambda text: front.notice(text), **options)
     node, live = radio.node, radio.live
@@ -129,16 +133,21 @@ def command(
             )
             stack.enter_context(log)
             node.on_queued(log.note_queued)
-        station = LinkStation(node.link, radio.status, confirm)
-        front: FrontEnd = stack.enter_context(FrontEnd([station], streams=(0, 1, stderr), **ports))
+        station = LinkStation(node.link, radio.status, **sending)
+        front: FrontEnd = stack.enter_context(
+            FrontEnd([station], print_packets=not as_json, streams=(0, 1, stderr), **ports)
+        )
         if tun is not None:
-            tunnel = stack.enter_context(Tunnel(device, node.link, front.notice, confirm))
+            tunnel = stack.enter_context(Tunnel(device, node.link, front.notice, station.confirm))
 
         stack.enter_context(radio).start()  # Last, so that silence comes before any wait for a terminal.
         signals.interrupt = False
         for line in _introduce(radio, tun):
             front.notice(line)
-        _Relay(radio, front, log, tunnel).run(lambda: bool(signals.received) or live.air_time >= seconds)
+        lines = JsonLines(front.print, lambda: live.air_time) if as_json else None
+        _Relay(radio, front, log, lines, tunnel).run(
+            lambda: bool(signals.received) or live.air_time >= seconds
+        )
         if tunnel and tunnel.failure:
             raise tunnel.failure
         if front.output_closed.is_set():
@@ -170,8 +179,15 @@ def _introduce(radio: Connection, tun: str | None) -> Iterator[str]:
 class _Relay:
     """Hands on what the radio receives and reports."""
 
-    def __init__(self, radio: Connection, front: FrontEnd, log: RunLog | None, tunnel: Tunnel | None) -> None:
-        self._radio, self._front, self._log, self._tunnel = radio, front, log, tunnel
+    def __init__(
+        self,
+        radio: Connection,
+        front: FrontEnd,
+        log: RunLog | None,
+        lines: JsonLines | None,
+        tunnel: Tunnel | None,
+    ) -> None:
+        self._radio, self._front, self._log, self._lines, self._tunnel = radio, front, log, lines, tunnel
         self._locked = self._explained = False
         self._report_at = time.monotonic()
 
@@ -186,21 +202,32 @@ class _Relay:
         radio.close()
         for packet in radio:
             self._deliver(packet)
+        self._pass_on_receipts()
 
     def _deliver(self, packet: Packet) -> None:
         if not (self._tunnel and self._tunnel.deliver(packet)):
             self._front.deliver(0, packet)
+            if self._lines:
+                self._lines.note_packet(packet)
         if self._log:
             self._log.note_received(packet)
 
     def _poll(self) -> None:
         status = self._radio.status()
+        self._pass_on_receipts()
+        if (late := time.monotonic() - self._report_at) >= 0:
+            self._report_at += (late // _REPORT_SECONDS + 1) * _REPORT_SECONDS
+            if self._log:
+                self._log.note_status(status)
+            if self._lines:
+                self._lines.note_status(status, self._front.udp[0].dropped if self._front.udp else {})
+        self._announce(status)
+
+    def _pass_on_receipts(self) -> None:
         for receipt in self._radio.receipts():
             self._front.report(0, receipt)
-        if self._log and (late := time.monotonic() - self._report_at) >= 0:
-            self._report_at += (late // _REPORT_SECONDS + 1) * _REPORT_SECONDS
-            self._log.note_status(status)
-        self._announce(status)
+            if self._lines:
+                self._lines.note_receipt(receipt)
 
     def _announce(self, status: Status) -> None:
         if not (self._explained or status.locked) and status.time > _LONELY_SECONDS:

@@ -1,7 +1,7 @@
 """Option types that several subcommands share."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -10,6 +10,8 @@ from rodd.errors import InputError
 from rodd.plugins import FORMS, choose, load
 from rodd.profile import Profile
 from rodd.units import parse_number
+
+Command = TypeVar("Command", bound=Callable[..., object])
 
 
 class Parsed(click.ParamType):
@@ -30,6 +32,15 @@ NUMBER = Parsed("number", parse_number)
 PROFILE = Parsed("profile", Profile.parse)
 ALGORITHM = Parsed("name", lambda text: choose(text, ALGORITHMS))
 CODEBOOK = Parsed("name", load)
+
+
+def gathered(group: str, name: str, **details: Any) -> Callable[[Command], Command]:
+    """An option that reaches the command in the dictionary `group`, to be handed on by name."""
+
+    def gather(context: click.Context, option: click.Parameter, value: object) -> None:
+        context.params.setdefault(group, {})[option.name] = value
+
+    return click.option(name, expose_value=False, callback=gather, **details)
 
 
 def code_options(function: Callable[..., None]) -> Callable[..., None]:

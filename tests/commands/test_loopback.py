@@ -6,9 +6,11 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from gnuradio.rodd.loopback import mesh
 
+from console_helpers import UdpProgram
 from decode_command import rows
 from decode_command import run as decode
 from emulation import RODD, TIMEOUT, Command, until
@@ -52,11 +54,32 @@ def test_the_table_a_piped_line_a_plot_and_a_recording(tmp_path):
     assert "already exists" in run(*PAIR, "--record", name).stderr
 
 
-def test_bare_frames_between_given_neighbours_with_stdin_closed():
-    options = (*PAIR, "--frames", "--given-neighbors", "--duration", 2.5, "--json")
+def test_bare_frames_between_given_neighbours_with_stdin_closed_are_recorded_with_the_truth(tmp_path):
+    name = tmp_path / "air"
+    options = (*PAIR, "--frames", "--given-neighbors", "--duration", 2.5, "--json", "--record", name)
     report = json.loads(run(*options, preexec_fn=lambda: os.close(0)).stdout)
     assert (report["unit"], report["wrong"], report["failure"]) == ("frames", 0, None)
     assert report["delivered"] >= 0.99 * report["expected"] > 500
+    assert "with the simulator's true gains" in decode(name, "--export", tmp_path / "frames").output
+    links = np.load(tmp_path / "frames/links.npy")
+    sent = links[links["true_message"] >= 0]
+    assert len(sent) > 200 and np.mean(sent["message"] == sent["true_message"]) > 0.99
+    assert np.median(abs(abs(sent["gain"] / sent["true_gain"]) - 1)) < 0.2
+
+
+def test_published_test_packets_and_datagrams_cross_the_loopback():
+    with (
+        UdpProgram() as one,
+        UdpProgram() as two,
+        Command(*RODD, "loopback", *PAIR, "--udp-in", 0, "--publish", "--lifetime", 60, "--json") as loopback,
+    ):
+        first, second = (("127.0.0.1", int(loopback.expect(r"UDP in on .*:(\d+)")[1])) for _ in range(2))
+        two.sendto(b"", second)
+        for number in range(20):
+            one.sendto(b"%d" % number, first)
+        heard = list(iter(lambda: two.recv(99), b"19"))
+        assert loopback.stop() == 0
+    assert len(heard) < 10 and "replaced" in loopback.output and json.loads(loopback.lines[-1])["wrong"] == 0
 
 
 def test_a_run_that_never_locks_fails():

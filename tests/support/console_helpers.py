@@ -2,9 +2,11 @@
 
 import os
 import select
+import socket
 import time
 
 from rodd import Packet, QueueFullError
+from rodd.host.sockets import LOOPBACK, Endpoint
 from rodd.receive.status import Status
 
 PATIENCE = 60
@@ -59,3 +61,19 @@ class Pipe:
         for end in ends or tuple(self._open):
             self._open.remove(end)
             os.close(end)
+
+
+class UdpProgram(socket.socket):
+    """A program's UDP socket on loopback."""
+
+    def __init__(self, port=0):
+        super().__init__(type=socket.SOCK_DGRAM)
+        self.bind((LOOPBACK, port))
+        self.settimeout(PATIENCE)
+        self.address = Endpoint(*self.getsockname())
+
+    def unread(self):
+        found = []
+        while select.select([self], [], [], 0)[0]:
+            found.append(self.recv(65536))
+        return found

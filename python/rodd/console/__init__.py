@@ -1,4 +1,4 @@
-"""What a user sees of one or more running radios: chat, KISS and a live table.
+"""What a user sees of one or more running radios: chat, KISS, UDP and a live table.
 
     with FrontEnd([LinkStation(link, node.status)], kiss_port, kiss_bind) as front:
         for packet in node.receive(samples):

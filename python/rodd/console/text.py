@@ -12,12 +12,14 @@ def escape(payload: bytes) -> str:
     return printable(payload.decode("utf-8", "surrogateescape").replace("\\", "\\\\"))
 
 
-def describe_miss(receipt: Receipt) -> str | None:
-    """None for a packet that reached everyone."""
-    if receipt.delivered and not receipt.missed:
+def describe_miss(receipt: Receipt, confirmed: bool = True, name: str | None = None) -> str | None:
+    """None for a packet that reached everyone, or that left and was not to be confirmed."""
+    shown = name or escape(receipt.payload[:_SHOWN_BYTES])
+    if receipt.expired:
+        return f"not sent within its lifetime: {shown}"
+    if not confirmed or (receipt.delivered and not receipt.missed):
         return None
-    whom = ", ".join(map(str, receipt.missed)) or "anyone"
-    return f"not delivered to {whom}: {escape(receipt.payload[:_SHOWN_BYTES])}"
+    return f"not delivered to {', '.join(map(str, receipt.missed)) or 'anyone'}: {shown}"
 
 
 def printable(text: str) -> str:

@@ -11,9 +11,9 @@ from typing import Protocol
 from rodd.errors import InputError, RoddError
 from rodd.host.kiss import NOTHING, READY, Fault, FlowControl, Item, KissDeframer, encode_frame
 from rodd.host.kiss_pty import Pty
+from rodd.host.sockets import LAST_PORT, Endpoint
 from rodd.host.station import MAX_INPUT_RATE, Feeder
 
-LOOPBACK = "127.0.0.1"
 MAX_CLIENTS = 32
 MAX_BACKLOG = 1024  # frames for one client
 # The kernel would buffer megabytes, which is hours of air, before a client felt any push-back.
@@ -23,17 +23,17 @@ _HANG_UP_POLL_SECONDS = 0.05
 _READY_SECONDS = 0.5  # Of air that may still wait when a client is told to go on. Less would leave gaps.
 
 
-def listen(host: str, port: int) -> socket.socket:
-    if port > 65535:
-        raise InputError(f"KISS would need port {port}, but 65535 is the last; choose a lower --kiss-port")
-    try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+def listen(where: Endpoint) -> socket.socket:
+    if where.port > LAST_PORT:
+        raise InputError(
+            f"KISS would need port {where.port}, but {LAST_PORT} is the last; choose a lower --kiss-port"
         )
+    try:
+        listener = socket.create_server(where, family=where.family)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise InputError(
-            f"cannot serve KISS on {endpoint(host, port)}: {reason}; check --kiss-port and --kiss-bind"
+            f"cannot serve KISS on {where}: {reason}; check --kiss-port and --kiss-bind"
         ) from None
     listener.setblocking(False)
     # Connections inherit these.
@@ -42,10 +42,6 @@ def listen(host: str, port: int) -> socket.socket:
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
-
-
-def endpoint(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class _Connection(Protocol):
@@ -103,7 +99,7 @@ class KissServer:
                 self._notice(f"cannot accept a KISS client: {error.strerror}")
                 await asyncio.sleep(_ACCEPT_RETRY_SECONDS)
                 continue
-            name = f"KISS client {endpoint(*peer[:2])}"
+            name = f"KISS client {Endpoint(*peer[:2])}"
             if len(self._clients) >= MAX_CLIENTS:
                 # One that has only been reading may be long gone, and nothing shows it until it is written
                 # to.

@@ -1,4 +1,4 @@
-"""What chat and KISS need of a node."""
+"""What chat, KISS and UDP need of a node."""
 
 import asyncio
 from collections.abc import Callable, Hashable
@@ -12,6 +12,7 @@ from rodd.receive.status import Status
 # Bytes a second read from any one source. Far above the air's rate, yet a flood of junk leaves the radio's
 # threads their share of the interpreter.
 MAX_INPUT_RATE = 250_000
+UPDATE_LIFETIME = 1.0  # seconds, as in Node.publish
 _RETRY_SECONDS = 0.02
 
 
@@ -33,16 +34,29 @@ class Station(Protocol):
 
 @dataclass
 class LinkStation:
+    """With `publish`, each flow is a topic. `lifetime` overrules every other."""
+
     link: LinkLayer
     status: Callable[[], Status]
     confirm: bool = False
+    publish: bool = False
+    lifetime: float | None = None
 
     @property
     def address(self) -> int | None:
         return self.link.address
 
     def send(self, payload: bytes, flow: Hashable) -> None:
-        self.link.send(payload, flow, self.confirm)
+        if self.publish:
+            self.send_update(payload, flow)
+        else:
+            self.send_in_order(payload, flow)
+
+    def send_in_order(self, payload: bytes, flow: Hashable, lifetime: float | None = None) -> None:
+        self.link.send(payload, flow, self.confirm, self.lifetime or lifetime)
+
+    def send_update(self, payload: bytes, topic: Hashable, flow: Hashable = None) -> None:
+        self.link.publish(payload, topic, self.lifetime or UPDATE_LIFETIME, flow)
 
     def wait_of(self, flow: Hashable) -> float:
         return self.link.wait_of(flow)

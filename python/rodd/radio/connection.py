@@ -29,6 +29,8 @@ from rodd.receive.status import Status
 MOST_UNREAD = 65_536  # Packets or messages. At most 128 MB, and minutes of the busiest air.
 
 _POLL_SECONDS = 0.1  # Windows lets no Ctrl-C into a wait.
+# For the call sign to leave, behind the longest packet. A slow emulator's air runs behind the wall clock.
+_SIGN_OFF_AIR_SECONDS, _SIGN_OFF_WALL_SECONDS = 6.0, 30.0
 _SLOW_START_SECONDS = 3.0
 _SLOW_START = "preparing the decoder; the first run on a computer compiles it, which can take a minute"
 
@@ -159,14 +161,18 @@ class Connection:
         return self
 
     def close(self) -> None:
-        """Silence the radio and let it go, at once: what is still queued is not sent.
+        """Send the call sign if there is one, silence the radio and let it go. The queue is not waited for.
 
         Raises:
             RoddError: The node had failed, or the recording could not be finished, and nothing has said so.
         """
-        self._closed = True
-        self.live.stop()
-        self._resources.close()
+        was_open, self._closed = not self._closed, True
+        try:
+            if was_open:
+                self._sign_off()
+        finally:
+            self.live.stop()
+            self._resources.close()
         self._raise_failure(only_once=True)
 
     def send(self, data: Any, *arguments: Any, **options: Any) -> Any:
@@ -177,6 +183,15 @@ class Connection:
         """
         self._check_running()
         return self.node.send(data, *arguments, **options)
+
+    def publish(self, payload: bytes, *arguments: Any, **options: Any) -> bool:
+        """Offer the newest value of a topic, in place of any that still waits.
+
+        Args:
+            payload, arguments, options: As for `Node.publish`, whose result it returns.
+        """
+        self._check_running()
+        return self._node_as(Node, "publish").publish(payload, *arguments, **options)
 
     def receive(self, timeout: float | None = None) -> Any:
         """The oldest `Packet` not yet read, or with `frames` the oldest `Message`. None if none came in time.
@@ -239,6 +254,19 @@ class Connection:
             warm_up(chosen.profile, chosen.algorithm, access=chosen.access, codebook=chosen.codebook)
         finally:
             timer.cancel()
+
+    def _sign_off(self) -> None:
+        node, live = self.node, self.live
+        if not (isinstance(node, Node) and node.settings.call_sign and node.address and live.has_streamed):
+            return
+        node.identify()
+        air_end, wall_end = live.air_time + _SIGN_OFF_AIR_SECONDS, time.monotonic() + _SIGN_OFF_WALL_SECONDS
+        while node.identifying and live.can_be_waited_for:
+            if live.air_time > air_end or time.monotonic() > wall_end:
+                break
+            time.sleep(_POLL_SECONDS / 5)
+        if node.identifying or not live.connected:
+            self._on_notice("stopping; the call sign could not be sent at the end")
 
     def _keep(self, item: Any) -> None:
         with self._arrived:

@@ -93,15 +93,28 @@ class LiveNode(Generic[_Node]):
         self._stopping.set()
         if self._pump:
             self._pump.end()
-        own = (self._thread, self._decoding_thread, *(self._pump.threads if self._pump else ()))
-        if threading.current_thread() in own:
-            return  # From a callback, which cannot wait for itself.
+        if self._is_in_callback:
+            return  # It cannot wait for itself.
         if self._thread.is_alive():
             self._thread.join()
         with self._connecting:
             if self.connected:
                 self.radio.close()
             self.connected = False
+
+    @property
+    def has_streamed(self) -> bool:
+        return self._pump is not None
+
+    @property
+    def can_be_waited_for(self) -> bool:
+        """Whether samples go on moving while this thread waits."""
+        return self.connected and self._thread.is_alive() and not self._is_in_callback
+
+    @property
+    def _is_in_callback(self) -> bool:
+        own = (self._thread, self._decoding_thread, *(self._pump.threads if self._pump else ()))
+        return threading.current_thread() in own
 
     def set_transmit_gain(self, gain: float) -> None:
         """From now on, and after any reconnection. Samples that the radio already holds are affected too."""

@@ -9,13 +9,16 @@ from typing import Any, cast
 
 import gnuradio.gr as gr
 
+from rodd.errors import InputError
+from rodd.host.station import LinkStation, Station
 from rodd.link.packets import Packet, Receipt
 from rodd.node import FrameNode, Node
 from rodd.receive.status import Status
+from rodd.sim.truth import TruthWriter
 
 from .. import _channel, _traffic
 from .._node_block import NodeBlock
-from .._pmts import Pmt, message_pdu, read_messages, read_packet, read_receipt
+from .._pmts import Pmt, message_pdu, read_bytes_or_text, read_messages, read_packet, read_receipt
 from .._scope import Scope
 from .._taps import MessageTap, SampleTap
 from .._transceiver import transceiver
@@ -25,7 +28,7 @@ from .frames import FrameScoring
 class Graph:
     """`load` is the share of frames that test packets fill; with None there are none, and no `scorer`.
 
-    `options` go to every radio.
+    `sending` goes to each radio's LinkStation, and `options` to the radio.
     """
 
     def __init__(
@@ -34,11 +37,11 @@ class Graph:
         given_neighbors: bool,
         frames: bool,
         load: float | None,
-        confirm: bool = False,
+        sending: dict[str, Any],
         **options: Any,
     ) -> None:
         self.top = gr.top_block("rodd loopback")
-        self.channel, self._confirm, self.hops = channel, confirm, options.get("hops", 1)
+        self.channel, self._sending, self.hops = channel, sending, options.get("hops", 1)
         scenario = channel.scenario
         options.update(profile=scenario.profile, sample_rate=scenario.sample_rate, carrier=scenario.carrier)
         self.radios: list[NodeBlock] = []
@@ -52,7 +55,7 @@ class Graph:
                     NodeBlock("radio", nodes[-1], functools.partial(_send_messages, nodes[-1]), message_pdu)
                 )
             else:
-                self.radios.append(transceiver(address, confirm=confirm, **options))
+                self.radios.append(transceiver(address, confirm=sending["confirm"], **options))
             self.top.connect(self.radios[-1], (channel, index))
             self.top.connect((channel, index), self.radios[-1])
 
@@ -64,9 +67,16 @@ class Graph:
                 _traffic.traffic(len(self.radios), scenario.profile, load), "status", "received"
             )
 
-    def terminals(self) -> list[Terminal]:
+    def terminals(self) -> list[Station]:
         traffic = self.scorer if isinstance(self.scorer, _traffic.traffic) else None
-        return [Terminal(radio, traffic, self._confirm) for radio in self.radios]
+        return [
+            Terminal(radio, traffic, self._sending) if isinstance(radio.node, Node) else FrameTerminal(radio)
+            for radio in self.radios
+        ]
+
+    def truth_writer(self, recording: str) -> TruthWriter:
+        """For a recording of `watch_samples`."""
+        return TruthWriter(recording, self.channel._air, [radio.node for radio in self.radios], 0)
 
     def watch_packets(
         self, deliver: Callable[[int, Packet], None], report: Callable[[int, Receipt], None]
@@ -105,32 +115,56 @@ class Graph:
         self.scorer = scorer
         self.top.msg_connect(self.channel, "truth", scorer, "truth")
         for index, radio in enumerate(self.radios):
-            self.top.msg_connect(scorer, f"send{index}", radio, "send")
+            self.top.msg_connect(scorer, f"send{index}", self._sender_for(radio), "send")
             for port in ports:
                 self.top.msg_connect(radio, port, scorer, port)
+
+    def _sender_for(self, radio: NodeBlock) -> NodeBlock | MessageTap:
+        """Test packets are sent in the same way as the user's."""
+        if not (self._sending["publish"] or self._sending["lifetime"]):
+            return radio
+        station = Terminal(radio, None, self._sending)
+        return MessageTap(send=lambda message: station.send(read_bytes_or_text(message), "test"))
 
 
 def _send_messages(node: FrameNode, message: Pmt) -> None:
     node.send(read_messages(message))
 
 
-class Terminal:
-    """A radio as the front end uses it. The test traffic is told of what else the radio sends."""
+class FrameTerminal:
+    """A radio of bare messages has no link, so the front end only shows its status."""
 
-    def __init__(self, radio: NodeBlock, traffic: _traffic.traffic | None, confirm: bool) -> None:
-        self._radio, self._traffic, self._confirm = radio, traffic, confirm
-        self.address, self._link = radio.address or 0, cast(Node, radio.node).link
-
-    def wait_of(self, flow: Hashable) -> float:
-        return self._link.wait_of(flow)
+    def __init__(self, radio: NodeBlock) -> None:
+        self.address, self.status = radio.address, radio.status
 
     def send(self, payload: bytes, flow: Hashable) -> None:
-        self._link.send(payload, flow, self._confirm)
-        if self._traffic:
-            self._traffic.make_room(self.address, payload)
+        raise InputError("this radio sends bare messages, not packets")
 
-    def status(self) -> Status:
+    def wait_of(self, flow: Hashable) -> float:
+        return 0.0
+
+
+class Terminal(LinkStation):
+    """A radio as the front end uses it. The test traffic is told of what else the radio sends."""
+
+    def __init__(self, radio: NodeBlock, traffic: _traffic.traffic | None, sending: dict[str, Any]) -> None:
+        super().__init__(cast(Node, radio.node).link, self._status, **sending)
+        self._radio, self._traffic = radio, traffic
+
+    def send_in_order(self, payload: bytes, flow: Hashable, lifetime: float | None = None) -> None:
+        super().send_in_order(payload, flow, lifetime)
+        self._make_room(payload)
+
+    def send_update(self, payload: bytes, topic: Hashable, flow: Hashable = None) -> None:
+        super().send_update(payload, topic, flow)
+        self._make_room(payload)
+
+    def _make_room(self, payload: bytes) -> None:
+        if self._traffic:
+            self._traffic.make_room(self.address or 0, payload)
+
+    def _status(self) -> Status:
         status = self._radio.status()
         # A test packet in the queue is not one of the user's left unsent.
-        only_tests = self._traffic and not self._traffic.is_making_room(self.address)
+        only_tests = self._traffic and not self._traffic.is_making_room(self.address or 0)
         return replace(status, queued=0, unconfirmed=0) if only_tests else status
