@@ -14,6 +14,7 @@ from click.testing import CliRunner
 import rodd
 from rodd.capture.recording import Recorder
 from rodd.capture.tables import TableReader, TableWriter
+from rodd.capture.truth import Truth
 from rodd.sim.network import Network
 from rodd.sim.scenario import Radio, Scenario, full_mesh
 from rodd.sim.truth import TruthWriter
@@ -84,6 +85,7 @@ def test_an_export_has_the_slots_and_a_truth_that_matches_what_was_decoded(expor
     assert np.mean([one["erased"][own[message_of(1, one["frame"])] != 0].all() for one in sending]) > 0.9
 
     sure = known[known["confidence"] > 0.99]
+    assert np.all(sure["confidence"][sure["message"] != sure["true_message"]] < 0.9999)
     assert np.mean(sure["message"] == sure["true_message"]) > 0.99
     levels = 20 * np.log10(abs(sure["true_gain"]))
     assert np.ptp(levels) > 15 and np.median(abs(20 * np.log10(abs(sure["gain"])) - levels)) < 0.7
@@ -121,3 +123,9 @@ def test_a_table_is_whole_after_every_append_and_is_read_by_sample(tmp_path):
         assert len(np.load(path)) == first + 5
     table.close()
     assert TableReader(path, []).between(25, 60)["sample"].tolist() == [30, 40, 50, 60]
+
+
+def test_a_truth_of_version_1_opens():
+    truth = Truth(ROOT / "tests/data/truth-v1")
+    assert np.allclose(truth.gains([2], np.array([0.0004])), 0.01 + 0.02j)
+    assert truth.messages([2, 9], np.arange(48, 51), 0.1).tolist() == [[5, -1, 600], [-1, -1, -1]]
