@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rodd.modems.wide.advice import REPAIRED_LOSS, RatePolicy, Report, Reporter, advise
+from rodd.modems.wide.advice import RatePolicy, Report, Reporter, advise
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
 from rodd.modems.wide.fading import TARGET_LOSS, FadeStatistics
@@ -127,7 +127,7 @@ def test_a_radio_slows_down_for_the_listeners_that_matter():
 def test_the_target_is_the_loss_over_all_listeners_and_is_higher_with_repair():
     alone, among_many = (RatePolicy().rate(asking(3, *[12] * others), 6, 0) for others in (0, 15))
     assert alone == 3 and among_many >= 5
-    assert RatePolicy(target_loss=REPAIRED_LOSS).rate(asking(3), 6, 0) > 3
+    assert RatePolicy(is_repaired=True).rate(asking(3), 6, 0) > 3
 
 
 def test_a_listener_that_is_in_a_deep_fade_or_unmeasured_does_not_raise_the_rate():

@@ -14,6 +14,8 @@ MAX_DATAGRAM = MAX_PAYLOAD - 1 - max(_MARKS)
 _IPV4_HEADER, _IPV6_HEADER = 20, 40
 _TCP, _UDP, _FRAGMENT = 6, 17, 44
 _REDIRECTS = ((1, b"\x05"), (58, b"\x89"))  # ICMP's and ICMPv6's: (protocol, first byte)
+_TCP_HEADER, _ONLY_ACK = 20, 0x10
+_TIMESTAMP, _TIMESTAMP_BYTES = b"\x01\x01\x08\x0a", 12  # the option, as every system pads it
 _MOST_PARTIAL, _PARTIAL_SECONDS, _LONGEST_WHOLE = 16, 2.0, 70_000
 
 
@@ -31,7 +33,7 @@ class Datagram:
     source: bytes  # 4 or 16 bytes
     destination: bytes
     protocol: int
-    start: bytes  # of what it carries, unless it is a fragment
+    body: bytes  # what it carries, unless it is a fragment
     fragment: Fragment | None = None
 
     @classmethod
@@ -54,12 +56,12 @@ class Datagram:
         if any(place):
             fragment = Fragment(bytes([protocol]) + addresses + name, place[0], len(body), not place[1])
             return cls(data, *ends, protocol, b"", fragment)
-        return cls(data, *ends, protocol, body[:4])
+        return cls(data, *ends, protocol, body)
 
     @property
     def flow(self) -> bytes:
         """The same for all of one conversation's datagrams in one direction."""
-        ports = self.start if self.protocol in (_TCP, _UDP) else b""
+        ports = self.body[:4] if self.protocol in (_TCP, _UDP) else b""
         return bytes([self.protocol]) + self.source + self.destination + ports
 
     @property
@@ -67,8 +69,31 @@ class Datagram:
         return self.protocol == _TCP
 
     @property
+    def needs_order(self) -> bool:
+        """Only TCP's data does, for TCP takes a late segment for a lost one. Speech would sooner go on."""
+        return self.is_tcp and (len(self.body) < _TCP_HEADER or len(self.body) > 4 * (self.body[12] >> 4))
+
+    def outdates(self, payload: bytes) -> bool:
+        """Whether this TCP acknowledgement says all that an earlier packet of its flow does (RFC 3449).
+
+        A repeated acknowledgement, or one with data, a flag or a selective part, is never outdated.
+        """
+        earlier = unwrap(payload)
+        old, new = earlier and earlier[0]._acknowledged, self._acknowledged
+        return old is not None and new is not None and 0 < (new - old) % 2**32 < 2**31
+
+    @property
+    def _acknowledged(self) -> int | None:
+        """Its number, if it is a TCP acknowledgement and nothing more."""
+        body, options = self.body, self.body[_TCP_HEADER:]
+        if not self.is_tcp or len(body) < _TCP_HEADER or body[13] != _ONLY_ACK or body[12] != 4 * len(body):
+            return None
+        is_bare = not options or (len(options) == _TIMESTAMP_BYTES and options.startswith(_TIMESTAMP))
+        return _number(body[8:12]) if is_bare else None
+
+    @property
     def is_redirect(self) -> bool:
-        return (self.protocol, self.start[:1]) in _REDIRECTS
+        return (self.protocol, self.body[:1]) in _REDIRECTS
 
     @property
     def is_for_a_wide_group(self) -> bool:

@@ -28,6 +28,7 @@ class Entry(Generic[Item]):
     expires: float = math.inf
     stream: Hashable = None  # its topic or conversation
     is_first: bool = True  # of a group that is of use only whole
+    patience: float = 1.0  # It multiplies the times by which a datagram is dropped.
 
 
 class Flow(Generic[Item]):
@@ -56,7 +57,7 @@ class Flow(Generic[Item]):
             self.again.move_to_end(entry.item, last=False)
 
     def pop(self) -> Entry[Item]:
-        return self._remove(0)
+        return self.remove(0)
 
     def expire(self, now: float) -> list[Entry[Item]]:
         """Take out what has waited too long."""
@@ -73,7 +74,7 @@ class Flow(Generic[Item]):
         self._next_expiry = min((entry.expires for entry in self.again.values()), default=math.inf)
         self.append(entries)
 
-    def _remove(self, index: int) -> Entry[Item]:
+    def remove(self, index: int) -> Entry[Item]:
         entry = self.entries[index]
         del self.entries[index]
         self.size, self.cost = self.size - entry.size, self.cost - entry.cost
@@ -97,7 +98,7 @@ class Updates(Flow[Item]):
         """Put it in place of its topic's value, and say whether one was waiting."""
         index = next((n for n, one in enumerate(self.entries) if one.stream == entry.stream), None)
         if index is not None:
-            self._remove(index)
+            self.remove(index)
         if entry.stream not in self._served:
             self._serve(entry.stream)
         self.append([entry])
@@ -105,7 +106,7 @@ class Updates(Flow[Item]):
 
     def pop(self) -> Entry[Item]:
         turns = [self._served.get(entry.stream, 0) for entry in self.entries]
-        entry = self._remove(turns.index(min(turns)))
+        entry = self.remove(turns.index(min(turns)))
         self._serve(entry.stream)
         return entry
 
@@ -143,22 +144,24 @@ class Datagrams(Flow[Item]):
         return dropped
 
     def _waited(self, now: float) -> float:
-        return now - self.entries[0].queued_at if self.entries and self.entries[0].is_first else 0.0
+        first = self.entries[0] if self.entries else None
+        return (now - first.queued_at) / first.patience if first and first.is_first else 0.0
 
     def _must_drop(self, now: float) -> bool:
+        interval = INTERVAL * self.entries[0].patience
         if self._waited(now) < TARGET or self.size <= SPARED_BYTES:
             self._drop_at, self._drops = math.inf, self._drops // 2
         elif now >= self._drop_at:
             self._drops += 1
-            self._drop_at += INTERVAL / math.sqrt(self._drops)
+            self._drop_at += interval / math.sqrt(self._drops)
             return True
         elif self._drop_at == math.inf:
-            self._drop_at = now + INTERVAL
+            self._drop_at = now + interval
         return False
 
     def _drop(self) -> None:
         """Its oldest datagram that has not begun to leave."""
         index = next(n for n, entry in enumerate(self.entries) if entry.is_first)
-        self._remove(index)
+        self.remove(index)
         while index < len(self.entries) and not self.entries[index].is_first:
-            self._remove(index)
+            self.remove(index)

@@ -16,7 +16,7 @@ from rodd.link.topics import NewestUpdates, Tag
 
 # Seconds for which a packet waits for an earlier one, besides that one's air time. A sender says when it has
 # given up, so the first matters only when the sender has gone. The second is for IP.
-_HOLD, _BRIEF_HOLD = 10.0, 1.5
+_HOLD, _BRIEF_HOLD = 10.0, 4.0
 
 _WRONG_KEY = "packets from {} fail the group key's check, and are dropped: give every radio the same key"
 _NO_KEY_THERE = "{} sends without the group key, so its packets are dropped: give it the key"

@@ -109,8 +109,12 @@ class LinkLayer:
         to: int | None = None,
         in_order: bool = False,
         floods: bool = False,
+        outdates: Callable[[bytes], bool] | None = None,
     ) -> None:
-        """Queue packets that may be dropped, all together. They are repaired for the neighbour `to`."""
+        """Queue packets that may be dropped, all together. They are repaired for the neighbour `to`.
+
+        They take the place of the flow's last waiting payload, if `outdates` is true of that.
+        """
         self._check_address()
         flow, flood, sender = ("offer", flow), self._flood(True) if floods else None, self._sender
         with self._lock:
@@ -120,6 +124,10 @@ class LinkLayer:
                 sender.entry(Waiting(check_payload(one), to=to, order=order, flood=flood), flow, not index)
                 for index, one in enumerate(payloads)
             ]
+            if outdates:
+                sender.queue.withdraw_last(
+                    flow, lambda one: isinstance(one, Waiting) and outdates(one.payload)
+                )
             sender.queue.offer(flow, entries, sender.now)
             self._paced_cost = sum(entry.cost for entry in entries)
         self._tell_queued(payloads)

@@ -78,6 +78,12 @@ class FairQueue(Generic[Item]):
         flow.append(entries)
         self.dropped += flow.trim(now)
 
+    def withdraw_last(self, name: Hashable, is_outdated: Callable[[Item], bool]) -> None:
+        """Take out the last that this conversation offered, if it is outdated and the last in its flow."""
+        flow = self.flows.get(name) or self.flows.get(_NEWCOMERS)
+        if flow and flow.entries and flow.entries[-1].stream == name and is_outdated(flow.entries[-1].item):
+            flow.remove(-1)
+
     def take(
         self, now: float, may_go: Callable[[Flow[Item]], bool] = lambda flow: True
     ) -> tuple[Flow[Item], Entry[Item]] | None:

@@ -30,6 +30,10 @@ from rodd.link.window import RelayWindows
 MOST_RECEIPTS = 65_536
 
 _CONFIRMED_TRIES, _BRIEF_SECONDS = 16, 2.0
+_ORDERED_TRIES, _ORDERED_SECONDS = 11, 4.0  # for TCP, to which a loss costs more than a wait
+# A repair holds TCP's data at the receiver, and TCP then sends as much in one burst. With less, CoDel drops
+# from those bursts. More only lengthens that flow's own delay.
+_ORDERED_PATIENCE = 4.0
 _ROUND_TRIP = 0.4  # seconds, besides the answer's own air time, until it has been measured
 # While data waits, acknowledgements and reports may each take this share of the air. More repairs sooner.
 _CONTROL_SHARE = 0.02
@@ -81,7 +85,8 @@ class Sender:
         size = len(waiting.payload)
         header = _NUMBER_BYTES * self._has_header(waiting) + _FLOOD_BYTES * bool(waiting.flood)
         cost = self.medium.cost(min(size + header + SEAL_BYTES * bool(self._cipher), MAX_DATA))
-        return Entry(waiting, size, cost, self.now, waiting.expires, stream, is_first)
+        patience = _ORDERED_PATIENCE if waiting.is_ordered_datagram else 1.0
+        return Entry(waiting, size, cost, self.now, waiting.expires, stream, is_first, patience)
 
     def is_held_back(self, flow: Flow[Waiting | Flight]) -> bool:
         """Whether its relays must pass on what they have, before it sends more."""
@@ -119,6 +124,9 @@ class Sender:
                 self._try_again(packet)
             elif isinstance(item, Flight):
                 self.repair.left(item, self.now)
+                # All of TCP's window waits for a lost segment, so its repeats go in pairs, a moment apart.
+                if item.waiting.is_ordered_datagram and item.tries % 2 == 0 and item.tries < item.most_tries:
+                    self.repair.repeat(item)
             elif isinstance(item, _Plain) and item.waiting.ticket is not None:
                 self.receipts.append(Receipt(item.waiting.ticket, (), (), item.waiting.payload))
 
@@ -215,8 +223,11 @@ class Sender:
             self._windows.set_relays(flight, set() if flood.droppable else set(relays or ()), self.now)
         else:
             self._chains.add(flight)
-        is_brief = waiting.to or (flood and flood.droppable)
-        flight.expires = min(waiting.expires, self.now + _BRIEF_SECONDS if is_brief else math.inf)
+        if waiting.is_ordered_datagram:
+            flight.most_tries, flight.expires = _ORDERED_TRIES, self.now + _ORDERED_SECONDS
+        elif waiting.to or (flood and flood.droppable):
+            flight.expires = self.now + _BRIEF_SECONDS
+        flight.expires = min(flight.expires, waiting.expires)
         self.repair.open(flight)
         if waiting.is_repaired:
             self._ask(flight, {*body.asked, *(relays or ())})

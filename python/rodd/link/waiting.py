@@ -27,3 +27,7 @@ class Waiting:
     def is_repaired(self) -> bool:
         """Whether it is sent again if it is lost. An update is not: the next one makes up for it."""
         return self.topic is None and bool(self.confirm or self.to or self.flood)
+
+    @property
+    def is_ordered_datagram(self) -> bool:
+        return bool(self.to) and self.order is not None

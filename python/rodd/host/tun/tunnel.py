@@ -133,8 +133,9 @@ class Tunnel:
             else None
         )
         payloads = [wrap(part, gateway) for part in parts]
-        # Only TCP takes a late datagram for a lost one. Speech would sooner go on without it.
-        self._link.offer(payloads, datagram.flow, to, datagram.is_tcp, datagram.is_for_a_wide_group)
+        self._link.offer(
+            payloads, datagram.flow, to, datagram.needs_order, datagram.is_for_a_wide_group, datagram.outdates
+        )
         self._offered += 1
 
     def _tell_of_routes(self, error: OSError) -> None:

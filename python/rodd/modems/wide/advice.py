@@ -14,7 +14,10 @@ from rodd.modems.wide.mcs import MCS_TABLE
 from rodd.modems.wide.peers import Peer
 from rodd.modems.wide.scattered import ScatteredHeader, Tolerance
 
-REPAIRED_LOSS = 0.04  # The target while the link repeats what is lost. More would add to the delay.
+# While the link repeats what is lost, a lost frame is taken to cost this many: its packets span several, and
+# others wait for them. With less, the rate and the delay would both be higher.
+_LOSS_COST = 6
+_EFFICIENCIES = np.array([mcs.efficiency_x12 for mcs in MCS_TABLE])
 
 IDLE_PERIOD = 4  # Superframes between the frames of a radio that scatters and has nothing to send.
 
@@ -25,17 +28,21 @@ class RatePolicy:
 
     listeners: frozenset[int] | None = None  # None is every neighbour
     least_bytes: float = 0  # in a frame; it does not go under this for a listener's sake
-    target_loss: float = TARGET_LOSS
+    is_repaired: bool = False  # The link repeats what is lost.
 
     def rate(self, peers: list[Peer], lanes: int, now: int) -> int:
-        """The highest MCS at which fades and overlap cost at most `target_loss`, over all listeners."""
+        """The highest MCS at which fades and overlap cost at most TARGET_LOSS, over all listeners.
+
+        If losses are repaired, it is the one that then delivers the most, should that be higher.
+        """
         if not (served := self._served(peers, lanes, now)):
             return self._floor(lanes)
         losses = np.mean([peer.fading.losses_back(wish) for peer, wish in served], axis=0)
         if not lanes:
             losses += sum(peer.tolerance.losses for peer, _ in served if peer.tolerance) / len(served)
         granted = min(wish for _, wish in served) if lanes else 0
-        return max(int(np.count_nonzero(losses <= self.target_loss)) - 1, granted)
+        best = np.argmax(_EFFICIENCIES * (1 - np.minimum(losses, 1)) ** _LOSS_COST) if self.is_repaired else 0
+        return max(int(np.count_nonzero(losses <= TARGET_LOSS)) - 1, granted, int(best))
 
     def left_out(self, peers: list[Peer], lanes: int, now: int) -> list[int]:
         """The listeners who matter, and for whom the MCS is not chosen."""

@@ -24,7 +24,7 @@ class Control:
     """Sent in the superframe's one narrow frame."""
 
     home: int | None  # the lane that holds the header, or None if the frame is scattered
-    busy: bool = False  # it has more to send than one lane carries
+    busy: bool = False  # it has more to send than the lanes of an idle radio carry
     rate: int = NO_MCS  # of a scattered frame, or NO_MCS if it sends none
 
     @property

@@ -54,7 +54,7 @@ class MaskChooser:
         self._yield(peers, taken)
 
         busy_peers = [peer for peer in peers if peer.busy]
-        reserve = max(_IDLE_LANES // (len(peers) + 1), 1)
+        reserve = idle_lanes(len(peers))
         share = self._fair_share(peers, len(busy_peers) + busy, reserve)
         if share < self.share:
             self._crowded_at = now
@@ -117,6 +117,11 @@ class MaskChooser:
         spare = [lane for lane in lanes if lane not in own and self._taken_at[lane] <= unclaimed_since]
         for lane in (own + spare)[: quota - self.lanes.bit_count()]:
             self.lanes |= 1 << lane
+
+
+def idle_lanes(neighbors: int) -> int:
+    """How many a radio keeps while it is not busy and others are."""
+    return max(_IDLE_LANES // (neighbors + 1), 1)
 
 
 def heard_lanes(peers: list[Peer]) -> int:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rodd.modems.wide.advice import REPAIRED_LOSS, Advice, RatePolicy, advise
+from rodd.modems.wide.advice import Advice, RatePolicy, advise
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
 from rodd.modems.wide.fading import Levels
@@ -71,7 +71,7 @@ class Neighborhood:
         self._was_answered = self.is_answered
 
     def advice(self, is_repaired: bool = False) -> Advice:
-        policy = replace(self.policy, target_loss=REPAIRED_LOSS) if is_repaired else self.policy
+        policy = replace(self.policy, is_repaired=is_repaired)
         return advise(self._masks, policy, list(self.peers.values()), self._now, self._overlap.tolerance)
 
     def lone_advice(self) -> Advice:
