@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from datagrams import ONE, TWO, udp4
+from link_helpers import lone_link
 from rodd.host.ip import MAX_DATAGRAM, Datagram, Gatherer, unwrap, wrap
 from rodd.link.packets import check_payload
 
@@ -66,3 +67,24 @@ def test_fragments_whose_datagram_never_ends_are_dropped():
     gatherer, (first, *rest) = Gatherer(), FRAGMENTS[0]
     assert not gatherer.add(first, 0) + gatherer.add(rest[0], 3) + gatherer.add(rest[1], 3)
     assert gatherer.dropped == 1
+
+
+def tcp(acknowledged, flags=0x10, options=b"\x01\x01\x08\x0a" + bytes(8), data=b""):
+    segment = struct.pack("!HHIIBB6x", 1, 9, 0, acknowledged, 4 * (20 + len(options)), flags) + options + data
+    return Datagram.parse(struct.pack("!BxH4xBB2x4s4s", 0x45, 20 + len(segment), 64, 6, ONE, TWO) + segment)
+
+
+def test_only_a_bare_acknowledgement_is_outdated_and_only_by_a_later_one():
+    assert tcp(9).outdates(wrap(tcp(8))) and tcp(3, options=b"").outdates(wrap(tcp(2**32 - 5), ONE))
+    selective = b"\x01\x01\x05\x0a" + bytes(8)
+    for kept in (tcp(9), tcp(10), tcp(8, data=b"x"), tcp(8, flags=0x11), tcp(8, options=selective), udp4()):
+        assert not tcp(9).outdates(wrap(kept))
+    assert [one.needs_order for one in (tcp(1, data=b"x"), tcp(1), udp4())] == [True, False, False]
+
+
+def test_acknowledgements_that_wait_together_go_as_one():
+    link = lone_link()
+    for datagram in (tcp(1), tcp(2), tcp(3), tcp(3), udp4()):
+        link.offer([wrap(datagram)], datagram.flow, outdates=datagram.outdates)
+    sent = [packet.data for packet in iter(lambda: link.pull(0), None)]
+    assert sent == [wrap(tcp(3)), wrap(tcp(3)), wrap(udp4())]

@@ -106,3 +106,14 @@ def test_a_file_that_fills_its_flow_shuts_out_neither_ip_nor_chat():
     air.links[1].send(b"chat", "chat"), air.links[1].offer([b"ping"], "ip")
     air.run(0.5)
     assert {b"chat", b"ping"} < set(air.payloads(2)) and air.links[1].wait_of("kiss") > 40
+
+
+def test_repaired_tcp_is_spared_in_a_burst_and_its_repeats_go_in_pairs():
+    air = Air(room(3), lambda sender, receiver, packet: sender == 1 and len(air.sent[1]) == 1)
+    air.run(0.2)
+    for number in range(25):
+        air.links[1].offer([b"%1500d" % number], "tcp", to=2, in_order=True)
+        air.links[3].offer([b"%1500d" % number], "udp", to=2)
+    air.run(3)
+    assert air.links[1].dropped == 0 < air.links[3].dropped
+    assert sum(one.data.endswith(b" 0") for one in air.sent[1]) == 3

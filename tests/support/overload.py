@@ -42,7 +42,9 @@ class Load:
     def delay(self, seconds):
         """The median of the packets that arrived lately."""
         arrivals = itertools.chain(*self.air.packets.values())
-        return statistics.median(t - self.sent_at[p.payload] for t, p in arrivals if t > self.air.time - seconds)
+        return statistics.median(
+            t - self.sent_at[p.payload] for t, p in arrivals if t > self.air.time - seconds
+        )
 
     def copies(self):
         """How many radios got each packet."""
