@@ -3,11 +3,11 @@
 The rule is LIMERIC (Bansal, Kenney and Rohrs, IEEE Trans. Veh. Technol. 62(9), 2013), as in ETSI TS 102 687
 V1.2.1, section 5.4. Each step keeps most of the old share, and adds a part of the distance to the target:
 
-    extra <- (1 - alpha) extra + beta (capacity - senders) / radios
+    extra <- (1 - alpha) extra + beta (capacity - senders) / neighbours
 
 ETSI's constants suit one expected number of radios, and take tens of seconds. Ours know from the beacons how
 many there are. That keeps the loop's gain the same in any crowd, and gives each radio an equal part of the
-capacity, `capacity / radios`, under which it never goes. The rule hands out only the `extra` that quiet
+capacity, `capacity / neighbours`, under which it never goes. The rule hands out only the `extra` that quiet
 radios leave over.
 """
 

@@ -27,12 +27,17 @@ _PULSES_A_SLOT = 2.0
 _FIRST_ZERO = 2.4  # of J0
 _MOST_NOISE = 0.5  # w^2 noise / 4; with more, an error in the noise would pass for senders
 
-_BITS_A_SLOT = 4.8
+# What the decoder takes from each slot in which the radio listens, and the codewords' worth that it spends on
+# following each neighbour, sending or not. They are fitted to `crowd` among 96 and 128 radios at 10-40 dB, a
+# little under the load at which the most arrives. A higher load would cost the weak links first.
+_BITS_A_SLOT, _COST_OF_A_NEIGHBOR = 7.0, 0.31
+_LEAST_LEFT = 1 / 3  # of the capacity, however many neighbours there are
 
 
 def capacity(profile: Profile, neighbors: int) -> float:
     """How many of these neighbours the decoder can take at once."""
-    return _BITS_A_SLOT * profile.slots * (1 - profile.duty) / profile.bits
+    alone = _BITS_A_SLOT * profile.slots * (1 - profile.duty) / profile.bits
+    return max(alone - _COST_OF_A_NEIGHBOR * neighbors, _LEAST_LEFT * alone)
 
 
 def busy_neighbors(superframe: Superframe, duty: float) -> float | None:
