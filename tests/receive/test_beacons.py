@@ -13,7 +13,7 @@ from rodd.receive.beacons import Beacon, BeaconFit, Expected, ExpectedBeacons
 from rodd.receive.blanking import Filtered, blank
 from rodd.receive.discovery import BeaconSighting, discover
 from rodd.receive.neighbors import NeighborTable, Track
-from rodd.receive.survey import group_by_delay
+from rodd.receive.survey import group_by_delay, survey
 from signals import CLOCK, LAYOUT, NOISE, NOTHING, amplitude, pulses, superframe, window
 
 CROWD = layout_of(Profile.parse("crowd"))
@@ -219,3 +219,35 @@ def test_neighbours_that_arrive_together_share_a_filter_and_candidates_do_not_pa
     candidates = [Track(1, 0.0, delay) for delay in (-3.5, 33.0)]
     groups = group_by_delay(neighbors + candidates)
     assert {delay: len(tracks) for delay, tracks in groups.items()} == {1.0: 3, 8.0: 2, -3.5: 1}
+
+
+class BeaconFrame:
+    """Stands for a superframe's samples: only its beacon frame, with every radio on the clock."""
+
+    def __init__(self, counter, gains, rng):
+        self.clock, self.window, self._rng = replace(CLOCK, counter=counter), None, rng
+        own, *words = beacon_table(CROWD).codewords(beacon_messages(np.arange(1, len(gains) + 2), counter))
+        self._sum, self._erased = gains @ np.array(words) * (1 + 0.012j * rng.normal(size=320)), own != 0
+
+    def filter(self, delay, *_):
+        values, slopes = self._rng.normal(size=(2, 320, 2)) @ [1, 1j] / np.sqrt(2)
+        gradient = overlap(delay - 0.5) - overlap(delay + 0.5)
+        return Filtered(values + overlap(delay) * self._sum, slopes / 4 + gradient * self._sum, self._erased)
+
+
+def known_after_each_superframe(count, superframes, seed=0):
+    """The neighbours that a radio lists, as it comes into a crowd at 10 to 40 dB that fades at 5 Hz."""
+    rng, table = np.random.default_rng(seed), NeighborTable(None, CROWD)
+    amplitudes = 10 ** ((rng.uniform(10, 40, count) + SLOT_GAIN_DB) / 20)
+    angles, phases = rng.uniform(0, 2 * np.pi, (2, count, 16))
+    for counter in range(superframes):
+        now = counter * CROWD.samples / 1e6
+        gains = amplitudes * np.exp(1j * (2 * np.pi * 5 * np.cos(angles) * now + phases)).sum(axis=1) / 4
+        table.prune(now)
+        survey(BeaconFrame(counter, gains, rng), table, CROWD, None, True, now)
+        yield {track.address for track in table.heard_since(now - 6)}
+
+
+def test_a_radio_that_comes_into_a_crowd_of_128_finds_them_all():
+    *_, known = known_after_each_superframe(127, 100)
+    assert known == set(range(2, 129))
