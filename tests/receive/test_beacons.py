@@ -13,6 +13,8 @@ from rodd.receive.beacons import Beacon, BeaconFit, Expected, ExpectedBeacons
 from rodd.receive.blanking import Filtered, blank
 from rodd.receive.discovery import BeaconSighting, discover
 from rodd.receive.neighbors import NeighborTable, Track
+from rodd.receive.observation import Observation
+from rodd.receive.slots import cut_slots
 from rodd.receive.survey import group_by_delay, survey
 from signals import CLOCK, LAYOUT, NOISE, NOTHING, amplitude, pulses, superframe, window
 
@@ -162,19 +164,46 @@ def test_a_step_of_the_clock_moves_the_tracks_and_a_jump_voids_them():
     table.tracks[2], table.tracks[3] = track, unseen = neighbor(), neighbor()
     unseen.update(beacon(0.001), 0.0, 1e-3, 1.0)
     table.rebase(replace(CLOCK.at(4, LAYOUT).delayed(0.4), frequency=1e-5), 1)
-    assert (track.delay, track.cfo / HERTZ, unseen.delay, unseen.cfo) == pytest.approx((-0.4, -10, 0, 0))
+    assert (track.delay, track.cfo / HERTZ, unseen.delay, unseen.cfo / HERTZ) == pytest.approx(
+        (-0.4, -10, 0, -10)
+    )
     table.rebase(CLOCK, 2)
     assert not table.tracks
 
 
-def test_a_track_keeps_its_frequency_in_a_network_that_climbs():
+@pytest.mark.parametrize("their_step", [0, 40])
+def test_a_track_keeps_its_frequency_whether_or_not_the_network_climbs_with_the_clock(their_step):
     table = NeighborTable(None, LAYOUT)
     table.rebase(CLOCK, 1)
     table.tracks[2] = track = neighbor()
-    for step in range(30):
+    for step in range(40):
         table.rebase(replace(CLOCK, frequency=40e-6 * step), 1)
-        track.update(beacon(slope=-1j * track.cfo, cfo=track.cfo), 0.0, 1e-3, 1.0)
-    assert abs(track.cfo) < 2 * HERTZ
+        error = (their_step - 40) * step * HERTZ - track.cfo
+        track.update(beacon(slope=1j * error, cfo=track.cfo), 0.0, 1e-3, 1.0)
+    assert abs(error) < 2 * HERTZ
+
+
+@pytest.mark.parametrize("hertz", [500, -1100])
+def test_a_track_on_a_wrong_frequency_is_put_right(hertz):
+    table = NeighborTable(None, LAYOUT)
+    table.tracks[2] = Track(2, 1e-4, last_heard=0, power=amplitude(35) ** 2, noise_variance=SLOT_NOISE)
+    heard = window(pulses(superframe(2), 35, replace(CLOCK, frequency=hertz / 1e6)))
+    survey(blank(heard, CLOCK, LAYOUT, NOTHING), table, LAYOUT, None, True, 0.0)
+    assert table.tracks[2].cfo / HERTZ == pytest.approx(hertz, abs=30)
+
+
+@pytest.mark.parametrize(("strong", "decoded"), [(3, 8), (14, 16), (20, 20)])
+def test_among_many_neighbours_the_faint_are_listed_but_not_decoded(strong, decoded):
+    table = NeighborTable(None, LAYOUT)
+    for address in range(2, 7 + strong):
+        power = amplitude(20 if address < 2 + strong else -12) ** 2
+        levels = {"power": power, "lasting_power": power, "noise_variance": SLOT_NOISE}
+        table.tracks[address] = Track(address, 1e-6, last_heard=0, **levels)
+    heard = window(*(pulses(superframe(address), 20) for address in range(2, 2 + strong)))
+    cleared = blank(heard, CLOCK, LAYOUT, NOTHING)
+    views = survey(cleared, table, LAYOUT, None, True, 0.0).views
+    (part,) = cut_slots(Observation(heard, cleared, [], True, table.heard_since(0), views, 1e6), LAYOUT)
+    assert (len(part.addresses), len(table.heard_since(0))) == (decoded, strong + 5)
 
 
 def test_a_scouting_filter_proposes_only_clear_beacons():

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from rodd._kernels.jit import kernel
@@ -28,6 +29,8 @@ from rodd.receive.blanking import Filtered
 _PHASE_NOISE = 1.5e-4  # The share of a slot's power that it turns into noise.
 _MEASURABLE_SCORE = 4.0
 _AGREED_PHASE_SCORE = 6.0
+_TUNING_BINS = 2048
+_TUNING_RANGE = np.arange(-64, 65)  # 2 kHz either way at 1 MS/s
 # The mean square of a fading gain's second and third derivatives, over the powers of its first's. Jakes's
 # spectrum gives 1.5 and 2.5, and one with longer tails more.
 _SECOND_MOMENT, _THIRD_MOMENT = 2.0, 4.0
@@ -100,6 +103,7 @@ class BeaconFit:
 
         scores = np.abs(fit.coefficients[:, 0]) ** 2 / fit.variances[:, 0]
         heard = (scores > _MEASURABLE_SCORE).nonzero()[0]
+        self._codewords, self._pulses, self._heard_rows = codewords, pulses, heard
         self._heard = Pulses(fit.fitted.slots[heard], fit.fitted.values[heard])
         self.fitted: Complexes = np.where(frame.erased, 0, _sum_of(self._heard, length))
         self.residual = frame.values - self.fitted
@@ -127,6 +131,20 @@ class BeaconFit:
         )
         rows = zip(*(column[:count].tolist() for column in columns), strict=True)
         self.beacons = dict(zip(codewords.addresses, map(Beacon._make, rows), strict=True))
+
+    def best_tuning(self, address: int) -> tuple[float, float, float]:
+        """An expected beacon's highest phase score at any frequency, with that cfo and its amplitude."""
+        row = self._codewords.addresses.index(address)
+        slots = self._pulses.slots[row]
+        audible = ~np.append(self.erased, True)[slots]
+        alone = (
+            self.residual[slots[audible]] + self._heard.values[self._heard_rows == row].sum(axis=0)[audible]
+        )
+        phases = np.zeros(_TUNING_BINS, complex)
+        phases[slots[audible]] = np.exp(1j * np.angle(alone * self._pulses.values[row, audible].conj()))
+        scores = np.abs(scipy.fft.fft(phases)[_TUNING_RANGE]) ** 2 / max(len(alone), 1)
+        cfo = self._codewords.cfos[row] + 2 * math.pi * _TUNING_RANGE[scores.argmax()] / _TUNING_BINS
+        return float(scores.max()), float(cfo), float(np.abs(alone).sum() / max(len(alone), 1))
 
     def remove_from(self, slots: Complexes) -> Complexes:
         """Another filtering of the same frame, less these beacons at whatever gains they have there."""

@@ -1,5 +1,6 @@
 """Why a neighbour that is heard cannot be decoded, and what to do about it."""
 
+import math
 from dataclasses import replace
 
 from rodd.air.layout import Layout
@@ -67,7 +68,7 @@ class Diagnosis:
     def warnings(self, clipping: float) -> list[str]:
         causes: dict[str | None, list[int]] = {}
         for track in self._neighbors:
-            if (mask := self.mask(track)) or self._is_under(track, track.noise_variance):
+            if (mask := self.mask(track)) or self._is_weak(track):
                 causes.setdefault(mask, []).append(track.address)
         warnings = [
             f"radio {track.address} is strong enough to clip: lower the receive gain or its transmit gain"
@@ -98,6 +99,9 @@ class Diagnosis:
                 "frequency"
             )
         return warnings
+
+    def _is_weak(self, track: Track) -> bool:
+        return self._is_under(track, math.inf if track.is_faint else track.noise_variance)
 
     def _is_under(self, track: Track, noise: float) -> bool:
         gathered = max(track.lasting_power, track.power) * self._profile.weight

@@ -23,6 +23,10 @@ _DISCOVERY_EVIDENCE, _LARGEST_STEP = 3.0, 12.0
 _CONFIRMED, _DISMISSED, _STILL_THERE = 17.0, -3.0, 11.0
 _PROBATION_SECONDS = 1.0  # A new neighbour must be heard again within this, as a false one is not.
 
+# What a codeword must gather for each bit, over the noise: an SNR of about -7 dB. Higher saves more CPU, and
+# leaves more interference in the others' frames.
+_FAINT_BIT_SNR, _ALWAYS_DECODED = 1.7, 16
+
 _UNMISSABLE_SCORE = 30.0  # A beacon that would score this at its mean power is missing only in a deep fade.
 _LEVEL_GAIN, _LASTING_GAIN = 0.2, 0.03
 _LEVEL_LEAP = 4.0  # The most that one beacon counts for, against the average: it may be interference.
@@ -30,7 +34,7 @@ _DELAY_GAIN, _DELAY_WANDER = 0.6, 0.5  # The second is a variance, in samples.
 _MULTIPATH_VARIANCE = 0.3  # Of the delay, for each time that the mean power exceeds a faded beacon's.
 _CFO_GAIN = 0.35  # Higher follows a change of speed sooner, and takes more of the fading for one.
 _SPREAD_GAIN = 0.1
-_COMMON_STEP_GAIN = 0.25  # Higher follows a network that drifts sooner, and more of the own clock's jitter.
+_COMMON_STEP_GAIN = 0.1  # Higher follows a network whose frequency climbs sooner, and overshoots more.
 _LEAST_SPREAD = 3e-4  # Radians a slot, or 3 Hz at 1 MS/s: what the neighbours' own steering adds.
 _RADIANS = 2 * math.pi * SLOT_SAMPLES  # a slot, for each cycle a sample
 
@@ -51,10 +55,16 @@ class Track:
     since: float = math.inf  # when it became a neighbour
     gain: complex = 0j  # of the last beacon that was seen
     was_seen: bool = False  # in the last beacon frame
+    cfo_error: float = 0.0  # by which `cfo` missed that beacon
+    is_faint: bool = False  # a neighbour that is not worth decoding
 
     @property
     def is_neighbor(self) -> bool:
         return self.last_heard > -math.inf
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.last_heard > -math.inf and not self.is_faint
 
     @property
     def snr_db(self) -> float:
@@ -106,6 +116,7 @@ class Track:
         )
         clarity = self.doppler_variance / (self.doppler_variance + turn_variance)
         self.cfo += _CFO_GAIN * clarity * turn
+        self.cfo_error = clarity * turn if self.is_neighbor else 0.0
         spread = min(abs(beacon.slope) ** 2 / usual, _LEVEL_LEAP**2 * (self.doppler_variance + turn_variance))
         step = _SPREAD_GAIN * clarity**2 * (spread - turn_variance - self.doppler_variance)
         self.doppler_variance = max(self.doppler_variance + step, _LEAST_SPREAD**2)
@@ -160,14 +171,16 @@ class NeighborTable:
             self._clear()
         elif clock and self._clock and clock is not self._clock:
             step = self._clock.lead_over(clock, self._layout)
-            # A step in frequency that keeps coming is the whole network's, and the neighbours take it too.
-            cfo = _RADIANS * (clock.frequency - self._clock.frequency) - self._common_step
-            self._common_step += _COMMON_STEP_GAIN * cfo
+            cfo = _RADIANS * (clock.frequency - self._clock.frequency)
+            # The neighbours' clocks step too. What their frequencies miss by on average tells how far.
+            if errors := [track.cfo_error for track in self.tracks.values() if track.cfo_error]:
+                self._common_step += _COMMON_STEP_GAIN * sum(errors) / len(errors)
+                cfo -= self._common_step
             for track in self.tracks.values():
+                track.cfo, track.cfo_error = track.cfo - cfo, 0.0
                 # One that is out of sight for long is better taken to move with the network.
                 if track.was_seen:
                     track.delay = min(max(track.delay - step, -MAX_DELAY), MAX_DELAY)
-                    track.cfo -= cfo
         self._clock, self._epoch = clock, epoch
 
     def prune(self, now: float, own_address: int | None = None) -> None:
@@ -183,6 +196,14 @@ class NeighborTable:
             for track in neighbors[:-MAX_NEIGHBORS]:
                 del self.tracks[track.address]
                 self.full_at = now
+
+    def mark_faint(self) -> None:
+        """Among many neighbours, those whose packets could seldom arrive are left to be noise."""
+        neighbors = [track for track in self.tracks.values() if track.is_neighbor]
+        least = _FAINT_BIT_SNR * self._layout.profile.bits / self._layout.profile.weight
+        for rank, track in enumerate(sorted(neighbors, key=lambda track: -track.lasting_power)):
+            power = max(track.lasting_power, track.power / _LEVEL_LEAP)
+            track.is_faint = rank >= _ALWAYS_DECODED and power < least * track.noise_variance
 
     def propose(self, sighting: BeaconSighting) -> None:
         """A beacon that the search has turned up: a new address, or a known one that is not where it was."""

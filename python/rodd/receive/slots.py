@@ -26,7 +26,7 @@ def _cut(observation: Observation, view: View, layout: Layout) -> Superframe:
     for track in observation.neighbors:
         beacon = view.beacons[track.address]
         power = track.power * overlap(track.delay - view.delay - SLOT_SAMPLES * beacon.slot_shift) ** 2
-        if track.address in wanted or power > _NEGLIGIBLE * track.noise_variance:
+        if track.address in wanted or (power > _NEGLIGIBLE * track.noise_variance and not track.is_faint):
             tracks.append(track)
             beacons.append(beacon)
             powers.append(power)

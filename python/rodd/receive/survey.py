@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from rodd.air.layout import SLOT_SAMPLES, Layout, is_quiet
 from rodd.receive.beacons import Beacon, BeaconFit, Expected, ExpectedBeacons
 from rodd.receive.blanking import Cleared
-from rodd.receive.discovery import discover
+from rodd.receive.discovery import BeaconSighting, discover
 from rodd.receive.neighbors import SEEN_SCORE, NeighborTable, Track
 from rodd.sync.evidence import BeaconArrival, Evidence
 
 _GROUP_WIDTH = 5.0  # Samples of delay that share a filter, which costs those at its edges 1.6 dB.
 _PREFER_OWN_FILTER = 1.4  # In amplitude.
 _FOLLOW_SCORE = 14.0
+_POOR_SCORE, _TUNED_SCORE = 10.0, 15.0  # Phase scores. At the best of all frequencies, noise scores about 5.
 _NEIGHBORS_A_REST = 8
 _SETTLED_SECONDS = 0.1
 
@@ -43,6 +44,7 @@ def survey(
 ) -> Survey:
     """Measure the beacons and update the table. Give `own_address` to listen for a twin."""
     counter, tracks = cleared.clock.counter, list(table.tracks.values())
+    table.mark_faint()
     groups = group_by_delay(tracks) or {0.0: []}
     delays = sorted(groups, key=abs)
     expected = [track.expected for track in tracks]
@@ -62,6 +64,8 @@ def survey(
         for delay, fit in fits.items() if table.wants_search else ():
             scouting = delay != delays[0] and not views[delay].wanted
             sightings += discover(layout, counter, delay, fit.innovations, fit.innovation_variances, scouting)
+        for delay, members in groups.items():
+            sightings += _retuned(fits[delay], members, counter)
         for sighting in sorted(sightings, reverse=True):
             table.propose(sighting)
     nearest = fits[delays[0]]
@@ -74,12 +78,12 @@ def survey(
 
 
 def group_by_delay(tracks: list[Track]) -> dict[float, list[Track]]:
-    """The tracks that share each filter, by its delay. The neighbours place the filters first."""
-    groups = _grouped([track for track in tracks if track.is_neighbor])
+    """The tracks that share each filter, by its delay. Those to decode place the filters first."""
+    groups = _grouped([track for track in tracks if track.is_decoded])
     apart: list[Track] = []
     for track in tracks:
-        if not track.is_neighbor:
-            # Its data is not wanted yet, and any filter that is whole slots away can measure its beacon.
+        if not track.is_decoded:
+            # Its data is not wanted, and any filter that is whole slots away can measure its beacon.
             near = (delay for delay in groups if _within_slot(track.delay - delay) < _GROUP_WIDTH * 2 / 3)
             groups.get(next(near, math.nan), apart).append(track)
     return _grouped(apart) | groups
@@ -106,6 +110,19 @@ def _scouts(counter: int, delays: list[float], neighbors: int) -> list[float]:
     return [] if rests or is_covered else [delay]
 
 
+def _retuned(fit: BeaconFit, tracks: list[Track], counter: int) -> list[BeaconSighting]:
+    """A track on a wrong frequency still claims its beacon's slots, so the search cannot find it again.
+
+    Most poor beacons are only in a fade, so one in each superframe is tried at every frequency, in turn.
+    """
+    poor = [one for one in tracks if one.is_decoded and fit.beacons[one.address].phase_score < _POOR_SCORE]
+    if not poor:
+        return []
+    track = poor[counter % len(poor)]
+    score, cfo, amplitude = fit.best_tuning(track.address)
+    return [BeaconSighting(score, track.address, track.delay, cfo, amplitude)] if score > _TUNED_SCORE else []
+
+
 def _follow(
     groups: dict[float, list[Track]], views: dict[float, View], sending: bool, now: float
 ) -> list[BeaconArrival]:
@@ -121,7 +138,7 @@ def _follow(
                 if rival.score > _FOLLOW_SCORE and abs(rival.gain) > strength:
                     view, beacon, strength = other, rival, abs(rival.gain)
             arrival = track.update(beacon, view.delay, view.noise_variance, now)
-            if track.is_neighbor:
+            if track.is_decoded:
                 home.wanted.append(track.address)
             # Until it sends, a radio may follow addresses that it is not yet sure of.
             if arrival and (track.is_neighbor or (not sending and beacon.score > _FOLLOW_SCORE)):
