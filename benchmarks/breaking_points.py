@@ -9,21 +9,28 @@ import harness
 from air import ON_THE_SIGNAL, bursts, rayleigh, tones
 from rodd.study.statistics import clustered_interval
 
+KM_A_SECOND = 299_792.458
+
 # For each panel's axis and scale, and each of its curves: the settings at a value, and the values.
 PANELS = {
-    ("Doppler of Rayleigh fading (Hz)", "log"): {"fading": (rayleigh, (20, 80, 120, 160, 240, 320))},
-    ("longest path delay (µs)", "linear"): {
-        "each link from 0 to this": (lambda most: {"link.delay": (0, most * 1e-6)}, (5, 8, 12, 16, 24, 40)),
-        "two radios, exactly this": (lambda us: {"radios": 2, "link.delay": us * 1e-6}, (5, 8, 10, 12, 16)),
+    ("Doppler (Hz)", "log"): {
+        "Rayleigh fading": (rayleigh, (80, 120, 160, 240, 320)),
+        "two radios, a steady shift": (lambda hz: {"radios": 2, "link.shift": hz}, (400, 950, 1200)),
+    },
+    ("longest path (km)", "linear"): {
+        "each link from 0 to this": (lambda km: {"link.delay": (0, km / KM_A_SECOND)}, (3, 10, 29)),
+        "two radios": (lambda km: {"radios": 2, "link.delay": km / KM_A_SECOND}, (10, 29)),
+        "two radios at 2 MS/s": (
+            lambda km: {"radios": 2, "sample_rate": 2e6, "link.delay": km / KM_A_SECOND},
+            (17, 20),
+        ),
     },
     ("interferer over the noise (dB)", "linear"): {
-        "a tone on the signal": (lambda level: tones(level, frequency=ON_THE_SIGNAL), (30, 45, 52, 58, 64)),
+        "a tone on the signal": (lambda level: tones(level, frequency=ON_THE_SIGNAL), (45, 58, 64)),
         "noise, 5 ms in 100": (bursts, (30, 64)),
-        "noise, 20 ms in 100": (lambda level: bursts(level, 20e-3), (5, 15, 30, 45)),
+        "noise, 20 ms in 100": (lambda level: bursts(level, 20e-3), (15, 45)),
     },
-    ("crystal drift (ppm/s)", "log"): {
-        "drift": (lambda one: {"radio.drift": one}, (0.1, 0.3, 0.6, 1.2, 2.5))
-    },
+    ("crystal drift (ppm/s)", "log"): {"drift": (lambda one: {"radio.drift": one}, (0.3, 0.6, 1.2, 2.5))},
 }
 
 
@@ -42,7 +49,8 @@ def draw(options):
             axes.fill_between(values, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
         axes.set(xlabel=axis, ylabel="packets delivered (%)", xscale=scale, ylim=(-3, 103))
         if scale == "log":
-            axes.set_xticks(values, map(str, values))
+            ticks = sorted(value for _, values in curves.values() for value in values)
+            axes.set_xticks(ticks, map(str, ticks), rotation=45)
             axes.minorticks_off()
         axes.grid(alpha=0.3)
         if len(curves) > 1:

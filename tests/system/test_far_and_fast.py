@@ -2,12 +2,15 @@
 
 import pytest
 
+from rodd import FrameNode
 from rodd.sim import Link, Network, Radio, Scenario
 
 
-def pair(sample_rate=1e6, **link):
+def pair(sample_rate=1e6, nodes=None, **link):
     radios = Radio(1, latency=0.06), Radio(2, 0.3, latency=0.06)
-    return Network(Scenario(radios, (Link((1, 2), 25, **link),), sample_rate=sample_rate), keep_frames=False)
+    return Network(
+        Scenario(radios, (Link((1, 2), 25, **link),), sample_rate=sample_rate), 0, nodes, keep_frames=False
+    )
 
 
 def warnings_of(network):
@@ -51,3 +54,10 @@ def test_past_its_reach_a_link_names_the_cause_and_does_not_advise_more_gain(air
     network.keep_busy(16)
     assert any(network.run(time / 4) or text in warnings_of(network) for time in range(1, 28))
     assert "gain" not in warnings_of(network)
+
+
+def test_fast_fading_casts_doubt_on_bare_messages():
+    network = pair(nodes=[FrameNode(1), FrameNode(2)], doppler=300, rice_factor=0)
+    assert any(
+        network.run(time / 4) or "may be lost or wrong" in warnings_of(network) for time in range(1, 16)
+    )

@@ -14,6 +14,7 @@ from rodd.link.settings import LinkSettings
 from rodd.node.base import BaseNode
 from rodd.node.messages import Message, messages_in
 from rodd.node.report import SuperframeReport
+from rodd.receive.diagnosis import doubts_of_bare_messages
 from rodd.receive.status import Status
 
 _MISSED = "messages were not sent, because the lock was lost when their chosen frames came"
@@ -100,4 +101,4 @@ class FrameNode(BaseNode[Message]):
         if self.missed > self._missed_before:
             self._missed_before, self._warn_until = self.missed, status.time + _WARNING_SECONDS
         warnings = (*status.warnings, _MISSED) if status.time < self._warn_until else status.warnings
-        return replace(status, queued=self.queued, warnings=warnings)
+        return replace(status, queued=self.queued, warnings=(*warnings, *doubts_of_bare_messages(status)))

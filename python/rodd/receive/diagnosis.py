@@ -48,6 +48,15 @@ def add_troubles(status: Status, troubles: list[tuple[int, str]]) -> Status:
     return replace(status, warnings=(*status.warnings, *warnings))
 
 
+def doubts_of_bare_messages(status: Status) -> list[str]:
+    """A bare message has no check that could show its loss, so fast fading alone is worth a warning."""
+    if not (fast := [one.address for one in status.neighbors if one.fades_fast]):
+        return []
+    return [
+        f"too fast: messages from {name_radios(fast)} may be lost or wrong in this fading; {SPEED_ADVICE}"
+    ]
+
+
 class Diagnosis:
     def __init__(self, neighbors: list[Track], layout: Layout, spill: Spill, now: float) -> None:
         self._neighbors, self._profile, self._spill = neighbors, layout.profile, spill

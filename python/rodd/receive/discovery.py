@@ -178,7 +178,7 @@ def _match(
                 explained = sums[row, 0, frequency] ** 2 + sums[row, 1, frequency] ** 2
                 if explained > best:
                     best, rows[index], best_frequencies[index] = explained, row, frequency
-        scores[index] = _misfit(power, heard) - _misfit(power - np.float64(best), heard)
+        scores[index] = _misfit(power, heard) - _misfit(float(power - best), heard)
         amplitudes[index] = math.sqrt(best * precision) / kept
     return scores, rows, best_frequencies, amplitudes
 
