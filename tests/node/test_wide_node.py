@@ -196,3 +196,16 @@ def test_nine_busy_radios_overlap_and_every_link_carries_data():
     links = trial.run().links.values()
     assert all(any(control.home is None for control in own) for own in controls) and len(links) == 72
     assert all(8 * 100 * link.delivered / link.seconds > 30e3 and not link.wrong for link in links)
+
+
+def test_small_replies_leave_most_lanes_to_a_busy_sender_and_each_knows_that_it_is_heard():
+    network = Network(Scenario(radios(2), (Link((1, 2), 12),), profile="wide"), 1, keep_frames=False)
+    sender, replier = network.nodes
+    assert network.settle(3)
+    for _ in range(200):
+        sender.send(bytes(1500))
+    for _ in range(8):
+        replier.send(bytes(70)), replier.send(bytes(70))
+        network.run(network.time + 0.25)
+    assert sender.status().rate > 4 * replier.status().rate and len(network.packets[0]) > 10
+    assert [node.status().neighbors[0].hears_us for node in network.nodes] == [True, True]

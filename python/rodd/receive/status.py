@@ -13,7 +13,7 @@ class Neighbor:
     rate: float | None = None  # bit/s at which it sends when it has data; only on `wide`, where that varies
     masked_by: str | None = None  # "echo" or "crowd", while what is left of that drowns it
     last_heard: float | None = None  # when its beacon last was, on the clock of the status's `time`
-    hears_us: bool | None = None  # known only from its acknowledgements, or its reports as a relay
+    hears_us: bool | None = None  # None unless it has acknowledged, or reported as a relay or on `wide`
     fades_fast: bool = False  # its gain changes so much within a frame that packets may be lost to that
 
 

@@ -47,11 +47,11 @@ class RatePolicy:
     def left_out(self, peers: list[Peer], lanes: int, now: int) -> list[int]:
         """The listeners who matter, and for whom the MCS is not chosen."""
         served = {peer.address for peer, _ in self._served(peers, lanes, now)}
-        overdue = [peer for peer in peers if now > peer.since + _request_life(peers) and self._matters(peer)]
+        overdue = [peer for peer in peers if now > peer.since + request_life(peers) and self._matters(peer)]
         return [peer.address for peer in overdue if peer.address not in served]
 
     def _served(self, peers: list[Peer], lanes: int, now: int) -> list[tuple[Peer, int]]:
-        since = now - _request_life(peers)
+        since = now - request_life(peers)
         wishes = [(p, wish) for p in peers if self._matters(p) and (wish := _request(p, since)) != NO_MCS]
         # If nobody can keep up with the floor, to hold it would reach nobody.
         least = min(self._floor(lanes), max((wish for _, wish in wishes), default=0))
@@ -65,7 +65,7 @@ class RatePolicy:
         return self.listeners is None or peer.address in self.listeners
 
 
-def _request_life(peers: list[Peer]) -> int:
+def request_life(peers: list[Peer]) -> int:
     """A neighbour that has asked for nothing in so many superframes, or three rounds, does not hear us."""
     return 3 * IDLE_PERIOD * max(len(peers), 8)
 

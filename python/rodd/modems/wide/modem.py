@@ -97,7 +97,13 @@ class WideModem(Modem[WideSuperframe, WideDecoded]):
         peers, advice = self._neighborhood.peers, self._sending.followed
         status = add_troubles(status, self._neighborhood.troubles(advice.header if advice else None))
         neighbors = tuple(
-            replace(one, rate=self._rate(peers[one.address].header)) if one.address in peers else one
+            replace(
+                one,
+                rate=self._rate(peers[one.address].header),
+                hears_us=self._neighborhood.is_heard_by(one.address) or one.hears_us,
+            )
+            if one.address in peers
+            else one
             for one in status.neighbors
         )
         rate = self._rate(advice.header) if advice else None

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rodd.modems.wide.advice import Advice, RatePolicy, advise
+from rodd.modems.wide.advice import Advice, RatePolicy, advise, request_life
 from rodd.modems.wide.cancellation import Demodulated
 from rodd.modems.wide.control import NO_MCS, Control, Header
 from rodd.modems.wide.fading import Levels
@@ -78,6 +78,13 @@ class Neighborhood:
         """For a radio that hears nobody: every lane, at the slowest rate that its user allows."""
         header = Header(ALL_LANES, top_rate=self.policy.rate([], LANES, 0))
         return Advice(self._masks.home, header)
+
+    def is_heard_by(self, address: int) -> bool:
+        """Whether that neighbour has lately reported on this radio."""
+        peers = self.peers
+        if not (peer := peers.get(address)) or peer.wanted_rate is None:
+            return False
+        return self._now <= peer.asked_at + request_life(list(peers.values()))
 
     def troubles(self, own: Header | None) -> list[tuple[int, str]]:
         """The address and a warning for each link that cannot carry data."""
