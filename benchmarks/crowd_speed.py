@@ -1,6 +1,6 @@
-"""What a crowd costs one node, beside scikit-learn's orthogonal matching pursuit.
+"""What a crowd costs one node, beside scikit-learn's orthogonal matching pursuit and the last release.
 
-It simulates each crowd once, and then replays what one radio heard.
+It simulates each crowd once, and then replays what one radio heard. `slow` and `fast` need the git history.
 """
 
 import tempfile
@@ -15,6 +15,7 @@ import numpy as np
 import harness
 import recording_speed
 from decoder_speed import run_peer
+from earlier_release import RELEASES, ROOT, EarlierNode, unpack
 from rodd import Codebook, Node
 from rodd.receive.tracking import SuperframeDecoder
 from rodd.sim import Network
@@ -22,6 +23,7 @@ from rodd.sim.layouts import random_addresses, room
 from rodd.sim.traffic import PacketTraffic
 
 CROWDS = {32: "bench", 48: "crowd", 64: "crowd"}
+DOPPLERS = {"slow": 5, "fast": 50}  # Hz
 SETTLING, INTERVAL = 2.5, 0.1  # seconds
 
 
@@ -96,7 +98,42 @@ def crowd(count, profile, options):
         yield f"rodd decode: {whole[1]} packets in {whole[0]:.1f} s; once settled, {pace:.2f}x the air"
 
 
+def overhear(doppler, options):
+    """The scenario, and the samples that one more radio, which only listens, heard of a crowd."""
+    count, seed = options.radios, options.first_seed
+    addresses = [*random_addresses(count, np.random.default_rng(seed)), None]
+    nodes = [Node(address, profile="crowd", decode=False) for address in addresses]
+    scenario = room(count + 1, (10, 40), profile="crowd", doppler=doppler, rice_factor=0)
+    network, heard = Network(scenario, seed, nodes, keep_frames=False), []
+    for index in range(count):
+        network.traffic[index] = PacketTraffic(nodes[index], 24, INTERVAL, INTERVAL * index / count)
+    network.run(options.seconds, lambda: heard.append(network.heard[-1]))
+    return scenario, np.concatenate(heard)
+
+
+def listen(scenario, samples):
+    """[version, (cores, packets)] once settled. The two take turns, so that both meet the same host."""
+    nodes = [EarlierNode(folder) for folder in (str(ROOT), unpack(list(RELEASES)[-1]))]
+    settling, counted = np.split(samples, [round(SETTLING * 1e6)])
+    for _ in range(2):  # The first may compile kernels.
+        results = np.zeros((2, 2))
+        for node, result in zip(nodes, results, strict=True):
+            node.restart(None, scenario, log_warnings=False).receive(settling)
+            result[0] = -node.cpu
+        for part in np.array_split(counted, 60):
+            results[:, 1] += [len(node.receive(part)) for node in nodes]
+    results[:, 0] = (results[:, 0] + [node.cpu for node in nodes]) / (len(counted) / 1e6)
+    return results
+
+
+def beside_release(doppler, options):
+    (now, packets), (then, packets_then) = listen(*overhear(doppler, options))
+    yield f"among {options.radios} at {doppler} Hz: {now:.3f} of a core for {packets:.0f} packets"
+    yield f"the last release takes {then:.3f} for {packets_then:.0f}: a ratio of {now / then:.2f}"
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
     crowds = {str(count): partial(crowd, count, profile) for count, profile in CROWDS.items()}
-    harness.main(__doc__, crowds, seconds=5.5, first_seed=9100)
+    crowds |= {name: partial(beside_release, doppler) for name, doppler in DOPPLERS.items()}
+    harness.main(__doc__, crowds, seconds=5.5, radios=32, first_seed=9100)

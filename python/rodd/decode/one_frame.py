@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rodd._kernels.jit import kernel
-from rodd.decode.propagation import propagate, weigh_all, workspace_for
+from rodd.decode.propagation import Effort, propagate, weigh_all, workspace_for
 from rodd.decode.records import ESTIMATE, Code, Complexes, Reals, Records, rotations_of
 
 
@@ -23,7 +23,7 @@ def decide(
     count, code = len(entries), Code(entries, rows, rotations_of(cfos, len(received)))
     work, estimates = workspace_for(code, np.empty((0, 0))), np.empty(count, ESTIMATE)
     undecided = np.zeros(count, np.bool_)
-    noise = propagate(code, received, erased, 0.0, priors, undecided, rounds, work, estimates)
+    noise = propagate(code, received, erased, 0.0, priors, undecided, Effort(rounds, 0.0), work, estimates)
     if noise > 0 and len(log_likelihoods):
         weigh_all(code, priors, noise, work, log_likelihoods)
     messages, confidence, present = np.empty(count, np.int64), np.empty(count), np.empty(count, np.bool_)

@@ -1,6 +1,6 @@
-"""Decoding a run of frames: backwards from the beacon, and then the doubtful messages again, forwards.
+"""Decoding a run of frames: backwards from the beacon, and then the doubtful messages again, to and fro.
 
-The first pass knows each gain only from the later frames. The second knows it from both sides, and starts
+The first pass knows each gain only from the later frames. The next ones know it from both sides, and start
 with the sure messages already taken out.
 """
 
@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 
 from rodd._kernels.jit import kernel, loop_kernel
 from rodd.decode.neighbor import power_of, scaled
-from rodd.decode.propagation import DEFAULT_ROUNDS, propagate, workspace_for
+from rodd.decode.propagation import Effort, propagate, workspace_for
 from rodd.decode.records import ESTIMATE, PRIOR, Code, Complexes, Reals, Record, Records
 from rodd.decode.slots import Slots, power_in, precision_of
 from rodd.decode.tracker import GainTracker, correct, predict
+
+# In an overloaded frame, further rounds only fit faint neighbours to noise. Better priors help more.
+ON_AIR = Effort(rounds=6, least_snr=3.0)
+_DOUBTS_FOR_PASS = (1, 8, 8)  # How many doubtful messages make a frame worth the second pass, and each next.
 
 _SURE, _SURE_SNR = 0.999, 40.0  # a message's confidence, and what its codeword gathered over the noise
 _STALLED = 3.0  # A frame with this many times the usual noise still holds signals that were not found.
@@ -29,7 +33,7 @@ class Frames(NamedTuple):
 
 
 class Tracked(NamedTuple):
-    priors: Records  # [frame, neighbour], from the first pass
+    priors: Records  # [frame, neighbour], from the side that the last pass came from
     estimates: Records
     noise: Reals  # [frame]
     misfit: Reals  # the weighted sum by which loud slots exceeded their variance, and the sum of the weights
@@ -41,7 +45,7 @@ def first_pass(
     frames: Frames,
     tracker: GainTracker,
     gap: float,
-    rounds: int = DEFAULT_ROUNDS,
+    effort: Effort = ON_AIR,
     kept_rounds: int = 0,
 ) -> Tracked:
     """From the last frame to the first. The tracker stands `gap` slots after the last frame's centre."""
@@ -50,24 +54,33 @@ def first_pass(
     tracked = Tracked(
         np.zeros(shape, PRIOR), np.zeros(shape, ESTIMATE), np.zeros(count), np.zeros(2), history
     )
-    _run(
-        code, frames, tracker.links, -float(gap), np.zeros(shape, bool), np.ones(count, bool), rounds, tracked
-    )
+    decided, chosen = np.zeros(shape, bool), np.ones(count, bool)
+    _run(code, frames, tracker.links.copy(), -float(gap), False, decided, chosen, effort, tracked)
     return tracked
 
 
-def second_pass(
-    code: Code, frames: Frames, tracker: GainTracker, tracked: Tracked, wanted: NDArray[np.bool_]
+def further_passes(
+    code: Code, frames: Frames, tracker: GainTracker, gap: float, tracked: Tracked, wanted: NDArray[np.bool_]
 ) -> None:
-    """Bring `tracked` up to date in each frame in which a wanted neighbour's message is in doubt."""
+    """Bring `tracked` up to date in the frames in which wanted neighbours' messages are in doubt."""
+    for index, least_doubts in enumerate(_DOUBTS_FOR_PASS):
+        decided = _decided(tracked)
+        chosen = np.count_nonzero(wanted & ~decided, axis=1) >= least_doubts
+        if not chosen.any():
+            return
+        links, step = (
+            (tracker.links.copy(), -gap) if index % 2 else (tracker.afresh().links, frames.values.shape[1])
+        )
+        _run(code, frames, links, float(step), True, decided, chosen, ON_AIR, tracked)
+
+
+def _decided(tracked: Tracked) -> NDArray[np.bool_]:
+    """[frame, neighbour]: the messages and silences that need not be searched for again."""
     estimates, noise = tracked.estimates, tracked.noise
     sure = estimates["confidence"] >= _SURE
     sure &= np.abs(estimates["measured_gain"]) ** 2 >= _SURE_SNR * estimates["gain_variance"]
     stalled = noise > _STALLED * np.sort(noise)[len(noise) // 4]
-    decided = (sure | (estimates["sent_log_odds"] < _SILENT_LOG_ODDS)) & ~stalled[:, None]
-    if (chosen := (wanted & ~decided).any(axis=1)).any():
-        step = float(frames.values.shape[1])
-        _run(code, frames, tracker.afresh().links, step, decided, chosen, DEFAULT_ROUNDS, tracked)
+    return (sure | (estimates["sent_log_odds"] < _SILENT_LOG_ODDS)) & ~stalled[:, None]
 
 
 @kernel
@@ -76,31 +89,35 @@ def _run(
     frames: Frames,
     links: Records,
     first_step: float,
+    is_repeat: bool,
     decided: NDArray[np.bool_],
     chosen: NDArray[np.bool_],
-    rounds: int,
+    effort: Effort,
     tracked: Tracked,
 ) -> None:
     """One pass, in the direction of `first_step`. It decodes the `chosen` frames, and tracks through all."""
     work, (count, length) = workspace_for(code, tracked.history), frames.values.shape
-    forwards, step, earlier = first_step > 0, first_step, np.zeros(len(links), PRIOR)
+    forwards, step = first_step > 0, first_step
+    predicted, combined = np.zeros(len(links), PRIOR), np.zeros(len(links), PRIOR)
     for index in range(count):
         at = index if forwards else count - 1 - index
-        priors = earlier if forwards else tracked.priors[at]
-        predict(links, step, priors)
+        predict(links, step, predicted)
         step = float(length if forwards else -length)
+        for k in range(len(links)):
+            combined[k] = predicted[k]
+            if is_repeat and chosen[at]:
+                _combine(combined[k], tracked.priors[at, k])
+            tracked.priors[at, k] = predicted[k]
         if chosen[at]:
-            for k in range(len(links) * forwards):
-                _combine(priors[k], tracked.priors[at, k])
             received, estimates = frames.values[at], tracked.estimates[at]
             tracked.noise[at] = noise = propagate(
                 code,
                 received,
                 frames.erased[at],
                 frames.distortion,
-                priors,
+                combined,
                 decided[at],
-                rounds,
+                effort,
                 work,
                 estimates,
             )

@@ -23,7 +23,7 @@ _CERTAIN = 6.0  # Log-odds past which the rivals of a codeword are dropped.
 _SETTLED = 12.0  # Log-odds past which a neighbour is refitted but not searched again.
 _CONVERGED = 0.2  # The largest change in a round that ends decoding: of a confidence, or of the noise's half.
 _RESTING_RANGE = 0.3  # A settled neighbour that has stopped moving rests until the noise changes by this.
-_LEAST_CHANCE = 0.05  # A less likely candidate is not worth its messages.
+_LEAST_CHANCE = 0.03  # A less likely candidate is not worth its messages.
 _LARGE_SHARE = 0.25  # Explaining this much of the noise lowers its level at once, not after the round.
 
 # A neighbour whose power is known waits until its codeword stands this far over the noise. Any sooner, it
@@ -54,6 +54,11 @@ _PROGRESS = np.dtype(
     ],
     align=True,
 )
+
+
+class Effort(NamedTuple):
+    rounds: int  # not counting those in which a neighbour waits
+    least_snr: float = 0.0  # A neighbour whose codeword is expected to gather less is not searched for.
 
 
 class Workspace(NamedTuple):
@@ -106,7 +111,7 @@ def propagate(
     distortion: float,
     priors: Records,
     decided: NDArray[np.bool_],
-    rounds: int,
+    effort: Effort,
     work: Workspace,
     estimates: Records,
 ) -> float:
@@ -121,7 +126,7 @@ def propagate(
         peak = 0.0
     _begin(code, priors, decided, peak > 0, work, estimates)
     if peak > 0:
-        noise = _iterate(code, priors, peak, noise, rounds, work, estimates)
+        noise = _iterate(code, priors, peak, noise, effort, work, estimates)
         _conclude(code, priors, noise, peak * FLAT_PRIOR, work, estimates)
     return noise if peak > 0 else 0.0
 
@@ -176,12 +181,18 @@ def _begin(
 
 @loop_kernel
 def _iterate(
-    code: Code, priors: Records, peak: float, noise: float, rounds: int, work: Workspace, estimates: Records
+    code: Code,
+    priors: Records,
+    peak: float,
+    noise: float,
+    effort: Effort,
+    work: Workspace,
+    estimates: Records,
 ) -> float:
     floor, ceiling, flat = peak * slots.NOISE_FLOOR, 1e300, peak * FLAT_PRIOR
     wait_for, pulses, whole_rounds = _WAIT_FOR_SNR, len(work.pulses), 0
     length = len(work.slots.real)
-    for round_index in range(rounds + _WAITING_ROUNDS):
+    for round_index in range(effort.rounds + _WAITING_ROUNDS):
         outlier = _OUTLIER_LATER if round_index and ceiling > peak else _OUTLIER_FIRST
         slots.reassess_all(work.slots, noise, outlier)
         _strongest_first(work.order, work.progress)
@@ -193,8 +204,8 @@ def _iterate(
             if estimates[k].sent_log_odds < -_SETTLED:  # Less noise would only make it surer.
                 continue
             snr = search.expected_power(priors[k], length) * pulses / noise
-            if snr < wait_for:
-                waiting = True
+            if snr < max(wait_for, effort.least_snr):
+                waiting |= snr >= effort.least_snr
                 continue
             before = progress.strength * (progress.speaks_to > 0)
             change = max(change, _visit(code, k, priors[k], _Level(noise, outlier, flat), work, estimates[k]))
@@ -216,7 +227,7 @@ def _iterate(
         if waiting:
             continue
         whole_rounds += 1
-        if whole_rounds == rounds:
+        if whole_rounds == effort.rounds:
             break
         if change < _CONVERGED and round_index > 0:
             if noise * slots.QUIET_SLOT < floor or not slots.is_spiky(work.slots, noise):

@@ -42,7 +42,7 @@ _FAINTEST_START = 12.0  # Of its own variance. From a gain as faint as noise, it
 _DEEPEST_FADE = 4.0  # In power: a gain this far over the mean shows that the mean was taken in a fade.
 _UNSEEN_SHARE = 0.05  # Of the mean power: what a link whose beacon was not seen is taken to have left.
 _PHASE_WALK = 6e-6  # The variance that two crystals add to the phase in a slot.
-_USABLE_CONFIDENCE = 0.7  # Lower learns more from weak frames, and is misled by more wrong ones.
+_USABLE_CONFIDENCE = 0.9  # Lower learns more from weak frames, and is misled by more wrong ones.
 _LEAST_DEVIATIONS = 3.0  # By which a gain must fall short of its prediction to be refused.
 _NEXT_TERM = 0.002  # What the beacon's polynomial leaves out, as a share of power x (spread x length)**4.
 

@@ -9,7 +9,7 @@ from rodd.air.layout import layout_of
 from rodd.codebook import Codebook, CodebookMaker, make_book, table_of
 from rodd.decode.activity import check_short_runs, weigh_activity
 from rodd.decode.decoder import Algorithm, Decoder, check_algorithm, stack_entries
-from rodd.decode.passes import Frames, first_pass, second_pass
+from rodd.decode.passes import Frames, first_pass, further_passes
 from rodd.decode.priors import priors_of
 from rodd.decode.propagation import MOST_ROUNDS
 from rodd.decode.records import Code, Reals, rotations_of
@@ -111,7 +111,7 @@ class SuperframeDecoder:
         # Among strong neighbours most of the noise is their phase noise, which is in their slots alone.
         step = tracked.misfit[0] / (tracked.misfit[1] + _DISTORTION_INERTIA)
         self._distortion = float(np.clip(self._distortion * np.exp(step), *_DISTORTIONS))
-        second_pass(code, frames, tracker, tracked, superframe.wanted)
+        further_passes(code, frames, tracker, self._beacon_gap, tracked, superframe.wanted)
 
         estimates = tracked.estimates
         decoded.messages[:], decoded.confidence[:] = estimates["message"].T, estimates["confidence"].T

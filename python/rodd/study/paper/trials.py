@@ -8,7 +8,7 @@ import numpy as np
 
 from rodd.decode.decoder import Decoder, DecodeResult, stack_entries
 from rodd.decode.passes import Frames, first_pass
-from rodd.decode.propagation import DEFAULT_ROUNDS
+from rodd.decode.propagation import DEFAULT_ROUNDS, Effort
 from rodd.decode.records import Code, rotations_of
 from rodd.decode.tracker import GainTracker
 from rodd.receive.superframe import MIN_CONFIDENCE
@@ -76,7 +76,9 @@ def _decode(point: SlotPoint, run: list[Draw]) -> DecodeResult:
             Frames(values.astype(complex), erased, 0.0),
             GainTracker.of_still_links(len(books)),
         )
-        tracked = first_pass(code, backwards, tracker, values.shape[1], point.rounds or DEFAULT_ROUNDS)
+        tracked = first_pass(
+            code, backwards, tracker, values.shape[1], Effort(point.rounds or DEFAULT_ROUNDS)
+        )
         last = tracked.estimates[0]
         return DecodeResult(
             last["message"], last["confidence"], last["gain"], last["present"], tracked.noise[0]
