@@ -6,12 +6,12 @@ samples that the ground's node has decoded. So a busy machine makes the test slo
 
 import asyncio
 import contextlib
-import itertools
 import json
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import common
@@ -136,14 +136,16 @@ def test_positions_and_heartbeats_stay_fresh_while_the_ground_downloads_paramete
     end = max(time for time, message in arrivals if message.get_type() == "PARAM_VALUE")
     print(f"{PARAMETERS} parameters in {end - ground.asked_at:.1f} s")
     for system in (1, 2):
-        own = [
-            (time, one) for time, one in arrivals if one.get_srcSystem() == system and time > ground.asked_at
-        ]
-        ages = [
-            time - one.time_boot_ms / 1000 for time, one in own if one.get_type() == "GLOBAL_POSITION_INT"
-        ]
-        beats = [time for time, one in own if one.get_type() == "HEARTBEAT"]
-        gap = max(later - earlier for earlier, later in itertools.pairwise([ground.asked_at, *beats, end]))
-        print(f"vehicle {system}: {len(ages)} positions, at most {max(ages):.2f} s old; gap {gap:.2f} s")
+        own = [(at, one) for at, one in arrivals if one.get_srcSystem() == system and at > ground.asked_at]
+        beats = [at for at, one in own if one.get_type() == "HEARTBEAT"]
+        gap = max(np.diff([ground.asked_at, *beats, end]))
+        positions = [(at, one.time_boot_ms / 1000) for at, one in own if hasattr(one, "lat")]
+        arrived, made = np.transpose(positions)
+        ages, held = arrived - made, arrived[1:] - made[:-1]
+        print(
+            f"vehicle {system}: {len(ages)} positions, {np.median(ages):.2f} s old and at most "
+            f"{max(ages):.2f} s; at most {max(held):.2f} s when the next came; "
+            f"longest heartbeat gap {gap:.2f} s"
+        )
         assert 2 < len(ages) / (end - ground.asked_at) < 9  # Ten a second do not fit.
         assert 0 < min(ages) < max(ages) < 1 and gap < 2
