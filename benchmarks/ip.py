@@ -1,7 +1,7 @@
-"""IP over `rodd node --tun --profile wide` on the real-time emulator: the figures in docs/ip.md.
+"""IP over `rodd node --tun --profile wide` on the real-time emulator: the figures in docs/ip-reference.md.
 
 Two nodes ping, then ping while iperf3 runs both ways at once. Then three each send a multicast stream.
-Last, TCP runs one way along chains of one, two and three hops.
+Then TCP runs one way along chains of one, two and three hops. Last, a file crosses a lossy link.
 Nothing waits for anything, so run it on an idle computer. It exits with 1 if a target is missed.
 """
 
@@ -34,7 +34,7 @@ from rodd.node import warm_up
 
 IDLE_PING_SECONDS, LOADED_PING_SECONDS = 0.6, 1.5  # for the slowest reply
 PING_LOSS = 0.05
-TCP_RATE, RELAYED_RATE = 120e3, 200e3
+TCP_RATE, RELAYED_RATE, LOSSY_RATE = 120e3, 200e3, 150e3
 STREAM_DELIVERY = 0.99
 
 PING_INTERVAL = 0.21  # in step with neither the buffers nor the superframes
@@ -44,6 +44,14 @@ STAMP = struct.Struct("id")  # number, and time sent
 DRAIN_SECONDS = 2.0
 STALL_INTERVAL = 5.0  # seconds
 SETTLING = 100  # datagrams: radios that have just met may overlap, so the first 2 s are counted apart
+FILE_BYTES = 200_000
+LOSSY_AIR = """
+doppler = 11
+rice_factor = 0
+radio = [{address = 1, echo_db = 50}, {address = 2, echo_db = 50}]
+link = [{between = [1, 2], snr_db = 18}]
+interferer = [{type = "bursts", level_db = 35, duration = 0.04, period = 0.6}]
+"""
 
 
 def verdict(text, holds):
@@ -56,25 +64,24 @@ def stolen_seconds():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def chain_file(folder, count, snr_db):
+def chain_air(count, snr_db):
     radios = [f"[[radio]]\naddress = {n}\necho_db = 50\n" for n in range(1, count + 1)]
     links = [f"[[link]]\nbetween = [{n}, {n + 1}]\nsnr_db = {snr_db}\n" for n in range(1, count)]
-    (path := Path(folder, "chain.toml")).write_text("".join(radios + links))
-    return path
+    return "".join(radios + links)
 
 
 @contextlib.contextmanager
-def network(count, options, results, is_chain=False):
+def network(count, options, results, scenario=None):
+    """A `scenario` is the text of a chain. Without one, all hear each other."""
     air = ("--radios", count, "--ppm", ",".join(["20", "-20", "5"][:count]), "--snr", options.snr)
     pace = () if options.patient else ("--real-time",)
     radio = ("--rate", options.rate, *["--confirm"] * options.confirm)
     radio += ("--tx-latency", options.tx_latency) if options.tx_latency else ()
     with contextlib.ExitStack() as stack:
-        if is_chain:
-            air = (
-                "--scenario",
-                chain_file(stack.enter_context(tempfile.TemporaryDirectory()), count, options.snr),
-            )
+        if scenario:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "air.toml")
+            path.write_text(scenario, encoding="utf-8")
+            air = "--scenario", path
         site = stack.enter_context(Namespace())
         emulator = stack.enter_context(
             Emulation(*air, *pace, "--seed", options.seed, rodd=(*AHEAD, *site.prefix, *RODD))
@@ -82,7 +89,7 @@ def network(count, options, results, is_chain=False):
         hosts = [
             stack.enter_context(MovedHost(site, n, uri, *radio)) for n, uri in enumerate(emulator.uris, 1)
         ]
-        lock(*hosts, reach=1 if is_chain else count)
+        lock(*hosts, reach=1 if scenario else count)
         processes = {**{f"node {host.address}": host.node for host in hosts}, "emulator": emulator}
         began, before = time.monotonic(), {name: cpu_seconds(each) for name, each in processes.items()}
         stolen = stolen_seconds()
@@ -200,7 +207,7 @@ def download(near, far, options):
 
 def measure_hops(options, results):
     for hops in options.hops:
-        with network(hops + 1, options, results, is_chain=True) as hosts:
+        with network(hops + 1, options, results, chain_air(hops + 1, options.snr)) as hosts:
             near, far = hosts[0], hosts[-1]
             for relay in hosts[1:-1]:
                 relay.run("sh", "-c", FORWARD)
@@ -212,9 +219,28 @@ def measure_hops(options, results):
             results.append(verdict(text, rate >= (RELAYED_RATE if hops <= 2 else TCP_RATE)))
 
 
+def measure_lossy(options, results):
+    """From the first byte that is written to the last that is read, so TCP's slow start counts."""
+    options = argparse.Namespace(**{**vars(options), "confirm": True})
+    with network(2, options, results, LOSSY_AIR) as (near, far):
+        listener, source = far.socket(kind=socket.SOCK_STREAM), near.socket(kind=socket.SOCK_STREAM)
+        listener.bind((far.ipv4, 0))
+        listener.listen()
+        source.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, options.congestion.encode())
+        source.connect(listener.getsockname())
+        with listener.accept()[0] as sink:
+            data, began = os.urandom(FILE_BYTES), time.monotonic()
+            threading.Thread(target=source.sendall, args=(data,), daemon=True).start()
+            is_whole = sink.recv(FILE_BYTES, socket.MSG_WAITALL) == data
+        rate = 8 * FILE_BYTES / (time.monotonic() - began)
+        again = f"{near.counter('TcpRetransSegs')} segments sent again"
+        text = f"a file over a lossy link: {rate / 1e3:.0f} kbit/s, {again}; target {LOSSY_RATE / 1e3:.0f}"
+        results.append(verdict(text, is_whole and rate >= LOSSY_RATE))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parts = {"two": measure_two, "three": measure_three, "hops": measure_hops}
+    parts = {"two": measure_two, "three": measure_three, "hops": measure_hops, "lossy": measure_lossy}
     parser.add_argument("--part", choices=parts, action="append", help="run only this")
     parser.add_argument("--hops", type=int, nargs="+", default=(1, 2, 3))
     parser.add_argument("--confirm", action="store_true", help="as for rodd node")

@@ -1,4 +1,4 @@
-"""The link layer on the simulated air: the figures in docs/link.md."""
+"""The link layer on the simulated air: the figures in docs/link-reference.md."""
 
 import itertools
 import sys
@@ -14,9 +14,13 @@ from dataclasses import replace
 
 import harness
 import wide
-from link_air import Air, room
+from crowded_air import SUPERFRAME, CrowdedAir
+from link_air import Air, chain, room
+from overload import Load, grid
 from rodd import Node
 from rodd.link.header import REPEAT, Body
+from rodd.modems.sparse.load import capacity
+from rodd.profile import Profile
 from rodd.sim import Event, Network, layouts
 from rodd.sim.traffic import DEADLINE
 from rodd.study.measure.scenarios import changed
@@ -161,7 +165,48 @@ def flood(options):
         )
 
 
+def overload(options):
+    """All send confirmed packets for three minutes, at twice what the network carries. No waveform."""
+    for (name, links), seed in itertools.product(
+        {"chain": chain(5), "grid": grid(3)}.items(), options.seed_range()
+    ):
+        air = Air(links, 0.05, seed=seed, profile="bench", hops=6)
+        air.run(10)
+        load, others = Load(air, list(air.links)), len(air.links) - 1
+        load.run(20, rate=1.5)
+        before, copies = load.delay(15), load.copies().total()
+        load.run(180, rate=11)
+        carried = (load.copies().total() - copies) / others / 180
+        drained = load.drain(rate=1.5)
+        load.run(20, rate=1.5)
+        after = load.delay(15)
+        load.run(30, rate=0)
+        whole = sum(count == others for count in load.copies().values())
+        yield (
+            f"{name}: carried {carried:.1f} of 11 a second; {whole} of {len(load.sent_at)} reached all; "
+            f"delay {before:.2f} s, and {after:.2f} s after draining for {drained:.0f} s; {load.warnings}"
+        )
+
+
+def congestion(options):
+    """An idle crowd all starts to publish ten times a second. It is a model, with no waveform."""
+    second = round(1 / SUPERFRAME)
+    for radios, seed in itertools.product((96, 128), options.seed_range()):
+        target = capacity(Profile.parse("crowd"), radios - 1)
+        air = CrowdedAir(radios, target, seed)
+        air.run(2)
+        air.wanted[:] = 0.926
+        busy = air.run(20)
+        loads = np.convolve(busy.sum(axis=1) / target, np.ones(second // 2) / (second // 2), "valid")
+        settled = SUPERFRAME * (np.flatnonzero(abs(loads - 1) > 0.1).max(initial=-1) + 1)
+        shares, steady = busy[3 * second :].mean(axis=0), loads[3 * second :]
+        yield (
+            f"{radios} radios: within 10% of the target after {settled:.1f} s, then at {steady.min():.2f} to "
+            f"{steady.max():.2f} of it; the slowest radio has {shares.min() / shares.mean():.0%} of the mean"
+        )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (confirm, receipts, cost, flood)}
+    parts = {part.__name__: part for part in (confirm, receipts, cost, flood, overload, congestion)}
     # With 0 seconds each part takes its own. The rate is of broadcasts a second, in the whole building.
     harness.main(__doc__, parts, seeds=2, seconds=0.0, rate=3.0, profiles=",".join(LOSSY))

@@ -1,4 +1,4 @@
-"""IP datagrams as packets on the air (docs/ip.md)."""
+"""IP datagrams as packets on the air (docs/ip-reference.md)."""
 
 from __future__ import annotations
 

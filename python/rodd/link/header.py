@@ -1,4 +1,4 @@
-"""The link's header, version 1 (docs/link.md). A plain packet has none."""
+"""The link's header, version 1 (docs/link-reference.md). A plain packet has none."""
 
 from __future__ import annotations
 
