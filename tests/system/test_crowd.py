@@ -96,11 +96,11 @@ def test_the_quick_functions_are_right_to_five_digits(x):
     assert quick_math.phasor(x / 25) == pytest.approx(np.exp(1j * x / 25), abs=1e-7)
 
 
-def warnings(powers, layout=BENCH, clipping=0.0, last_heard=9):
+def warnings(powers, layout=BENCH, clipping=0.0, last_heard=9, doppler_variance=0.0):
     tracks = [
         Track(
             address,
-            0.0,
+            doppler_variance,
             power=power,
             lasting_power=power,
             noise_variance=1e-6,
@@ -119,6 +119,9 @@ def test_a_warning_names_what_stands_in_a_neighbours_way():
     assert "radio 1 is strong enough to clip" in warnings([1.0], clipping=0.1)
     drowned = warnings([2e-6] + [0.1] * 20)
     assert "stronger neighbours drowns radio 1" in drowned and "raise" not in drowned
+    blurred = warnings([2e-6] + [3e-3] * 20, doppler_variance=1e-4)
+    assert "fade too fast to be subtracted, and drown radio 1" in blurred and "gain" not in blurred
+    assert not warnings([2e-6] + [3e-3] * 20)
     assert "use the crowd profile" in warnings([1e-4] * 60) and not warnings([1e-4] * 60, CROWD)
 
 

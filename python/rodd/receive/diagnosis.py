@@ -13,6 +13,7 @@ _TOO_STRONG = 0.7  # Of full scale.
 _LEAST_BIT_SNR = 1.0  # What a codeword must gather for each bit, over the noise, for any packet to arrive.
 _SETTLING_SECONDS = 1.5  # Until a neighbour has been known for this long, its level may be that of a fade.
 _RESIDUE = 1e-4  # What phase noise leaves of a neighbour that has been taken out.
+_CURVATURE = 2 / 45  # From the second-order term of the Taylor series of a fading gain.
 _MOST_BITS_A_SLOT = 5.0  # Of all neighbours together. Past this, decoding fails however strong they are.
 # Radians by which fading turns a gain in one frame: 110 Hz of Doppler on `bench` at 1 MS/s. A few radios
 # survive more, so it is blamed only for packets that are being lost.
@@ -60,7 +61,12 @@ def doubts_of_bare_messages(status: Status) -> list[str]:
 class Diagnosis:
     def __init__(self, neighbors: list[Track], layout: Layout, spill: Spill, now: float) -> None:
         self._neighbors, self._profile, self._spill = neighbors, layout.profile, spill
-        self._residue = _RESIDUE * layout.profile.duty * sum(track.lasting_power for track in neighbors)
+        phase_noise = _RESIDUE * sum(track.lasting_power for track in neighbors)
+        fading = sum(track.lasting_power * self._curved_share(track) for track in neighbors)
+        self._residue, self._is_from_fading = (
+            layout.profile.duty * (phase_noise + fading),
+            fading > phase_noise,
+        )
         self._settled_before = now - _SETTLING_SECONDS
         load = len(neighbors) * self._profile.bits / self._profile.slots
         self._overloaded = load > _MOST_BITS_A_SLOT and not self._profile.is_wide
@@ -96,6 +102,12 @@ class Diagnosis:
                 f"profile {self._profile} cannot carry this many radios if all are busy, and loses the "
                 f"weakest first: send less, or {remedy}"
             )
+        elif "crowd" in causes and self._is_from_fading:
+            warnings.append(
+                "too fast: much stronger neighbours fade too fast to be subtracted, and drown "
+                f"{name_radios(causes['crowd'])}; lower the transmit power of the nearest radios, or "
+                f"{SPEED_ADVICE}"
+            )
         elif "crowd" in causes:
             warnings.append(
                 f"the phase noise of much stronger neighbours drowns {name_radios(causes['crowd'])}: lower "
@@ -108,6 +120,10 @@ class Diagnosis:
                 "frequency"
             )
         return warnings
+
+    def _curved_share(self, track: Track) -> float:
+        """The share of its power that a gain and a slope cannot follow through a frame."""
+        return min(_CURVATURE * (track.doppler_variance * (self._profile.slots / 2) ** 2) ** 2, 1.0)
 
     def _is_weak(self, track: Track) -> bool:
         return self._is_under(track, math.inf if track.is_faint else track.noise_variance)
