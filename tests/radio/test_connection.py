@@ -112,3 +112,13 @@ def test_importing_rodd_loads_no_driver():
     code = "import rodd, sys; rodd.connect; sys.exit(bool({'iio', 'adi', 'gnuradio'} & set(sys.modules)))"
     with Command(sys.executable, "-c", code) as run:
         assert run.wait() == 0
+
+
+def test_updates_replace_each_other_while_the_radio_is_away():
+    radio = rodd.Connection("ip:127.0.0.1", 915e6, address=1)
+    replaced = [radio.publish(b"here", topic) for topic in ("position", "battery", "position")]
+    assert replaced == [False, False, True] and radio.send(b"land", lifetime=2) == 1
+    assert (radio.status().queued, radio.status().replaced) == (3, 1)
+    radio.close()
+    with pytest.raises(rodd.RoddError, match="is closed"):
+        radio.publish(b"late")

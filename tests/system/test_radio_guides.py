@@ -94,11 +94,17 @@ def test_the_service_waits_for_its_radio(tmp_path):
     (line,) = re.findall(r"^ExecStart=(.*)", (ROOT / "examples/rodd-node.service").read_text(), re.MULTILINE)
     port = free_port(socket.SOCK_STREAM)
     assert "--uri ip:192.168.2.1 " in line  # Only a radio of our own may be reached.
-    with start(line, {"5000": 0, "%d": tmp_path, "ip:192.168.2.1": f"ip:127.0.0.1:{port}"}) as service:
+    with start(
+        line,
+        {"5000": 0, "%d": tmp_path, "ip:192.168.2.1": f"ip:127.0.0.1:{port}"},
+        "--log",
+        tmp_path / "log.csv",
+    ) as service:
         service.expect("^waiting for the radio: no radio at")
         with Emulation("--radios", 1, port=port):
             service.expect("^node 1 on")
             assert service.stop() == 0
+    assert (tmp_path / "log.csv").stat().st_mode & 0o077 == 0  # It has a key.
 
 
 def test_the_pretend_drone_and_its_ground_station_understand_each_other():
