@@ -82,6 +82,12 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if confirm else 'part' }
+-   id: lifetime
+    label: Lifetime (s)
+    category: Link
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if lifetime else 'part' }
 -   id: hops
     label: Hops
     category: Link
@@ -116,6 +122,9 @@ inputs:
 -   domain: message
     id: send
     optional: true
+-   domain: message
+    id: publish
+    optional: true
 
 outputs:
 -   domain: stream
@@ -141,10 +150,11 @@ outputs:
 -   domain: message
     id: receipts
     optional: true
-    hide: ${ not confirm }
+    hide: ${ not (confirm or lifetime) }
 
 asserts:
 - ${ 1 <= hops <= 15 }
+- ${ lifetime == 0 or 0.001 <= lifetime <= 86400 }
 - ${ 0 <= address <= 65534 }
 - ${ profile.strip().lower() in ('bench', 'dense', 'crowd', 'wide') or ('bits' in profile and 'slots' in profile and 'duty' in profile) }
 - ${ access.partition(':')[0].strip().lower() in ('rodd', 'aloha', 'tdma') }
@@ -163,7 +173,9 @@ templates:
             neighbors=${neighbors}, send_alone=${send_alone}, codebook=${codebook},
             algorithm=${ decoder if algorithm == 'own' else repr(str(algorithm)) }, access=${access},
             min_rate=${min_rate}, listeners=${listeners}, confirm=${confirm}, hops=${hops},
-            key=${key_file} or None, encrypt=${encrypt}, call_sign=${call_sign} or None)
+            key=${key_file} or None, encrypt=${encrypt}, call_sign=${call_sign} or None,
+            lifetime=${lifetime} or None)
+        self.${id}.sign_off_at_stop(self)
     callbacks:
     - set_sample_rate(${sample_rate})
     - set_carrier(${carrier})
@@ -200,17 +212,22 @@ documentation: |-
 
     Confirm: repeat each packet until every neighbour has it, and say on the receipts port who has.
 
+    Lifetime: the seconds that a packet may wait before it is dropped. With 0, one on send waits for ever, and
+    one on publish for a second. A PDU's own "lifetime" goes before this.
+
     Hops: how many links a packet may cross. With more than 1, this radio also relays for others.
 
     Key File: a file from `rodd key`, the same on every radio. The key itself stays out of the flowgraph.
     With Encrypt set to No it only authenticates.
 
-    Call Sign: sent in the clear every ten minutes.
+    Call Sign: sent in the clear every ten minutes, and once more when the flowgraph is stopped.
 
     send: PDUs of 1 to 2,048 bytes, or strings, which go as UTF-8. They wait until the radio is locked.
+    publish: the same, for values such as positions. Each replaces the waiting one that has the same "topic".
     received: PDUs of bytes, with source, snr_db and frequency_offset.
     status: a dictionary with the lock state, the queue and the neighbours, ten times a second.
-    receipts: each confirmed packet, with its ticket and the addresses that were delivered and missed.
+    receipts: each packet that was confirmed or had a lifetime, with its ticket, the addresses that were
+    delivered and missed, and whether it expired.
     refused: a PDU with the reason for each one that was not queued.
     slots: slot values and the erasure mask, as from an Erasure Receiver.
     constellation: on wide, a PDU of equalised points for each frame of each neighbour.

@@ -69,6 +69,32 @@ def test_a_packet_sent_just_after_a_restart_or_a_change_of_setting_arrives(top):
     check()
 
 
+def test_only_a_topics_newest_value_leaves_and_nothing_past_its_lifetime(top):
+    air = gr_rodd.channel(2, 25, ideal=True)
+    radios = [gr_rodd.transceiver(1, lifetime=60), gr_rodd.transceiver(2)]
+    link(top, air, radios)
+    inbox = store(top, radios[1], "received")
+    receipts, refused = (store(top, radios[0], port) for port in ("receipts", "refused"))
+    # All of these arrive before the radios have locked.
+    for meta, payload in (
+        ({"topic": "a"}, b"old"), ({"topic": 1}, b"other"), ({"topic": "a"}, b"new"),
+        ({"topic": 2, "lifetime": 0.01}, b"stale"),
+    ):  # fmt: skip
+        post(radios[0]._sink, "publish", _pmts.pdu(meta, payload))
+    post(radios[0]._sink, "send", _pmts.pdu({"lifetime": 0.01}, b"late"))
+    post(radios[0]._sink, "send", byte_pdu(b"patient"))
+    top.msg_connect(
+        blocks.message_strobe(_pmts.pdu({"topic": 0.5}, b"bad"), 20), "strobe", radios[0], "publish"
+    )
+    top.start()
+    assert arrives(air, lambda: inbox.num_messages() >= 3 and receipts.num_messages() == 2)
+    assert sorted(payloads(inbox)) == [b"new", b"other", b"patient"]
+    expired = {one.payload: one.expired for _, one in map(_pmts.read_receipt, stored(receipts))}
+    assert expired == {b"late": True, b"patient": False}
+    assert set(payloads(refused)) == {b"topic must be an integer or a string"}
+    assert (radios[0].status().replaced, radios[0].status().expired) == (1, 2)
+
+
 def test_the_single_stages_hold_their_queue_across_a_restart_too(top):
     air, radios = gr_rodd.channel(2, 25, ideal=True), [Staged(1), Staged(2)]
     link(top, air, radios)

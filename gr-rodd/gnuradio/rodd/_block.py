@@ -54,6 +54,8 @@ class HierBlock(gr.hier_block2):
 class Block(gr.basic_block):
     """A block with `inputs` and `outputs` complex streams."""
 
+    paces_its_sources = True  # They pause while it is behind with their messages.
+
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0) -> None:
         gr.basic_block.__init__(self, name, [np.complex64] * inputs, [np.complex64] * outputs)
         _kept.append(self)
@@ -76,6 +78,10 @@ class Block(gr.basic_block):
         except Exception:  # It would end this block's thread alone, and leave the flowgraph hanging.
             log.exception("%s failed, so its stream ends here", self._label)
             return WORK_DONE
+
+    @property
+    def is_running(self) -> bool:
+        return self.alias() in _running
 
     def start(self) -> bool:
         _running[self.alias()] = self
@@ -122,7 +128,7 @@ class Block(gr.basic_block):
         """Pause while one of our own blocks is behind on this port: message queues have no limit."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
         for block, its_port in self.own_subscribers(port):
-            while block.gateway.nmsgs(its_port) > _BACKLOG and block.alias() in _running:
+            while block.paces_its_sources and block.gateway.nmsgs(its_port) > _BACKLOG and block.is_running:
                 if time.monotonic() > deadline:
                     return
                 time.sleep(_POLL_SECONDS)

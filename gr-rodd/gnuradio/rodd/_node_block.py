@@ -22,12 +22,19 @@ from ._warm import warm
 class NodeBlock(ReceiverSettings, HierBlock):
     """`send` is given what arrives on that port, and `write` turns what the node receives into PDUs.
 
+    `ports` are further inputs, each with the function that takes its messages.
+
     The two streams have a block each, so that neither waits for the other. They share the node, and so
     need no messages between them.
     """
 
     def __init__(
-        self, name: str, node: Node | FrameNode, send: Callable[[Pmt], object], write: Callable[[Any], Pmt]
+        self,
+        name: str,
+        node: Node | FrameNode,
+        send: Callable[[Pmt], object],
+        write: Callable[[Any], Pmt],
+        **ports: Callable[[Pmt], object],
     ) -> None:
         HierBlock.__init__(self, name, inputs=1, outputs=int(node.address is not None))
         self.node, self.address = node, node.address
@@ -39,10 +46,12 @@ class NodeBlock(ReceiverSettings, HierBlock):
             sources.append(SampleSource(f"{name} tx", node, node.sample_rate))
             self.connect(sources[0], self)
         label = f"listening {name}" if node.address is None else f"{name} {node.address}"
-        self._sink = _NodeSink(label, node, sources, send, write)
+        self._sink = _NodeSink(label, node, sources, write)
         self.connect(self, self._sink)
-        self.message_port_register_hier_in("send")
-        self.msg_connect(self, "send", self._sink, "send")
+        for port, handler in {"send": send, **ports}.items():
+            self._sink.add_input(port, handler)
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, self._sink, port)
         for port in ("received", "status", "slots", "refused", "constellation", "receipts"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._sink, port, self, port)
@@ -63,18 +72,18 @@ class NodeBlock(ReceiverSettings, HierBlock):
 
 
 class _NodeSink(SampleSink):
+    confirm = False  # Its receipts say whether the radio is set to confirm.
+
     def __init__(
         self,
         name: str,
         node: Node | FrameNode,
         sources: list[SampleSource],
-        send: Callable[[Pmt], object],
         write: Callable[[Any], Pmt],
     ) -> None:
         SampleSink.__init__(self, name, node)
         self._node, self._own_sources, self._write = node, sources, write
         node.on_superframe(self._publish_superframe)
-        self.add_input("send", send)
         self.add_outputs("received", "refused", "constellation", "receipts")
 
     def _take(self, samples: NDArray) -> None:
@@ -84,7 +93,7 @@ class _NodeSink(SampleSink):
                 self.publish("received", self._write(item))
         if isinstance(self._node, Node) and self.has_subscribers("receipts"):
             for receipt in self._node.receipts():
-                self.publish("receipts", receipt_pdu(receipt, self._node.address))
+                self.publish("receipts", receipt_pdu(receipt, self._node.address, self.confirm))
 
     def _publish_superframe(self, report: SuperframeReport) -> None:
         self._publish_slots(report.superframe)

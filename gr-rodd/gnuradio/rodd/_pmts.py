@@ -152,8 +152,8 @@ def read_packet(message: Pmt) -> tuple[int | None, Packet]:
         raise InputError("expected a PDU from a transceiver's `received` port") from None
 
 
-def receipt_pdu(receipt: Receipt, sender: int | None) -> Pmt:
-    meta = {**vars(receipt), "sender": sender}
+def receipt_pdu(receipt: Receipt, sender: int | None, confirm: bool) -> Pmt:
+    meta = {**vars(receipt), "sender": sender, "confirm": confirm}
     return pdu(meta, meta.pop("payload"))
 
 
@@ -162,10 +162,20 @@ def read_receipt(message: Pmt) -> tuple[int, Receipt]:
     payload, meta = read_payload(message), read_fields(pmt.car(message))
     try:
         return meta["sender"], Receipt(
-            meta["ticket"], tuple(meta["delivered"]), tuple(meta["missed"]), payload
+            meta["ticket"],
+            tuple(meta["delivered"]),
+            tuple(meta["missed"]),
+            payload,
+            meta.get("expired", False),
         )
     except (KeyError, TypeError):
         raise InputError("expected a PDU from a transceiver's `receipts` port") from None
+
+
+def only_says_it_left(receipt: Pmt) -> bool:
+    """Whether this PDU is of a packet that left in time, and that no neighbour was asked to confirm."""
+    meta = read_fields(pmt.car(receipt))
+    return not (meta.get("confirm", True) or meta.get("expired") or meta.get("missed"))
 
 
 def read_messages(message: Pmt) -> Any:

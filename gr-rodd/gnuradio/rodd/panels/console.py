@@ -8,7 +8,7 @@ import threading
 from collections.abc import Hashable
 
 from gnuradio.rodd._block import Block
-from gnuradio.rodd._pmts import Pmt, pdu, read_packet, read_receipt, read_status
+from gnuradio.rodd._pmts import Pmt, only_says_it_left, pdu, read_packet, read_receipt, read_status
 
 from rodd.console import FrontEnd
 from rodd.errors import InputError, QueueFullError
@@ -38,7 +38,7 @@ class console(Block):
         self._started = False
         self.add_input("received", self._deliver)
         self.add_input("status", self._note_status)
-        self.add_input("receipts", lambda message: self._front.report(0, read_receipt(message)[1]))
+        self.add_input("receipts", self._report)
         self.add_outputs("send")
         # Opened here because an error in start() would be lost on the block's thread.
         stack = contextlib.ExitStack()
@@ -63,6 +63,11 @@ class console(Block):
 
     def _deliver(self, message: Pmt) -> None:
         self._front.deliver(0, read_packet(message)[1])
+
+    def _report(self, message: Pmt) -> None:
+        receipt = read_receipt(message)[1]
+        if not only_says_it_left(message):
+            self._front.report(0, receipt)
 
     def _note_status(self, message: Pmt) -> None:
         status = read_status(message)[1]

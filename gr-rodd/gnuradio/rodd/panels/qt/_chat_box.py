@@ -7,6 +7,7 @@ from collections import deque
 from gnuradio.rodd._block import Block
 from gnuradio.rodd._pmts import (
     Pmt,
+    only_says_it_left,
     pdu,
     read_packet,
     read_payload,
@@ -45,7 +46,7 @@ class chat_box(Block):
 
     def _note_receipt(self, message: Pmt) -> None:
         _, receipt = read_receipt(message)
-        if text := describe_miss(receipt):
+        if (text := describe_miss(receipt)) and not only_says_it_left(message):
             self._unshown.append(text)
 
     def _note_packet(self, message: Pmt) -> None:
