@@ -28,9 +28,9 @@ _LAUNCH = "import sys; sys.path.remove(''); sys.argv[0] = '{}'; from {} import m
 def command(file: str, directory: Path | None) -> None:
     """Open a flowgraph in GNU Radio Companion, with the RODD blocks in its tree.
 
-    FILE is a .grc file or one of ours: loopback (the default), loopback_headless, chat, wide, pluto_node,
-    pluto_node_headless, pluto_listen or soapy_node. Companion gets your own copy of ours, and you are told
-    where it is.
+    FILE is a .grc file or one of ours: loopback (the default), loopback_headless, frames, chat, wide,
+    pluto_frames, pluto_node, pluto_node_headless, pluto_listen, pluto_play or soapy_node. Companion gets your
+    own copy of ours, and you are told where it is.
     """
     require_gnu_radio("grc")
     blocks, flowgraphs = _folders()

@@ -18,6 +18,12 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
+-   id: test_messages
+    label: Test Messages
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
 -   id: codebook
     label: Own Codebook
     category: Advanced
@@ -52,7 +58,8 @@ asserts:
 templates:
     imports: from gnuradio import rodd
     make: |-
-        rodd.frame_source(${address}, profile=${profile}, standalone=${standalone}, codebook=${codebook})
+        rodd.frame_source(${address}, profile=${profile}, standalone=${standalone}, codebook=${codebook},
+            test_messages=${test_messages})
 
 documentation: |-
     Sends one message a frame, as a continuous stream of on-off pulses with full scale 1.0. With nothing to
@@ -64,6 +71,9 @@ documentation: |-
     Profile: bench, dense, crowd, or fields such as bits=8,slots=200,duty=0.1. The same on every radio.
 
     Standalone: send on its own clock, with no Erasure Receiver to correct it. Only listeners can follow it.
+
+    Test Messages: fill each frame that has no message with a pseudo-random one, which a RODD Message Meter
+    on another radio can check.
 
     Own Codebook: your subclass of rodd.Codebook, such as mine.MyCodebook from an Import or Python Module
     block; the same on every radio. None is the profile's.

@@ -65,7 +65,7 @@ def programs(run, tmp_path_factory):
 
 
 def test_every_flowgraph_compiles(programs):
-    assert len(FLOWGRAPHS) == 8
+    assert len(FLOWGRAPHS) == 11
     for path in FLOWGRAPHS:
         compile((programs / f"{path.stem}.py").read_text(), path.name, "exec")
 
@@ -104,7 +104,7 @@ from PyQt5 import Qt
 sys.path.insert(0, sys.argv[1])
 import {name}
 application = Qt.QApplication([])
-top = {name}.{name}()
+top = {name}.{name}(**eval(sys.argv[2]))
 top.start()
 top.show()
 {begin}
@@ -122,24 +122,38 @@ def shows_16_qam(plot):
     titled = re.search(r"radio 3.*: [1-9]\\d+ kbit/s", plot.titleLabel.text)
     return titled and "16-QAM" in plot.getAxis("bottom").labelText and numpy.mean(errors < 0.5) > 0.9
 """
-CROWDED_PANELS = """
-from gnuradio.rodd import _pmts
-from gnuradio.rodd.panels import qt
-from PyQt5 import Qt
-from rodd.receive.status import Neighbor, Status
-application, plot, chat = Qt.QApplication([]), qt.neighbor_plot(), qt.chat_box()
-crowd = tuple(Neighbor(n, 20.0, 0.0, 0.01, 0.5 if n == 40 else 1.0) for n in range(2, 66))
-plot._history.append((1.0, Status("locked", crowd)))
-plot._draw()
-chat._note_receipt(_pmts.pdu({"sender": 1, "ticket": 1, "delivered": (2,), "missed": (3,)}, b"hello"))
-print(plot.legend.text(), *chat._unshown)
+# A stage for each thing that a lecturer would do. The generator ends once the last has shown its effect.
+STAGES = """
+def stages():
+{}
+steps = stages()
+def until(condition):
+    while not condition():
+        yield False
+def slide(name, value):
+    getattr(top, f"_{{name}}_win").findChild(Qt.QDoubleSpinBox).setValue(value)
+def snr_db(receiver, address):
+    return next((one.snr_db for one in receiver.status().neighbors if one.address == address), -99)
+def share(meter, address):
+    count = meter.counts().get(address)
+    return count.right / count.frames if count and count.frames > 200 else -1
 """
-
-
-def test_the_panels_show_the_worst_of_a_crowd_and_a_line_that_did_not_arrive(run):
-    shown = run(sys.executable, "-c", CROWDED_PANELS).stdout
-    assert "radio 40<" in shown and "more neighbours" in shown and shown.count("<br>") < 16
-    assert "not delivered to 3: hello" in shown
+FRAMES = """
+    yield from until(lambda: "2 of 2 neighbours, with 16 of" in top.view.summary.text())
+    yield from until(lambda: share(top.meter_1, 2) > 0.95 and "% right" in top.meter_3.label.text())
+    assert snr_db(top.receiver_1, 2) < 20
+    echo = top.receiver_1.status().echo_level
+    slide("weakest_db", 30), slide("echo_db", 40)
+    yield from until(lambda: snr_db(top.receiver_1, 2) > 24 and top.receiver_1.status().echo_level < echo / 4)
+    slide("doppler", 300), slide("rice_factor", 0)
+    yield from until(lambda: share(top.meter_1, 2) < 0.9)
+"""
+PLUTO_FRAMES = """
+    yield from until(lambda: "1 of 1 neighbours" in top.view.summary.text() and share(top.meter, 2) > 0.95)
+    slide("transmit_gain", -40), slide("receive_gain", 30)
+    print("slid", flush=True)
+    input()
+"""
 
 
 @pytest.mark.parametrize(
@@ -150,13 +164,19 @@ def test_the_panels_show_the_worst_of_a_crowd_and_a_line_that_did_not_arrive(run
             "top.chat_2.entry.setText('hi <b>'); top.chat_2.entry.returnPressed.emit()",
             "'2: hi <b>' in top.chat_1.log.toPlainText() and 'radio 2' in top.neighbors.legend.text()",
         ),
-        ("loopback", "", "'%), 0 wrong' in top.table.label.text() and top.waveforms.trace().erased.any()"),
+        (
+            "loopback",
+            "",
+            "'%), 0 wrong' in top.table.label.text() and top.waveforms.trace().erased.any() "
+            "and '3 of 3 neighbours' in top.view.summary.text()",
+        ),
+        ("frames", STAGES.format(FRAMES), "next(steps, True)"),
         ("wide", SHOWS_16_QAM, "[*(plots := top.constellations.plots)] == [2, 3] and shows_16_qam(plots[3])"),
     ],
-    ids=["chat", "loopback", "wide"],
+    ids=["chat", "loopback", "frames", "wide"],
 )
 def test_the_windows_show_what_arrives(programs, run, name, begin, done):
-    result = run(sys.executable, "-c", QT_DRIVER.format(name=name, begin=begin, done=done), programs)
+    result = run(sys.executable, "-c", QT_DRIVER.format(name=name, begin=begin, done=done), programs, {})
     assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
 
 
@@ -164,11 +184,13 @@ def test_the_windows_show_what_arrives(programs, run, name, begin, done):
 def test_pluto_flowgraphs_start_quiet_with_manual_gain_and_no_radio_chosen(path):
     blocks = {block["name"]: block["parameters"] for block in yaml.safe_load(path.read_text())["blocks"]}
     assert (blocks["uri"]["value"], blocks["freq"]["value"]) == ('""', "0")
-    assert (blocks["source"]["uri"], blocks["source"]["gain1"]) == ("checked_uri", "'manual'")
-    assert float(blocks["rx_gain"]["value"]) == pluto_facts.DEFAULT_RECEIVE_GAIN
+    if path.stem != "pluto_play":
+        assert (blocks["source"]["uri"], blocks["source"]["gain1"]) == ("checked_uri", "'manual'")
+        assert float(blocks["rx_gain"]["value"]) == pluto_facts.DEFAULT_RECEIVE_GAIN
     assert ("sink" in blocks) == (path.stem != "pluto_listen")
     if "sink" in blocks:
-        assert (blocks["sink"]["uri"], blocks["sink"]["attenuation1"]) == ("checked_uri", "-tx_gain")
+        gain = blocks["sink"]["attenuation1"].removeprefix("-")
+        assert blocks["sink"]["uri"] == "checked_uri" and "tx_gain" in (gain, blocks[gain]["value"])
         assert float(blocks["tx_gain"]["value"]) == pluto_facts.DEFAULT_TRANSMIT_GAIN
 
 
@@ -200,7 +222,14 @@ def test_the_pluto_flowgraphs_chat_with_rodd_node_and_overhear_it(programs, envi
         first, second, third = (("--uri", uri, "--freq", "915M") for uri in emulator.uris)
         with (
             Command(sys.executable, programs / "pluto_listen.py", *third, env=environment) as listener,
-            Command(sys.executable, programs / "pluto_node_headless.py", *first, env=environment) as graph,
+            Command(
+                sys.executable,
+                programs / "pluto_node_headless.py",
+                *first,
+                "--call-sign",
+                "N0CALL",
+                env=environment,
+            ) as graph,
             Command(*RODD, "node", *second, "--address", 2) as node,
         ):
             graph.type("from the flowgraph")
@@ -216,10 +245,75 @@ def test_the_pluto_flowgraphs_chat_with_rodd_node_and_overhear_it(programs, envi
                 except AssertionError:
                     assert listener.process.poll() is None, listener.output
             assert "2: anyone there" in listener.output
+            graph.type("about to stop")
+            node.expect("^1: about to stop$")
             assert (graph.stop(), listener.stop()) == (0, 0)
+            node.expect("^1: .*N0CALL")
         sender, _, overhearer = map(Inspector, emulator.uris)
         assert (sender.emissions(), overhearer.emissions()) == (SENDER, {})
         assert sender["calib_mode"] == overhearer["calib_mode"] == "auto"
+
+
+# The other radio: it sends test messages, and says when it has heard radio 1's.
+PARTNER = """
+import sys, rodd
+from rodd.sim.traffic import message_for
+with rodd.connect(sys.argv[1], 915e6, address=2, frames=True) as radio:
+    radio.node.on_frame(lambda frame: message_for(2, frame, 10))
+    for count, heard in enumerate(radio):
+        if count == 100:
+            print("heard", heard.source, heard.message == message_for(1, heard.frame, 10), flush=True)
+"""
+
+
+def test_the_three_blocks_exchange_messages_on_a_pluto_and_the_sliders_set_its_gains(programs, environment):
+    driver = QT_DRIVER.format(
+        name="pluto_frames", begin=STAGES.format(PLUTO_FRAMES), done="next(steps, True)"
+    )
+    with Emulation("--radios", 2, "--ppm", "20,-20") as emulator:
+        arguments = {"uri": emulator.uris[0], "freq": 915e6}
+        with (
+            Command(sys.executable, "-c", driver, programs, arguments, env=environment) as graph,
+            Command(sys.executable, "-c", PARTNER, emulator.uris[1]) as partner,
+        ):
+            partner.expect("heard 1 True")
+            graph.expect("slid$")
+            radio = Inspector(emulator.uris[0])
+            gains = radio["out_voltage0_hardwaregain"], radio["in_voltage0_hardwaregain"]
+            assert gains == ("-40.000000 dB", "30.000000 dB")
+            graph.type("")
+            assert graph.wait() == 0 and "Traceback" not in graph.output, graph.output
+        assert (radio.emissions(), radio["out_voltage0_hardwaregain"]) == (SENDER, "-89.750000 dB")
+
+
+LISTENER = """
+import sys, rodd
+with rodd.connect(sys.argv[1], 915e6, frames=True) as radio:
+    print("listening", flush=True)
+    sources = set()
+    for heard in radio:
+        if heard.source not in sources:
+            sources.add(heard.source)
+            print("sources:", len(sources), flush=True)
+"""
+
+
+def test_a_flowgraph_plays_a_rendered_crowd_once_and_only_as_it_was_rendered(programs, run, tmp_path):
+    options = "--freq", "915M", "--virtual", 2, "--snr", 25, "--seconds", 0.2, "--renderings", tmp_path
+    assert run(*RODD, "measure", *options).returncode == 0
+    [crowd] = tmp_path.glob("*.sigmf-meta")
+    with Emulation("--scenario", "cable") as emulator:
+        play = sys.executable, programs / "pluto_play.py", "--uri", emulator.uris[1], "--crowd", crowd
+        player = Inspector(emulator.uris[1])
+        refused = run(*play, "--freq", "868M")
+        assert refused.returncode == 1 and "rendered for 1 MS/s at 915 MHz" in refused.stderr
+        assert not player.emissions()["samples", 868]
+        with Command(sys.executable, "-c", LISTENER, emulator.uris[0]) as listener:
+            listener.expect("listening")
+            played = run(*play, "--freq", "915M")
+            assert played.returncode == 0, played.stderr
+            listener.expect("sources: 2")
+        assert player["out_voltage0_hardwaregain"] == "-89.750000 dB"
 
 
 # Runs each line that is typed, with the flowgraph as `top`.

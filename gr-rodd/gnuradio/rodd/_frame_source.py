@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 from numpy.typing import NDArray
 
 from rodd.air.content import Content
@@ -11,6 +13,7 @@ from rodd.codebook import CodebookMaker, make_book
 from rodd.errors import InputError
 from rodd.modems.modem import BARE_ON_WIDE
 from rodd.profile import Profile
+from rodd.sim.traffic import message_for
 
 from ._pmts import Pmt, encode, read_messages, read_plan
 from ._streams import SampleSource
@@ -28,6 +31,7 @@ class frame_source(SampleSource):
         profile: A `Profile` or its text, the same on every radio.
         standalone: Send on its own clock, with no plan. Only listeners can follow it.
         codebook: Your own subclass of `rodd.Codebook`, the same on every radio, or None for the profile's.
+        test_messages: Fill each frame that has no message with one that a receiver can check.
 
     Examples:
         >>> from gnuradio import blocks, gr, rodd
@@ -44,12 +48,16 @@ class frame_source(SampleSource):
         profile: Profile | str = "bench",
         standalone: bool = False,
         codebook: CodebookMaker | None = None,
+        test_messages: bool = False,
     ) -> None:
         if Profile.parse(profile).is_wide:
             raise InputError(BARE_ON_WIDE)
         self._sender = transmitter = Transmitter(
             Content(make_book(codebook, address, profile)), standalone=standalone
         )
+        if test_messages:
+            bits = transmitter.layout.profile.bits
+            transmitter.content.queue.filler = functools.partial(message_for, address, bits=bits)
         # It is not told the sample rate, so its buffer suits the lowest.
         SampleSource.__init__(self, "frame_source", transmitter, SAMPLE_RATES[0])
         warm(transmitter.layout.profile)

@@ -6,12 +6,14 @@ import textwrap
 from collections.abc import Callable
 
 import pyqtgraph
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from rodd.receive.status import Neighbor, Status
 
-COLORS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf")
 ERASED = (214, 39, 40, 50)
+
+_GOLDEN = (5**0.5 - 1) / 2  # Steps of this size never bring neighbouring addresses near each other.
+_SHADES = ((0.85, 0.68), (0.85, 0.88), (0.7, 0.8))  # saturation and value, each dark enough for text on white
 
 # Its clean-up at exit takes hold of every object, even a tuple that a block's thread is still building,
 # and that thread then fails.
@@ -32,7 +34,15 @@ def panel(
 
 
 def color_of(address: int) -> str:
-    return COLORS[address % len(COLORS)]
+    """The same in every panel."""
+    return str(shade((address * _GOLDEN + 0.37) % 1, address % len(_SHADES)).name())
+
+
+def shade(place: float, variant: int) -> QtGui.QColor:
+    """From orange at 0 to pink at 1. Red is kept for the radio's own pulses."""
+    hue, (saturation, value) = 0.05 + 0.87 * place, _SHADES[variant]
+    value *= 1 - 0.2 * (0.12 < hue < 0.53)  # Yellows and greens look lighter than they are.
+    return QtGui.QColor.fromHsvF(hue, saturation, value)
 
 
 def warning_lines(status: Status) -> list[str]:

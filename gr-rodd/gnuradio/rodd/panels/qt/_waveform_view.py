@@ -8,8 +8,9 @@ from gnuradio.rodd._scope import Scope
 
 from rodd.profile import Profile
 
-from ._common import COLORS, ERASED, panel
+from ._common import ERASED, panel
 
+_SENT, _HEARD = "#d62728", "#1f77b4"
 _MOST_NAMED = 12  # neighbours
 
 
@@ -27,8 +28,8 @@ class waveform_view(Scope):
         self._heard_plot.setXLink(self._sent_plot)
         self._curves, self._shades = [], []
         for plot, label, (low, high), color in (
-            (self._sent_plot, "amplitude", (0, 1), COLORS[3]),
-            (self._heard_plot, "dB of full scale", (-70, 5), COLORS[0]),
+            (self._sent_plot, "amplitude", (0, 1), _SENT),
+            (self._heard_plot, "dB of full scale", (-70, 5), _HEARD),
         ):
             plot.setLabel("left", label)
             plot.getAxis("left").setWidth(55)
