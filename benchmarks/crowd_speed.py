@@ -118,7 +118,7 @@ def listen(scenario, samples):
     for _ in range(2):  # The first may compile kernels.
         results = np.zeros((2, 2))
         for node, result in zip(nodes, results, strict=True):
-            node.restart(None, scenario, log_warnings=False).receive(settling)
+            node.restart(None, scenario).receive(settling)
             result[0] = -node.cpu
         for part in np.array_split(counted, 60):
             results[:, 1] += [len(node.receive(part)) for node in nodes]
