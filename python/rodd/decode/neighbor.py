@@ -76,7 +76,7 @@ def match(
         slot = np.uint64(entry >> 1)
         phasor = scaled(complex(rotation[slot]), 1.0 - 2 * ((entry & 1) ^ quick_math.parity(row & index)))
         value = complex(slots.real[slot], slots.imag[slot]) * phasor.conjugate()
-        time, precision = np.int64(slot) - centre, precision_of(slots, slot, noise)
+        time, precision = float(np.int64(slot)) - centre, precision_of(slots, slot, noise)
         pulse.slot, pulse.time, pulse.phasor = slot, time, phasor
         pulse.value, pulse.precision = value, precision
         correlation += scaled(value, precision)
@@ -145,7 +145,7 @@ def add_candidate(
         # The chance that it would have without this slot's evidence.
         evidence = pulse.precision * (power_of(pulse.value) - rest * power_of(pulse.value - mean))
         evidence = min(max(evidence, -_SLOT_EVIDENCE_LIMIT), _SLOT_EVIDENCE_LIMIT)
-        weight = chance * quick_math.exp(np.float32(-evidence)) / rest
+        weight = chance * float(quick_math.exp(np.float32(-evidence))) / rest
         mixture = mixtures[pulse.slot]
         is_new = mixture.mass == 0
         extrinsics[count].slot = pulse.slot

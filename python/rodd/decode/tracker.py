@@ -92,7 +92,7 @@ class GainTracker:
         estimates["measured_gain"], estimates["gain_variance"] = gains, variances
         estimates["confidence"], estimates["slope_variance"] = confidence, np.inf
         correct(self.links, estimates)
-        return estimates["confidence"]
+        return np.array(estimates["confidence"], float)
 
 
 @loop_kernel
