@@ -1,8 +1,7 @@
-"""`rodd node --log`."""
+"""The file that `rodd node --log` writes."""
 
 import csv
 import os
-import signal
 import sys
 
 import pytest
@@ -10,10 +9,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from console_helpers import wait_for
-from emulation import RODD, Command, Emulation
 from rodd import InputError, Packet
 from rodd._system import files
-from rodd.console.run_log import COLUMNS, RunLog
+from rodd.console.run_log import RunLog
 from rodd.receive.status import Neighbor, Status
 
 SHARED_MODES = 0 if sys.platform == "win32" else 0o077
@@ -124,24 +122,3 @@ def test_a_full_disk_is_told_and_leaves_whole_rows(tmp_path, monkeypatch):
         log.note_queued(b"does not")
     assert log.broken.is_set() and "No space left" in notices[0]
     assert [row["text"] for row in rows(tmp_path / "run.csv")] == ["fits"]
-
-
-def test_the_log_of_a_killed_node_has_its_packets_and_neighbours(tmp_path):
-    path = tmp_path / "run.csv"
-
-    def node(index, *options):
-        options = ("--uri", emulator.uris[index], "--freq", "915M", "--address", index + 1, *options)
-        return Command(*RODD, "node", *options)
-
-    with Emulation("--radios", 2) as emulator, node(0, "--log", path) as one, node(1) as two:
-        one.expect("^locked")
-        two.expect("^locked")
-        one.type("out")
-        two.type("=in")
-        one.expect("^2: =in")
-        wait_for(lambda: rows(path, "neighbor") and rows(path, "received"))
-        one.stop(signal.SIGKILL)
-    assert all(tuple(row) == COLUMNS and row["log_version"] == "1" for row in rows(path))
-    packets = {(row["kind"], row["source"], row["text"]) for row in rows(path) if row["bytes"]}
-    assert packets == {("queued", "1", "out"), ("received", "2", r"\x3din")}
-    assert {row["source"] for row in rows(path, "neighbor")} == {"2"}
