@@ -194,3 +194,19 @@ def test_what_cannot_be_loaded_is_named(folder, text, source, cause):
     (folder / "mine.py").write_text(source)
     with pytest.raises(InputError, match=cause):
         choose(text, ("bp",))
+
+
+@pytest.mark.parametrize(
+    ("decode", "asked"),
+    [
+        (Decoder.decode, []),
+        (lambda self, *frame, **priors: None, []),
+        (lambda self, frame, erased: None, []),
+        (lambda self, received, erased, *frame: None, []),
+        (lambda self, received, erased, frame=None: None, ["frame"]),
+        (lambda self, received, erased, *, priors, frame: None, ["frame", "priors"]),
+    ],
+)
+def test_only_a_decoder_that_names_the_frame_or_the_priors_asks_for_them(decode, asked):
+    decoder = Decoder([Codebook(1, PROFILE)], algorithm=type("Mine", (Decoder,), {"decode": decode}))
+    assert [option for option in ("frame", "priors") if decoder.asks_for(option)] == asked

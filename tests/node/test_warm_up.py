@@ -27,7 +27,7 @@ for node in network.nodes * 20:
     node.send(bytes(40))
 assert network.run(5, lambda: min(map(len, network.packets)) > 8)
 late = {one[:2] for one in loaded() - before if not one[0].startswith("rodd.sim")}
-assert "decode_again" in str(before) and not late, late
+assert "check_short_runs" in str(before) and not late, late
 """
 
 

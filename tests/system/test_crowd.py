@@ -64,7 +64,7 @@ def faded_superframe(rng, count, levels_db, distortion):
     zeros, everyone = np.zeros(count), np.ones(count, bool)
     return sent, Superframe(
         0, 0.0, values, rng.random(values.shape) < 1 / 6, np.arange(1, count + 1), starts, zeros + 0.1,
-        zeros, zeros + 1e-8, zeros, zeros, sizes**2, everyone, everyone,
+        zeros, zeros + (30 * slots) ** -2.0, zeros, zeros, sizes**2, everyone, everyone,
     )  # fmt: skip
 
 
@@ -74,12 +74,6 @@ def misses(count, levels_db, distortion=0.0):
         sent, superframe = faded_superframe(rng, count, levels_db, distortion)
         total += np.count_nonzero(tracking.SuperframeDecoder().decode(superframe).messages != sent)
     return total
-
-
-def test_a_second_pass_finds_messages_that_the_first_missed(monkeypatch):
-    with_it = misses(36, (24, 40))
-    monkeypatch.setattr(tracking, "decode_again", lambda *_: None)
-    assert with_it < 0.95 * misses(36, (24, 40))
 
 
 def test_slots_under_a_strong_neighbours_phase_noise_are_trusted_less(monkeypatch):

@@ -33,11 +33,17 @@ class OwnDecoder:
             self._decoder = maker(list(books), **_given(options))
 
     def asks_for(self, option: str) -> bool:
-        """Whether its `decode` has a parameter of this name."""
+        """Whether its `decode` names this parameter, after the frame's two. Inheriting ours is not asking."""
         try:
-            return option in inspect.signature(self._decoder.decode).parameters
+            decode = self._decoder.decode
+            _, _, *parameters = inspect.signature(decode).parameters.values()
         except (AttributeError, TypeError, ValueError):  # Compiled code may have no signature.
             return False
+        is_named = any(
+            one.name == option and one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+            for one in parameters
+        )
+        return is_named and getattr(decode, "__module__", None) != "rodd.decode.decoder"
 
     def decode(
         self, received: NDArray[np.complex128], erased: NDArray[np.bool_], **options: Any
