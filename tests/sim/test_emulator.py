@@ -324,7 +324,9 @@ def test_after_a_stall_of_its_own_the_clock_catches_up_gently(monkeypatch):
 
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: wall[0]))
     monkeypatch.setattr(clock, "asyncio", SimpleNamespace(sleep=sleep))
-    air = clock.Clock(SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0)
+    air = clock.EmulatorClock(
+        SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0
+    )
     air.step = step
     with pytest.raises(asyncio.CancelledError):
         asyncio.run(air.run())
@@ -345,7 +347,9 @@ def test_a_clock_that_is_late_still_lets_a_client_be_answered_between_steps():
         if len(seen) == 5:
             raise asyncio.CancelledError
 
-    air = clock.Clock(SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0)
+    air = clock.EmulatorClock(
+        SimpleNamespace(step_duration=0.008), [SimpleNamespace(streaming=True)], patience=0
+    )
     air.step = step
 
     async def both():
