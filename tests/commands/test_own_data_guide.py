@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 from manual import blocks
@@ -11,6 +12,7 @@ from rodd_cli import measure, scenario
 PAGE = "own-data.md"
 
 
+@pytest.mark.slow
 def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = [*blocks(PAGE, "csv"), *blocks(PAGE, "toml")]

@@ -140,13 +140,13 @@ def test_a_missing_libiio_gives_one_line(uri, tmp_path):
 
 
 def test_a_full_disk_gives_one_line_and_silence_and_the_recording_is_never_overwritten(uri, tmp_path):
-    limit = 2_000_000  # A limit on file size fails a write just as a full disk does.
+    limit = 4_000_000  # A limit on file size fails a write just as a full disk does.
     options = ("--address", 1, "--record", tmp_path / "run")
     with node(uri, *options) as one:
         resource.prlimit(one.process.pid, resource.RLIMIT_FSIZE, (limit, limit))
         assert one.wait() == 1
     assert one.lines[-2].startswith("node 1 on")
-    assert one.lines[-1].endswith("stopped: File too large; its first 0.5 s are kept")
+    assert one.lines[-1].endswith("stopped: File too large; its first 1.0 s are kept")
     assert is_silent(uri)
     assert "already exists" in only_line(node(uri, *options))
     assert (tmp_path / "run.sigmf-data").stat().st_size == limit

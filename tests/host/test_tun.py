@@ -98,7 +98,7 @@ def test_without_the_privilege_one_line_says_so_before_the_radio_is_touched():
 
 
 def test_the_transmit_latency_reaches_the_radios_settings(monkeypatch):
-    monkeypatch.delattr(node, "_StopSignals")  # so that it can get no further, whatever happens
+    monkeypatch.delattr(node, "StopSignals")  # so that it can get no further, whatever happens
     result = CliRunner().invoke(node.command, [*RADIO, "--tx-latency", "5"])
     assert "transmit latency in seconds must be" in str(result.exception)
 

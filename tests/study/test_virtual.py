@@ -158,6 +158,7 @@ def test_what_cannot_work_is_refused_before_any_rendering(tmp_path, options, cau
     assert cause in result.output + str(result.exception) and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_hardware_suite_plays_a_crowd(tmp_path):
     with Emulation("--scenario", "cable") as emulator:
         radios = [word for uri in emulator.uris for word in ("--uri", uri)]

@@ -4,6 +4,8 @@ import re
 import sys
 from pathlib import Path
 
+import pytest
+
 from emulation import Command, Emulation
 
 SUITE = Path(__file__).parents[2] / "hardware_tests"
@@ -42,6 +44,7 @@ def test_one_radio_passes_all_that_one_can(tmp_path):
     assert 50 < float(re.search(r"own pulse over the noise</td><td>([\d.]+)", report)[1]) < 63
 
 
+@pytest.mark.slow
 def test_two_radios_pass_together(tmp_path):
     with Emulation("--ppm", "20,-20") as emulator:
         uris = [word for uri in emulator.uris for word in ("--uri", uri)]

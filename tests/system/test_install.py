@@ -119,6 +119,7 @@ def test_from_a_wheel(source, tmp_path):
     assert list((tmp_path / "compiled").glob("*.py"))
 
 
+@pytest.mark.slow
 def test_from_a_git_url(source, tmp_path):
     settings = (
         "user.name=test",

@@ -96,6 +96,7 @@ class Ground:
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.slow
 def test_positions_and_heartbeats_stay_fresh_while_the_ground_downloads_parameters(tmp_path):
     write_key(key := tmp_path / "key")
     radios = tuple(Radio(address, echo_db=50) for address in (1, 2, 3))

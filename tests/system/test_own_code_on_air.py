@@ -92,7 +92,7 @@ def test_a_loopback_and_its_recording_need_the_same_codebook(tmp_path):
 
     assert decoded(*own).count("radio 00002") > 5
     assert "radio 00002" not in (plain := decoded()) and "--codebook" in plain
-    assert "0 from 2" in decoded(*own, "--algorithm", "own_code:OffByOne")
+    assert "0 from 2" in decoded(*own, "--algorithm", "own_code:OffByOne", "--json")
 
 
 def test_a_decoder_that_fails_in_mid_stream_ends_the_loopback_with_its_line(tmp_path):

@@ -22,7 +22,7 @@ class CaptureListener(Node):
 
     def __init__(self, tuning: Tuning, carrier: float, own_address: int | None, **options: Any) -> None:
         if own_address is not None:
-            self._own_signal = RecordedEcho(own_address, tuning.profile)
+            self._own_signal = RecordedEcho(own_address, tuning.profile, options.get("codebook"))
         Node.__init__(
             self, None, None, tuning.sample_rate, carrier, tuning.profile, log_warnings=False, **options
         )

@@ -18,7 +18,7 @@ from rodd.air.clock import Clock
 from rodd.air.layout import layout_of
 from rodd.air.pulse import timing_error
 from rodd.air.window import Window
-from rodd.codebook import Codebook
+from rodd.codebook import CodebookMaker, make_book
 from rodd.decode.decoder import Decoder
 from rodd.profile import Profile
 from rodd.receive.neighbors import Track
@@ -33,9 +33,9 @@ _ECHO_DELAYS = (0.0, -4.0, -8.0, 4.0)  # A listener's clock is the neighbours', 
 class RecordedEcho:
     """A node's beacon follows from its address; its data frames are read back from the echo."""
 
-    def __init__(self, address: int, profile: Profile) -> None:
+    def __init__(self, address: int, profile: Profile, codebook: CodebookMaker | None = None) -> None:
         self.address, self._layout = address, layout_of(profile)
-        self._book = functools.lru_cache(maxsize=128)(functools.partial(Codebook, profile=profile))
+        self._book = functools.lru_cache(maxsize=128)(functools.partial(make_book, codebook, profile=profile))
 
     def pulses(self, window: Window, clock: Clock, neighbors: list[Track]) -> NDArray[np.float64]:
         layout = self._layout

@@ -192,7 +192,7 @@ class FrameTraffic:
         self.node, self.address, self._layout = node, node.address, layout_of(node.profile)
         self.sent: deque[Sending] = deque()
         self.heard: deque[Hearing] = deque()
-        self._latency, self._now = latency, 0.0
+        self._latency, self._now, self._has_sent = latency, 0.0, False
         node.on_frame(functools.partial(message_for, node.address, bits=node.profile.bits))
         node.on_sent(self._note_sent)
         node.on_superframe(self._note_decoded)
@@ -200,8 +200,11 @@ class FrameTraffic:
     def offers(self, now: float) -> Iterator[Offer]:
         locked, rate = self.node.locked, self._layout.frame_rate(self.node.sample_rate)
         while self.sent:
-            offers = self.sent.popleft().offers(now + self._latency)
-            yield from (offer for offer in offers if locked or offer.content is not None)
+            for offer in self.sent.popleft().offers(now + self._latency):
+                # Empty frames from before its first may have been made while it had no lock.
+                self._has_sent |= offer.content is not None
+                if offer.content is not None or (locked and self._has_sent):
+                    yield offer
         if not locked:
             yield from [Offer(now + self._latency)] * (math.floor(now * rate) - math.floor(self._now * rate))
         self._now = now
