@@ -36,7 +36,10 @@ def original(tmp_path_factory):
 
 @pytest.fixture
 def compiled(original, tmp_path):
-    return Path(shutil.copytree(original, tmp_path / "copy"))
+    def copy(source, target):  # shutil.copy2 needs a call that Wine lacks.
+        shutil.copystat(source, shutil.copyfile(source, target))
+
+    return Path(shutil.copytree(original, tmp_path / "copy", copy_function=copy))
 
 
 def test_a_cached_kernel_follows_a_constant_in_one_that_it_calls_and_no_other_file(compiled):
