@@ -69,16 +69,17 @@ def faded_superframe(rng, count, levels_db, distortion):
 
 
 def misses(count, levels_db, distortion=0.0):
-    rng, total = np.random.default_rng(0), 0
+    rng, decoder, total = np.random.default_rng(0), tracking.SuperframeDecoder(), 0
     for _ in range(8):
         sent, superframe = faded_superframe(rng, count, levels_db, distortion)
-        total += np.count_nonzero(tracking.SuperframeDecoder().decode(superframe).messages != sent)
+        total += np.count_nonzero(decoder.decode(superframe).messages != sent)
     return total
 
 
 def test_slots_under_a_strong_neighbours_phase_noise_are_trusted_less(monkeypatch):
     with_it = misses(12, (10, 60), 1e-3)
     monkeypatch.setattr(tracking, "_DISTORTION", 1e-9)
+    monkeypatch.setattr(tracking, "_DISTORTIONS", (1e-9, 1e-9))
     assert with_it < 0.8 * misses(12, (10, 60), 1e-3)
 
 
