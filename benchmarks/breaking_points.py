@@ -1,5 +1,6 @@
 """Delivery against Doppler, delay, interference and crystal drift, each swept until the link breaks."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from rodd.study.statistics import clustered_interval
 KM_A_SECOND = 299_792.458
 
 # For each panel's axis and scale, and each of its curves: the settings at a value, and the values.
-PANELS = {
+REACH = {
     ("Doppler (Hz)", "log"): {
         "Rayleigh fading": (rayleigh, (80, 120, 160, 240, 320)),
         "two radios, a steady shift": (lambda hz: {"radios": 2, "link.shift": hz}, (400, 950, 1200)),
@@ -25,18 +26,22 @@ PANELS = {
             (17, 20),
         ),
     },
+}
+DISTURBANCES = {
     ("interferer over the noise (dB)", "linear"): {
-        "a tone on the signal": (lambda level: tones(level, frequency=ON_THE_SIGNAL), (45, 58, 64)),
+        "a tone on the signal": (lambda level: tones(level, frequency=ON_THE_SIGNAL), (30, 45, 52, 58, 64)),
         "noise, 5 ms in 100": (bursts, (30, 64)),
-        "noise, 20 ms in 100": (lambda level: bursts(level, 20e-3), (15, 45)),
+        "noise, 20 ms in 100": (lambda level: bursts(level, 20e-3), (5, 15, 30, 45)),
     },
-    ("crystal drift (ppm/s)", "log"): {"drift": (lambda one: {"radio.drift": one}, (0.3, 0.6, 1.2, 2.5))},
+    ("crystal drift (ppm/s)", "log"): {
+        "drift": (lambda one: {"radio.drift": one}, (0.1, 0.3, 0.6, 1.2, 2.5))
+    },
 }
 
 
-def draw(options):
-    figure = Figure(figsize=(9, 6), layout="constrained")
-    for axes, ((axis, scale), curves) in zip(figure.subplots(2, 2).flat, PANELS.items(), strict=True):
+def draw(name, panels, options):
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    for axes, ((axis, scale), curves) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for curve, (settings, values) in curves.items():
             lost = []
             for value in values:
@@ -55,9 +60,10 @@ def draw(options):
         axes.grid(alpha=0.3)
         if len(curves) > 1:
             axes.legend(fontsize="small")
-    figure.savefig(options.plot, dpi=100)
+    figure.savefig(options.folder / f"{name}.png", dpi=100)
 
 
 if __name__ == "__main__":
-    plot = Path(__file__).parents[1] / "docs/images/breaking-points.png"
-    harness.main(__doc__, {"sweep": draw}, seeds=3, plot=plot)
+    pictures = {"reach": REACH, "disturbances": DISTURBANCES}
+    experiments = {name: functools.partial(draw, name, panels) for name, panels in pictures.items()}
+    harness.main(__doc__, experiments, seeds=3, folder=Path(__file__).parents[1] / "docs/images")
