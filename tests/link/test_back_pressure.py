@@ -49,7 +49,7 @@ def test_a_slow_relay_slows_its_sender_until_send_refuses_and_passes_on_all_that
     confirmed = {one.payload for one in load.receipts if one.delivered == (2,)}
     assert load.refused > 50 and len(confirmed) > 40 and confirmed <= set(air.payloads(3))
     # Besides its reports, it only asks now and then after what the relay holds.
-    assert len(air.sent[1]) < 1.2 * len(load.sent_at) and not air.links[2].warnings()
+    assert len(air.sent[1]) < len(load.sent_at) + 15 and not air.links[2].warnings()
 
 
 def test_a_relay_with_no_room_neither_takes_nor_confirms_and_does_both_later():
@@ -119,3 +119,16 @@ def test_a_flood_crosses_a_one_way_first_hop_and_the_deaf_side_is_known():
     air.links[1].send(b"on")
     air.run(3)
     assert air.payloads(3) == [b"on"] and [air.links[2].hears_us(one) for one in (1, 3)] == [False, True]
+
+
+def test_a_relay_that_has_seemed_deaf_is_still_named_where_there_is_no_other():
+    air = Air(chain(3), hops=2)
+    air.run(7)
+    air.loss = lambda sender, receiver, _: sender == 1
+    air.links[1].send(b"lost", confirm=True)
+    air.run(9)
+    assert air.links[1].hears_us(2) is False
+    air.loss = 0
+    air.links[1].send(b"on")
+    air.run(2)
+    assert air.payloads(3) == [b"on"]

@@ -127,12 +127,16 @@ def test_a_confirmed_packet_is_not_repeated_after_its_lifetime():
     assert len(air.sent[1]) == tries > 1 and air.links[1].receipts() == [Receipt(1, (), (2,))]
 
 
-def test_time_that_nobody_counted_ends_every_lifetime():
-    link = lone_link()
+@pytest.mark.parametrize("settings", [{}, {"key": KEY}])
+def test_time_that_nobody_counted_ends_every_lifetime_even_of_a_packet_that_was_in_the_radio(settings):
+    link = lone_link(**settings)
+    link.send(b"under way", lifetime=60)
+    under_way = link.pull(0)
     link.publish(b"update"), link.send(b"command", lifetime=60), link.send(b"kept")
     link.lose_time()
-    assert link.receipts() == [Receipt(1, (), (), expired=True)]
-    assert [packet.data for packet in iter(lambda: link.pull(0), None)] == [b"kept"]
+    link.settle([under_way], in_step=False)
+    assert [packet.item.waiting.payload for packet in iter(lambda: link.pull(0), None)] == [b"kept"]
+    assert link.receipts() == [Receipt(2, (), (), expired=True), Receipt(1, (), (), expired=True)]
 
 
 def test_bad_arguments_and_too_many_topics_are_refused():

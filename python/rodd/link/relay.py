@@ -136,9 +136,12 @@ class Relays:
         return not all(self._is_served(one, senders) for one in unseen)
 
     def choose(
-        self, sighting: Sighting, is_last_hop: bool, unfit: Collection[int], now: float
+        self, sighting: Sighting, is_last_hop: bool, unfit: Collection[int], deaf: Collection[int], now: float
     ) -> tuple[tuple[int, ...] | None, tuple[int, ...]]:
-        """Who is to pass it on, or None if that cannot be told yet; and who is to acknowledge it."""
+        """Who is to pass it on, or None if that cannot be told yet; and who is to acknowledge it.
+
+        The `unfit` are never chosen, and the `deaf` only for radios that no other reaches.
+        """
         if any(one not in self._reports and now < at + _REPORT_WAIT for one, at in self._met_at.items()):
             return None, ()
         near = [one for one in self._own if self._serves(self._address, one) and one not in unfit]
@@ -150,19 +153,19 @@ class Relays:
         far = set(itertools.islice(far.difference(near), _MOST_FAR))
         lack = {one: self._lack(one, senders) for one in far if not self._is_served(one, sighting.senders)}
 
-        def worth(relay: int) -> tuple[int, int, int]:
+        def worth(relay: int) -> tuple[bool, int, int, int]:
             served = ((one, left) for one, left in lack.items() if left > 0 and self._serves(relay, one))
             gain = sum(min(max(self._level(relay, one), 1), left) for one, left in served)
-            return gain, self._level(self._address, relay), relay
+            return gain > 0 and relay not in deaf, gain, self._level(self._address, relay), relay
 
         relays: list[int] = []
-        while free and len(relays) <= MAX_LISTED and (best := max(map(worth, free)))[0]:
-            relays.append(relay := best[2])
+        while free and len(relays) <= MAX_LISTED and (best := max(map(worth, free)))[1]:
+            relays.append(relay := best[3])
             free.remove(relay)
             senders.add(relay)
             lack |= {one: self._lack(one, senders) for one in lack.keys() & self._reports[relay]}
         # Of several who send to a radio that may still miss it, the one that it hears best asks.
-        unsure = [one for one in near if self._lack(one, senders) > 0]
+        unsure = [one for one in near if one not in deaf and self._lack(one, senders) > 0]
         asked = [v for v in unsure if max((self._level(u, v), u) for u in senders)[1] == self._address]
         if len(relays) > MAX_LISTED:
             return None, ()

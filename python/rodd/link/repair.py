@@ -51,6 +51,7 @@ class Flight:
     is_due: bool = False  # It is in the queue, to be sent again.
     tries: int = 0  # that left in step
     serial: int = 0  # of the latest of those, among all flights'
+    first_serial: int = 0
     left_at: float = math.inf
 
     @property
@@ -120,6 +121,7 @@ class Repair:
     def left(self, flight: Flight, now: float) -> None:
         self._serial += 1
         flight.tries, flight.serial, flight.left_at = flight.tries + 1, self._serial, now
+        flight.first_serial = flight.first_serial or self._serial
         for address in flight.awaited:
             peer = self._peers[address]
             if flight not in peer.held:
@@ -165,8 +167,9 @@ class Repair:
         if via in flight.relays:
             # A relay keeps a flow's order. So it has passed on those before this too, or it never took them.
             before = itertools.takewhile(lambda one: one is not flight, peer.held)
-            for one in [one for one in before if one.flow.name == flight.flow.name and via in one.relays]:
-                self._lose(one, via, now)
+            for one in [one for one in before if one.serial < flight.first_serial]:
+                if one.flow.name == flight.flow.name and via in one.relays:
+                    self._lose(one, via, now)
         self._resolve(flight, via)
         return True
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import secrets
+import sys
 from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -74,7 +75,7 @@ class Sender:
         self.repairs = settings.hops > 1  # whether the latest payload is repeated if it is lost
         self._chains, self._windows = Chains(), RelayWindows()
         self._sequences, self._numbers = itertools.count(), itertools.count(secrets.randbits(39))
-        self._acks_at = 0.0
+        self._acks_at, self._time_lost_at = 0.0, -math.inf
         self._acks_wait = False  # behind a plain packet, on which they cannot ride
         self._acks_lead = 0  # the air that they have taken ahead of plain packets
 
@@ -134,7 +135,8 @@ class Sender:
         """Nobody knows how long the packets have waited."""
         for flight in self.repair.flights.values():
             flight.expires = flight.expires if flight.waiting.expires == math.inf else -math.inf
-        self.queue.expire(1e300)
+        self._time_lost_at = self.now
+        self.queue.expire(sys.float_info.max)
 
     def lose_relay(self, address: int) -> None:
         """It has said that it does not relay."""
@@ -217,7 +219,9 @@ class Sender:
         relays: tuple[int, ...] | None = ()
         if flood:
             hops = sighting.hops + 1
-            relays, asked = self.relays.choose(sighting, hops == flood.limit, self._unfit(), self.now)
+            relays, asked = self.relays.choose(
+                sighting, hops == flood.limit, self._unfit(), self.repair.deaf, self.now
+            )
             asked = asked if waiting.is_repaired and not body.confirm else ()
             flight.body = body = replace(body, flood=replace(flood, hops=hops, relays=relays), asked=asked)
             self._windows.set_relays(flight, set() if flood.droppable else set(relays or ()), self.now)
@@ -255,7 +259,7 @@ class Sender:
     def _unfit(self) -> set[int]:
         """The neighbours that would not relay what this radio sends."""
         in_the_clear = (a for a, one in self._neighbors.present.items() if one.encrypts is False)
-        return {*self.repair.deaf, *(in_the_clear if self._settings.encrypt else ())}
+        return set(in_the_clear if self._settings.encrypt else ())
 
     def _other_relays(self, flight: Flight, failed: int) -> set[int]:
         """Name those that reach whom the failed one was to reach."""
@@ -263,7 +267,8 @@ class Sender:
         assert flood
         kept = set(flood.relays or ()) - {failed}
         sighting = replace(flight.sighting, named=flight.sighting.named | kept)
-        others, _ = self.relays.choose(sighting, False, self._unfit() | flight.given_up | {failed}, self.now)
+        unfit = self._unfit() | flight.given_up | {failed, *self.repair.deaf}
+        others, _ = self.relays.choose(sighting, False, unfit, (), self.now)
         others = (others or ())[: MAX_LISTED - len(kept) - len(flight.body.asked)]
         flight.body = replace(flight.body, flood=replace(flood, relays=(*sorted(kept), *others)))
         return set(others)
@@ -301,9 +306,10 @@ class Sender:
                 self.repair.abandon(item)
         elif isinstance(item, _Plain) and (waiting := item.waiting).topic is None:
             repeat = waiting.repeat or Repeat(packet.sequence, packet.superframe, waiting.payload)
-            self.queue.put_back(
-                item.flow, replace(item.entry, item=replace(waiting, repeat=repeat)), is_next=True
-            )
+            entry = replace(item.entry, item=replace(waiting, repeat=repeat))
+            if entry.queued_at <= self._time_lost_at and entry.expires < math.inf:
+                entry = replace(entry, expires=-math.inf)
+            self.queue.put_back(item.flow, entry, is_next=True)
 
     def _expire(self, item: Waiting | Flight) -> None:
         if isinstance(item, Flight):

@@ -98,7 +98,8 @@ class Reception:
     def status(self) -> Status:
         status, address, time = self.receiver.status(), self.settings.address, round(self.time, 9)
         began = time - (self.position - self._origin) / self.settings.sample_rate  # the receiver's own time 0
-        heard_at = {track.address: began + track.last_heard for track in self.receiver.neighbors()}
+        # Another thread may be in `receive`, with beacons that `time` does not count yet.
+        heard_at = {track.address: min(began + track.last_heard, time) for track in self.receiver.neighbors()}
         neighbors = tuple(replace(one, last_heard=heard_at.get(one.address)) for one in status.neighbors)
         status = replace(
             status, neighbors=neighbors, address=address, time=time, echo_offset=self.echo_offset
