@@ -79,6 +79,7 @@ def _window(name, path, size, seconds, prepare=lambda top: None):
     from PyQt5 import Qt
 
     subprocess.run([sys.executable, "-m", "rodd_cli", "grc", name, "--compile", "."], check=True)
+    sys.path.insert(0, os.getcwd())  # Its embedded blocks are modules beside it.
     application, program = Qt.QApplication([]), runpy.run_path(f"{name}.py")
     top = program[name]()
     program["snippets_main_after_init"](top)
