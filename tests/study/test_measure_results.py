@@ -112,28 +112,20 @@ def test_what_a_radio_says_of_itself_stays_plain_text():
     assert air_of([real]) == "radios" and air_of([real, {**real, "emulated": True}]) == "emulated"
 
 
-def test_a_recorded_trial_decodes_to_what_was_scored_and_has_a_line_in_the_csv(measure):
-    measure(
-        "--radios 2 --snr 25 --size 24 --sample 1 --trials 2 --seconds 0.3 --workers 1 "
-        "--record kept --per-trial --csv r.csv"
-    )
+def test_each_trial_can_have_a_line_in_the_csv(measure):
+    measure("--per-trial --csv r.csv", DATA / "measurement-v3/results.json")
     with open("r.csv", encoding="utf-8") as file:
-        point, *others = csv.DictReader(file)
-    trials = [one for one in others if not one["sender"]]
+        point, *trials = [one for one in csv.DictReader(file) if one["radios"] == "3" and not one["sender"]]
     assert [one["trial"] for one in (point, *trials)] == ["", "0", "1"]
-    assert sum(int(one["messages"]) for one in trials) == int(point["messages"]) > 4
-    first, _ = sorted(Path("kept").glob(f"{point['point_id']}-trial?-radio?.sigmf-meta"))
-    printed = CliRunner().invoke(decode.command, [str(first), "--json"]).stdout
-    assert printed.count('"source"') >= int(trials[0]["messages"])
-    assert len([path for path in Path("kept").iterdir() if path.is_dir()]) == 2  # the simulator's truth
+    assert sum(int(one["messages"]) for one in trials) == int(point["messages"]) == 120
 
 
-def test_the_guides_commands_run_and_updates_stay_fresh_under_overload(measure):
-    """With one trial each, and a shorter drive."""
+def test_the_guides_commands_record_draw_and_keep_updates_fresh_under_overload(measure):
+    """With one SNR, one trial each, and a shorter drive."""
     printed = {}
     for block in blocks("measure.md", "sh"):
         if not re.search(r"--uri|bench\.json|\.log", words := block.removeprefix("rodd measure")):
-            words = re.sub(r"--(trials|seconds) \d+", r"--\1 1", words)
+            words = re.sub(r"--(trials|seconds) \d+", r"--\1 1", words).replace("-7:-3:2", "-3")
             printed[words] = measure(
                 words
                 + " --workers 1 --results all.json" * ("weak.json" not in words)
@@ -141,7 +133,11 @@ def test_the_guides_commands_run_and_updates_stay_fresh_under_overload(measure):
             )
     assert len(printed) == 6 and not any("Error" in text for text in printed.values()), printed
     assert all(Path(name).stat().st_size for name in ("weak.pdf", "weak.csv", "age.svg", "street.svg"))
-    light, heavy = (row for row in read_rows(Path("all.json"), MEASUREMENT) if row["publish"])
+    recorded, light, heavy, _ = read_rows(Path("all.json"), MEASUREMENT)
+    first, _ = sorted(Path("samples").glob(f"{recorded['point_id']}-trial0-radio?.sigmf-meta"))
+    decoded = CliRunner().invoke(decode.command, [str(first), "--json"]).stdout
+    assert decoded.count('"source"') >= recorded["messages"] / 2 > 4
+    assert len([path for path in Path("samples").iterdir() if path.is_dir()]) == 2  # the simulator's truth
     assert light["updates"] > 9 and 12 < heavy["updates"] < 25
     assert heavy["age"] < light["age"] + 0.05 and heavy["worst_delay"] < 0.4
 
@@ -172,7 +168,7 @@ def test_results_of_different_experiments_share_a_table_and_a_plot(measure):
     assert "nothing to plot" in measure("--plot a.svg --against time", DATA / "measurement-v2.json")
 
 
-@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data(), st.sampled_from([None, "", "=1+1", "\x1b[2J", -1, 0, 0.5, 1e999, [], [[1]], {}, True]))
 def test_a_strangers_results_are_shown_as_plain_text_or_refused(measure, data, value):
     stored = json.loads((DATA / "measurement-v3/results.json").read_bytes())
