@@ -78,6 +78,8 @@ def entry(module, name):
     if not dataclasses.is_dataclass(thing) and inspect.isfunction(thing.__init__) and thing.__init__.__doc__:
         yield markdown(inspect.cleandoc(thing.__init__.__doc__))
     for title, member in members(thing).items():
+        if module == "rodd.sim" and f"`{title}`" not in thing.__doc__:  # Only those that it names are stable.
+            continue
         is_called = inspect.isfunction(member) or inspect.ismethod(member)
         yield f"#### `{name}.{call(title, member) if is_called else title}`"
         yield markdown(inspect.getdoc(member))

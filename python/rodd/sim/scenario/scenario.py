@@ -124,6 +124,8 @@ def _check_budget(owner: Radio | Scenario) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Radio(_StableRepr):
+    """One simulated radio. Its fields are the keys of a scenario file's `[[radio]]` (docs/scenarios.md)."""
+
     address: int
     start: Spread = (0.0, 0.5)  # seconds
     ppm: Spread = (-25.0, 25.0)
@@ -176,6 +178,8 @@ class Radio(_StableRepr):
 
 @dataclass(frozen=True, repr=False)
 class Link(_StableRepr):
+    """The air between two radios. Its fields are the keys of a scenario file's `[[link]]`."""
+
     between: tuple[int, int]
     snr_db: Spread = (10.0, 35.0)  # a full-scale signal over the noise in one sample
     delay: Spread = (0.0, 1e-6)  # seconds
@@ -193,6 +197,8 @@ class Link(_StableRepr):
 
 @dataclass(frozen=True)
 class Interferer:
+    """A tone, bursts or a capture on the air. Its fields are the keys of an `[[interferer]]`."""
+
     type: str
     level_db: Spread  # power over the noise in one sample, drawn for each radio
     frequency: Spread | None = None  # Hz from the scenario's carrier
@@ -251,6 +257,8 @@ class Interferer:
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happens to a radio or a link. Its fields are the keys of an `[[event]]`."""
+
     time: float
     type: str
     radio: int | None = None
@@ -279,6 +287,11 @@ class Event:
 
 @dataclass(frozen=True, repr=False)
 class Scenario(_StableRepr):
+    """The radios and the air between them. Its fields are the keys of a scenario file (docs/scenarios.md).
+
+    `addresses` lists those of its radios.
+    """
+
     radios: tuple[Radio, ...]
     links: tuple[Link, ...] = ()
     events: tuple[Event, ...] = ()
@@ -341,6 +354,7 @@ class Scenario(_StableRepr):
 
     @property
     def addresses(self) -> list[int]:
+        """In the order of `radios`."""
         return [radio.address for radio in self.radios]
 
     @property
