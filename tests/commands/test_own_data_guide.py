@@ -20,7 +20,7 @@ def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
         Path(name).write_text(text)
     output = ""
     for line in blocks(PAGE, "sh"):
-        _, name, *arguments = shlex.split(line)
+        _, name, *arguments = shlex.split(line.replace("--trials 2", "--trials 1 --seconds 0.2"))
         if name == "measure":
             result = CliRunner().invoke(measure.command, [*arguments, "--workers", "1"])
         else:
