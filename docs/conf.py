@@ -30,5 +30,6 @@ def write_math(translator, node):
 
 
 def setup(app):
-    app.add_lexer("vectors", TextLexer)
+    for name in ("csv", "vectors"):
+        app.add_lexer(name, TextLexer)
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
