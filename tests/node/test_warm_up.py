@@ -26,7 +26,8 @@ network = Network(Scenario(radios, links, (), sys.argv[1], doppler=5, rice_facto
 for node in network.nodes * 20:
     node.send(bytes(40))
 assert network.run(5, lambda: min(map(len, network.packets)) > 8)
-late = {one[:2] for one in loaded() - before if not one[0].startswith("rodd.sim")}
+# Compiling the simulator also compiles the helpers that it calls.
+late = {one[:2] for one in loaded() - before if not one[0].startswith(("rodd.sim", "rodd._kernels"))}
 assert "check_short_runs" in str(before) and not late, late
 """
 
