@@ -10,6 +10,7 @@ project, release = "gr-rodd", rodd.__version__
 extensions = ["myst_parser"]
 html_theme, html_title = "furo", "gr-rodd"
 html_show_copyright = False
+highlight_language = "text"
 html_math_renderer = "mathml"
 
 myst_enable_extensions = ["dollarmath"]

@@ -8,6 +8,7 @@ as in equation (2) of the paper. Here the gain may also change during the frame:
 where t counts slots from the frame's centre. Like the paper's Algorithm 1, this is belief propagation (BP)
 with Gaussian messages. Unlike it, a node of the factor graph is a whole neighbour and not one codeword, so
 "only one codeword is sent" is part of the model. D1 to D8 number the equations in docs/decoder.md.
+Below, a "message" is the number that a neighbour sends; what BP passes around is a mean and a variance.
 The compiled decoder computes the same equations, and only skips work that cannot change the answer much.
 """
 
@@ -17,8 +18,9 @@ import numpy as np
 from numpy.typing import NDArray as Array
 from scipy.special import logsumexp, softmax
 
-CANDIDATES = 8  # Only a neighbour's likeliest codewords send messages to the slots.
-SILENCE_LOG_ODDS = -3.0  # The prior that a neighbour is silent, while it is being cancelled.
+CANDIDATES = 8  # Only a neighbour's likeliest codewords are passed on to the slots.
+# While cancelling, silence is taken to be unlikely, so that a weak codeword is not given up too soon.
+SILENCE_LOG_ODDS = -3.0  # The final confidence starts from even odds instead.
 UNKNOWN_PENALTY = 3.0  # The log of the range of powers that an unknown gain might have.
 OUTLIER = 10.0  # A residual's power may reach this many variances before its slot is distrusted.
 CLIP = 3.0  # No slot counts for more than this many times the noise when that is measured.
@@ -29,7 +31,7 @@ class Prior(NamedTuple):
 
     mean: Array  # [2]
     covariance: Array  # [2, 2]
-    is_flat: bool = False  # Nothing is known, and `covariance` is merely wide.
+    is_flat: bool = False  # Nothing is known, and `covariance` is far wider than any slot's power.
 
 
 class Belief(NamedTuple):
@@ -46,7 +48,11 @@ def slot_times(slots: int) -> Array:
 
 
 def slot_terms(residual: Array, precision: Array) -> tuple[Array, Array]:
-    """What a pulse in each slot adds to a codeword's correlation c [2] and to its energy E [2, 2] (D3)."""
+    """What a pulse in each slot adds to a codeword's correlation c [2] and to its energy E [2, 2] (D3).
+
+    `precision` is 1 / the variance of all else in a slot, or 0 if it was erased. With u = [1, t],
+    c = sum(u s* residual precision) and E = sum(u u' |s| precision).
+    """
     times = slot_times(len(residual))
     outer = times[:, :, None] * times[:, None, :]
     return (precision * residual)[:, None] * times, precision[:, None, None] * outer
@@ -55,7 +61,9 @@ def slot_terms(residual: Array, precision: Array) -> tuple[Array, Array]:
 def posterior(prior: Prior, correlation: Array, energy: Array) -> tuple[Array, Array, Array]:
     """Given a codeword: the mean and covariance of [gain, slope] (D4), and its log-likelihood (D5).
 
-    The likelihood is against silence, with the gain integrated out. Leading axes are for many codewords.
+    With the prior's mean m and covariance P, and the surprise d = c - E m, the covariance is
+    S = (I + P E)^-1 P, and the mean is m + S d. The log-likelihood is against silence, with the gain
+    integrated out: 2 Re(m' c) - m' E m + d' S d - log det(I + P E). Leading axes are for many codewords.
     """
     surprise = correlation - energy @ prior.mean
     widening = np.eye(2) + prior.covariance @ energy
@@ -125,7 +133,7 @@ def decode(
     `codebooks[k][message, slot]` are neighbour k's codewords, times its exp(j 2 pi frequency t). `heard` is
     False in the slots in which the receiver was sending. `received` is 0 there, and not 0 everywhere.
     """
-    means = np.zeros((len(codebooks), len(received)), complex)  # [neighbour, slot]: the last messages
+    means = np.zeros((len(codebooks), len(received)), complex)  # [neighbour, slot], as each last said
     variances, beliefs = np.zeros(means.shape), {}
     # The noise starts as all that was received, so the weak wait until the strong have been cancelled.
     noise = float(np.mean(abs(received[heard]) ** 2))
@@ -133,7 +141,7 @@ def decode(
     for _ in range(rounds):
         for k in np.argsort(-strengths):
             excess = unexplained(received - means.sum(axis=0), noise + variances.sum(axis=0))
-            # The slots' messages to neighbour k, which are the paper's z: all the others taken out (D2).
+            # What the slots tell neighbour k, which is the paper's z: all the others taken out (D2).
             means[k] = variances[k] = 0
             residual, precision = (
                 received - means.sum(axis=0),
