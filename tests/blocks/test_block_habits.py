@@ -47,6 +47,7 @@ def restarts(top):
         yield
 
 
+@pytest.mark.slow
 def test_a_packet_sent_just_after_a_restart_or_a_change_of_setting_arrives(top):
     air, radios = gr_rodd.channel(2, 25, ideal=True), [gr_rodd.transceiver(1), gr_rodd.transceiver(2)]
     link(top, air, radios)

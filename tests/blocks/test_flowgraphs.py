@@ -298,6 +298,7 @@ with rodd.connect(sys.argv[1], 915e6, frames=True) as radio:
 """
 
 
+@pytest.mark.slow
 def test_a_flowgraph_plays_a_rendered_crowd_once_and_only_as_it_was_rendered(programs, run, tmp_path):
     options = "--freq", "915M", "--virtual", 2, "--snr", 25, "--seconds", 0.2, "--renderings", tmp_path
     assert run(*RODD, "measure", *options).returncode == 0

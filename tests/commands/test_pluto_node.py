@@ -62,6 +62,7 @@ def test_two_nodes_chat_across_40_ppm_and_a_listener_hears_both():
         assert {radio["calib_mode"] for radio in radios} == {"auto"}
 
 
+@pytest.mark.slow
 def test_a_restarted_emulator_gives_a_message_then_a_link_with_the_queue_kept(tmp_path):
     with contextlib.ExitStack() as stack:
         emulator = stack.enter_context(Emulation("--ppm", "20,-20"))

@@ -188,6 +188,7 @@ def test_bad_settings_are_named(make, cause):
         make()
 
 
+@pytest.mark.slow
 def test_nine_busy_radios_overlap_and_every_link_carries_data():
     point = make_point(graded_room(9, 20, 35), profile="wide", size=100, interval=0, seconds=0.3)
     trial, controls = SimulatedTrial.build(point, 0), [[] for _ in range(9)]

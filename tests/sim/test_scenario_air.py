@@ -54,6 +54,7 @@ def link_levels(name):
     return np.array([motion.snr_db(motion.distances(time)) for time in np.arange(0, scenario.duration, 0.1)])
 
 
+@pytest.mark.slow
 def test_walkers_stay_in_range_and_fade_deeply():
     levels = link_levels("walking")[:, ~np.eye(4, dtype=bool)]
     assert 10 <= levels.min() < levels.max() <= 35

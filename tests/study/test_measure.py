@@ -110,6 +110,7 @@ def test_an_interval_of_0_saturates_the_air_and_gives_goodput(measure):
     assert f"{row['goodput']:.0f} bit/s" in printed and row["undelivered"] == 0 and row["scheduled"] is None
 
 
+@pytest.mark.slow
 def test_a_users_decoder_runs_on_workers_and_is_named_but_not_kept(tmp_path):
     greedy = load(f"{ROOT}/examples/own_decoder.py:Greedy")
     point = make_point(
@@ -220,6 +221,7 @@ def test_a_damaged_log_of_packets_is_scored_or_refused_by_name(tmp_path_factory,
         assert "damaged.log" in str(error) or "in common" in str(error)
 
 
+@pytest.mark.slow
 def test_the_example_plots_rodd_against_aloha(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples/rodd_against_aloha.py"))["compare"]([20], 1, tmp_path / "both.png")
     rodd, aloha, *_ = capsys.readouterr().out.splitlines()
@@ -252,6 +254,7 @@ def test_three_emulated_plutos_agree_with_simulated_air(measure, steady):
     assert simulated["snr_db"] == pytest.approx(radios["snr_db"], abs=0.5)
 
 
+@pytest.mark.slow
 def test_radios_on_separate_computers_step_their_gains_together_and_keep_their_samples(measure):
     experiment = "--freq 915M --radios 2 --profile wide --size 100 --interval 0.05 --tx-gain -40,-30"
     experiment += " --trials 1 --seconds 0.5 --settle 0.6 --record kept"

@@ -120,6 +120,7 @@ def test_each_trial_can_have_a_line_in_the_csv(measure):
     assert sum(int(one["messages"]) for one in trials) == int(point["messages"]) == 120
 
 
+@pytest.mark.slow
 def test_the_guides_commands_record_draw_and_keep_updates_fresh_under_overload(measure):
     """With one SNR, one trial each, and a shorter drive."""
     printed = {}

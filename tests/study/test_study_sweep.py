@@ -134,6 +134,7 @@ def test_every_scheme_reaches_the_table_the_csv_and_the_plot(tmp_path):
     assert "single-user bound" in (tmp_path / "out.svg").read_text()
 
 
+@pytest.mark.slow
 def test_figures_writes_every_figure_and_its_numbers(monkeypatch, tmp_path):
     # The real plan with each curve cut to one point, on a small network with a short frame.
     small = {"nodes": [40], "side": [100], "bits": [4], "min_links": [100]}

@@ -56,6 +56,7 @@ def copy_of(rendering, tmp_path):
     return shutil.copytree(rendering.parent, tmp_path / "copy") / rendering.name
 
 
+@pytest.mark.slow
 def test_bare_messages_of_aloha_arrive_at_their_rendered_levels_and_are_drawn(tmp_path):
     options = (*CROWD, "--access", "aloha", "--json", "--plot", tmp_path / "crowd.svg")
     with Emulation("--scenario", "cable") as emulator, measure(tmp_path, emulator.uris, *options) as command:

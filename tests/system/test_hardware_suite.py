@@ -32,6 +32,7 @@ def only_report(folder):
     return path.read_text()
 
 
+@pytest.mark.slow
 def test_one_radio_passes_all_that_one_can(tmp_path):
     with Emulation("--radios", 1) as emulator:
         status, output = run_suite(tmp_path, "--uri", emulator.uris[0], *BRIEF)
@@ -56,6 +57,7 @@ def test_two_radios_pass_together(tmp_path):
     assert re.search(r">0 dB</td><td>missed 0 of 10.*>40 dB</td><td>missed 10 of 10", report)
 
 
+@pytest.mark.slow
 def test_a_radio_with_no_echo_fails_and_the_report_says_why(tmp_path):
     with Emulation("--radios", 1, "--echo", -40) as emulator:
         status, output = run_suite(tmp_path, "--uri", emulator.uris[0], *BRIEF, "-k", "leakage")

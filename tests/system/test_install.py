@@ -110,6 +110,7 @@ def source(sdist, tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_from_a_wheel(source, tmp_path):
     environment = Environment(tmp_path / "env")
     environment.install(build("wheel", source, tmp_path / "dist"))

@@ -120,6 +120,7 @@ def test_rodd_node_gives_them_to_its_node(monkeypatch):
     assert (settings.codebook.__wrapped__, settings.algorithm.__wrapped__) == (Scattered, OffByOne)
 
 
+@pytest.mark.slow
 def test_companion_takes_them_from_a_python_module_block(tmp_path):
     graph = yaml.safe_load((SUPPORT.parent / "data" / "blocks_v1.grc").read_text())
     states = graph["blocks"][0]["states"]
