@@ -13,6 +13,7 @@ from pathlib import Path
 
 import harness
 
+UNCOUNTED = 4.0  # About this many seconds of a rendering lie before and after those that count.
 RODD = (sys.executable, "-m", "rodd_cli")
 # A child's peak memory starts at its parent's, so a small go-between starts the command.
 PEAK = """
@@ -42,7 +43,7 @@ def memory(options):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
         try:
             uris = [f"--uri={re.search(r'ip:[0-9.:]+', emulator.stdout.readline())[0]}" for _ in range(2)]
-            short, long = (peaks(options, times * options.seconds, uris) for times in (1, 10))
+            short, long = (peaks(options, times * options.seconds - UNCOUNTED, uris) for times in (1, 10))
         finally:
             emulator.terminate()
     for step, first, second in zip(("render", "play", "export"), short, long, strict=True):
@@ -50,4 +51,4 @@ def memory(options):
 
 
 if __name__ == "__main__":
-    harness.main(__doc__, {"memory": memory}, radios=7, seconds=6.0)
+    harness.main(__doc__, {"memory": memory}, radios=7, seconds=5.0)

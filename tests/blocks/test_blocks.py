@@ -348,3 +348,9 @@ def test_a_listening_transceiver_has_no_output_refuses_to_send_and_ends(recordin
 def test_bad_parameters_are_named(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+def test_the_transceiver_passes_its_access_to_its_node():
+    assert gr_rodd.transceiver(7, access="tdma:7,8").address == 7
+    with pytest.raises(InputError, match="radio 1 has no turn"):
+        gr_rodd.transceiver(1, access="tdma:7,8")

@@ -195,11 +195,3 @@ def test_packets_cross_the_simulated_air(access):
         node.send(b"from %d" % node.address)
     assert network.run(network.time + 0.6, lambda: all(len(heard) == 2 for heard in network.packets))
     assert sorted(packet.payload for _, packet in network.packets[0]) == [b"from 2", b"from 3"]
-
-
-def test_the_block_passes_its_access_to_its_node():
-    from gnuradio import rodd as blocks
-
-    assert blocks.transceiver(7, access="tdma:7,8").address == 7
-    with pytest.raises(rodd.InputError, match="radio 1 has no turn"):
-        blocks.transceiver(1, access="tdma:7,8")

@@ -183,7 +183,8 @@ class Repair:
                     self._resolve(flight, address, is_given_up=True)
             while peer.held and (peer.is_deaf or self._is_overdue(peer, now)):
                 peer.asked_after_held_at = now
-                self._lose(_first(peer.held), address, now)
+                for flight in _one_for_each_answer(peer.held, address):
+                    self._lose(flight, address, now)
             while peer.waiting and self._is_lost(flight := _first(peer.waiting), peer, now, patience):
                 self._lose(flight, address, now)
             if not (peer.waiting or peer.held):
@@ -206,7 +207,7 @@ class Repair:
             self._owner.cancel(flight)
 
     def _is_overdue(self, peer: _Peer, now: float) -> bool:
-        """Whether to ask after the oldest that it holds, in case word of that was lost."""
+        """Whether to ask after those that it holds, in case word of that was lost."""
         since = max(_first(peer.held.values()), peer.asked_after_held_at)
         return now > since + _HELD_TIMEOUTS * peer.timeout
 
@@ -244,6 +245,15 @@ class Repair:
         if not flight.awaited and self.flights.get(flight.name) is flight:
             del self.flights[flight.name]
             self._owner.close(flight)
+
+
+def _one_for_each_answer(held: Iterable[Flight], address: int) -> list[Flight]:
+    """The oldest of each block, which one acknowledgement covers. For a relay's queue, one will do."""
+    oldest: dict[tuple[int, int] | None, Flight] = {}
+    for flight in held:
+        block = None if address in flight.relays else (flight.origin, flight.body.number // BLOCK)
+        oldest.setdefault(block, flight)
+    return list(oldest.values())
 
 
 def _first(items: Iterable[_Item]) -> _Item:
