@@ -208,6 +208,7 @@ class Decoder:
         assert first.slopes is not None
         cfos = first.confidence * (first.slopes * first.gains.conj()).imag / (abs(first.gains) ** 2 + 1e-300)
         result = self._propagate(received, erased, records, cfos, posteriors)
+        assert result.slopes is not None
         result.slopes = result.slopes + 1j * cfos * result.gains
         return result
 

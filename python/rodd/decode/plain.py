@@ -38,11 +38,11 @@ def decide_plainly(
     result = DecodeResult(
         np.zeros(count, np.int64), np.zeros(count), gains, np.zeros(count, bool), 0.0, slopes
     )
-    if not (peak := np.max(abs(received) ** 2)):
+    if not (peak := float(np.max(abs(received) ** 2))):
         return result
     rotations = np.broadcast_to(rotations_of(cfos, len(received))[:, :-1], (count, len(received)))
     words = [book.matrix() * rotation for book, rotation in zip(books, rotations, strict=True)]
-    power = np.mean(abs(received) ** 2)
+    power = float(np.mean(abs(received) ** 2))
     priors = [plain_prior(record, FLAT_PRIOR * peak, power) for record in records]
     beliefs, result.noise_variance = reference.decode(words, priors, received, heard, rounds)
     for k, (belief, prior) in enumerate(zip(beliefs, priors, strict=True)):

@@ -151,7 +151,7 @@ def _is_on_the_map(points: Points, in_degrees: bool) -> NDArray[np.bool_]:
     limits = (360, 90, MAX_COORDINATE / 2) if in_degrees else (MAX_COORDINATE,) * 3
     # A GPS receiver with no fix reports 0, 0.
     has_fix = points[:, 1:3].any(axis=1) | (not in_degrees)
-    return has_fix & ~(np.abs(points[:, 1:]) > limits).any(axis=1)
+    return np.asarray(has_fix & ~(np.abs(points[:, 1:]) > limits).any(axis=1))
 
 
 def _fill_heights(radios: list[Points]) -> list[str]:
