@@ -181,4 +181,9 @@ def _play(
         if player:
             cure = "the path has changed, or the node's own signal raises its noise; try a lower --tx-gain"
         notify(f"the links of {rendering.path.name} were {error:+.0f} dB from their rendered SNRs: {cure}")
+    if any(live.health.counts.values()):
+        notify(
+            f"the node lost samples during {rendering.path.name}, so do not trust its row: it missed some, "
+            "and while it had no lock it sent nothing, and so heard more"
+        )
     return Trial(tallies, script.settled and listener.locked_at <= script.start), identities
