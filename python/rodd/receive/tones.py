@@ -25,7 +25,7 @@ _CELLS = BLOCK // _CELL
 _DEGREE = 2  # Of the amplitude's curve over a block. More follows faster drift, and adds more noise.
 _APART = 1.5 / BLOCK  # Closer than this, one curve serves two tones.
 _NEW_PER_BLOCK = 3
-_SEARCH_EVERY = 3  # Blocks, in a clear band. A new tone lasts until then, like a short burst.
+_SEARCH_EVERY = 3  # Blocks, while no tone comes or goes. A new tone lasts until then, like a short burst.
 _AROUND = 48  # bins
 _PROMINENCE = 50.0  # Of a new tone, over the median of the bins around it: 17 dB under the noise of a block.
 _LEAST_SCORE = 10.0  # A tone whose power is less than this many times its fit's noise is dropped.
@@ -43,7 +43,7 @@ class ToneCanceller:
 
     def cancel(self, block: Samples) -> None:
         """In place."""
-        frequencies = self.frequencies
+        frequencies, known = self.frequencies, len(self.frequencies)
         curves = np.zeros((MAX_TONES, _CELLS), complex)
         curves[0] = self.dc
         block -= np.complex64(self.dc)
@@ -58,12 +58,13 @@ class ToneCanceller:
                 break
             frequencies.append(frequency)
 
-        self._rest = 0 if len(frequencies) > 1 else (self._rest - 1) % _SEARCH_EVERY
         self.dc, self.frequencies = complex(curves[0, _CELLS // 2]), [0.0]
         for frequency, curve, score in zip(frequencies[1:], curves[1:], scores[1:], strict=False):
             frequency = math.remainder(frequency + _drift(curve), 1)
             if score > _LEAST_SCORE and all(abs(frequency - other) > _APART for other in self.frequencies):
                 self.frequencies.append(frequency)
+        is_steady = known == len(frequencies) == len(self.frequencies)
+        self._rest = (self._rest - 1) % _SEARCH_EVERY if is_steady else 0
 
 
 @kernel
@@ -165,6 +166,7 @@ def _subtract(parts: Floats, along: Floats, across: Floats, amplitudes: NDArray[
             store(parts, place, load(parts, place) - real * load(along, index) - imag * load(across, index))
 
 
+@kernel
 def _drift(curve: NDArray[np.complex128]) -> float:
     """The frequency, in cycles a sample, at which a curve turns over the later half of its block."""
     later = curve[_CELLS // 2 :]

@@ -149,22 +149,25 @@ def _scores(
             value = samples[np.uint64(begin + index * _STEP + phase)]
             split[phase, 0, index], split[phase, 1, index] = value.real, value.imag
     taps = np.arange(1, SLOT_SAMPLES)
-    tap_places, sign_places = taps % _STEP * split[0].size + taps // _STEP, np.arange(len(signs)) * lag
+    tap_places = taps % _STEP * split[0].size + taps // _STEP
 
-    best, sign_weights = np.zeros(positions, np.float32), signs.astype(np.complex64)
-    slots, products = np.zeros((2, span + RUN), np.float32), np.zeros((2, span + RUN), np.float32)
-    sums = np.empty((2, positions + RUN), np.float32)
+    best, sums = np.zeros(positions, np.float32), np.empty((2, positions + RUN), np.float32)
+    slots, terms = np.zeros((2, span + RUN), np.float32), np.zeros((3, 2, span + RUN), np.float32)
+    sign_places, sign_weights = _in_pairs(signs, lag, terms[0].size)
     for frequency in frequencies:
         weights = (pulse[1:] * np.exp(-2j * np.pi * frequency * taps)).astype(np.complex64)
-        _filter(split, split.shape[2], tap_places, weights, slots)
-        _keep_phase(slots[0], slots[1])
-        terms = slots
+        real, imag = terms[0, 0], terms[0, 1]
         if differential:
-            _times_conjugate(products[0], products[1], slots[0, lag:], slots[1, lag:], slots[0], slots[1])
-            terms = products
+            _filter(split, split.shape[2], tap_places, weights, slots)
+            _keep_phase(slots[0], slots[1])
+            _times_conjugate(real, imag, slots[0, lag:], slots[1, lag:], slots[0], slots[1])
         else:
-            _remove_carrier(slots[0], slots[1], frequency)
-        _filter(terms, terms.shape[1], sign_places, sign_weights, sums)
+            _filter(split, split.shape[2], tap_places, weights, terms[0])
+            _keep_phase(real, imag)
+            _remove_carrier(real, imag, frequency)
+        for part in range(2):
+            _add_and_subtract(terms[1, part], terms[2, part], terms[0, part], terms[0, part, lag:])
+        _filter(terms, terms.shape[2], sign_places, sign_weights, sums)
         for index in range(positions):
             best[index] = max(
                 best[index], (sums[0, index] ** 2 + sums[1, index] ** 2) / np.float32(len(signs))
@@ -173,6 +176,21 @@ def _scores(
 
 
 Floats = NDArray[np.float32]
+
+
+@kernel
+def _in_pairs(signs: Floats, lag: int, size: int) -> tuple[NDArray[np.int64], NDArray[np.complex64]]:
+    """Half as many taps, over three arrays of this size: the terms, their sums and their differences."""
+    places = np.arange(0, len(signs), 2) * lag
+    for pair in range(len(signs) // 2):
+        places[pair] += size if signs[2 * pair] == signs[2 * pair + 1] else 2 * size
+    return places, signs[::2].astype(np.complex64)
+
+
+@loop_kernel
+def _add_and_subtract(sums: Floats, differences: Floats, first: Floats, second: Floats) -> None:
+    for index in range(len(second)):
+        sums[index], differences[index] = first[index] + second[index], first[index] - second[index]
 
 
 @loop_kernel

@@ -13,6 +13,7 @@ weaker ones are taken to be as busy.
 from __future__ import annotations
 
 import math
+import statistics
 
 import numpy as np
 from scipy.special import j0
@@ -42,10 +43,13 @@ def capacity(profile: Profile, neighbors: int) -> float:
 
 def busy_neighbors(superframe: Superframe, duty: float) -> float | None:
     """The mean number that were sending in a frame, or None if nothing could be heard."""
-    slots, gains = np.abs(superframe.values[~superframe.erased]), np.sort(np.abs(superframe.gains))[::-1]
+    gains = np.sort(np.abs(superframe.gains))[::-1]
+    # The count's error grows with the neighbours, so a frame for each is enough.
+    frames = slice(None, None, max(len(superframe.values) // max(len(gains), 1), 1))
+    slots = np.abs(superframe.values[frames][~superframe.erased[frames]])
     if not (len(slots) and len(gains) and gains[0]):
         return None
-    noise = float(np.median(superframe.powers / 10 ** ((superframe.snr_db + SLOT_GAIN_DB) / 10)))
+    noise = statistics.median((superframe.powers / 10 ** ((superframe.snr_db + SLOT_GAIN_DB) / 10)).tolist())
     weakest = max(gains[min(round(_PULSES_A_SLOT / duty), len(gains)) - 1], gains[0] * 1e-4)
     w = min(_FIRST_ZERO / weakest, math.sqrt(4 * _MOST_NOISE / (noise + 1e-30)))
     measured = -math.log(max(float(np.mean(j0(w * slots))), 1e-3)) - w * w * noise / 4
