@@ -66,6 +66,7 @@ def test_bare_messages_of_aloha_arrive_at_their_rendered_levels_and_are_drawn(tm
     assert_alike(simulated, played)
     assert played["snr_db"] == pytest.approx(simulated["snr_db"], abs=1.5)
     assert "did not hear the node" in command.output and (tmp_path / "crowd.svg").stat().st_size
+    assert "do not trust" not in command.output
 
 
 def test_a_copy_is_played_from_elsewhere_and_a_wrong_level_is_told(rendering, tmp_path):
@@ -86,6 +87,20 @@ def test_a_copy_is_played_from_elsewhere_and_a_wrong_level_is_told(rendering, tm
         assert all(map(is_silent, emulator.uris))
     assert re.search("change the player's transmit gain by -[6-9] dB", command.output)
     assert copy.stat().st_mtime_ns == rendered_at
+
+
+@pytest.mark.slow
+def test_a_node_that_loses_samples_says_that_its_row_cannot_be_trusted(rendering, tmp_path):
+    overflow = '[[event]]\ntype = "overflow"\nradio = 1\nduration = 0.01\ntime = {}\n'
+    cable = (
+        (ROOT / "python/rodd/sim/scenario/shipped/cable.toml")
+        .read_text()
+        .replace("duration = 5", "duration = 60")
+    )
+    (air := tmp_path / "air.toml").write_text(cable + "".join(map(overflow.format, range(2, 60, 2))))
+    with Emulation("--scenario", air) as emulator, measure(rendering.parent, emulator.uris, *PACKETS) as one:
+        assert one.wait() == 0, one.output
+    assert "do not trust its row" in one.output
 
 
 def test_a_path_that_is_too_weak_is_refused_with_the_gain_that_would_do(rendering):
