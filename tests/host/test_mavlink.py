@@ -45,10 +45,10 @@ def parameter(index):
     return packed("param_value", b"P%d" % index, 1.0, 9, 100, index)
 
 
-def bridged(**sending):
+def bridged(notice=print, **sending):
     node = Node(1)
     station = LinkStation(node.link, node.status, **sending)
-    return node, mavlink.MavlinkBridge(station, UdpSockets(None, None, True, print))
+    return node, mavlink.MavlinkBridge(station, UdpSockets(None, None, True, notice))
 
 
 def sent_by(node):
@@ -129,6 +129,26 @@ def test_radio_status_is_in_version_1_for_a_program_that_speaks_only_that():
     assert bridge.radio_status()[0] == dialect.PROTOCOL_MARKER_V1
     bridge.take(position(0))
     assert bridge.radio_status()[0] == dialect.PROTOCOL_MARKER_V2
+
+
+@pytest.mark.parametrize("way", ["take", "broadcast"])
+@pytest.mark.parametrize("is_known", [True, False])
+def test_signed_messages_from_either_side_bring_one_warning(way, is_known):
+    signer, notices = dialect.MAVLink(None, 1, 1), []
+    signer.signing.secret_key, signer.signing.sign_outgoing = bytes(32), True
+    signed = bytes(signer.command_ack_encode(400, 0).pack(signer))
+    if not is_known:
+        signed = signed[:7] + (0xABCDE).to_bytes(3, "little") + signed[10:]
+    node, bridge = bridged(notices.append)
+    give = getattr(bridge, way)
+    version_1 = dialect.MAVLink(None, 1, 1)
+    version_1.seq = 1  # It lies where version 2 has the flag for a signature.
+    give(position(1) + bytes(version_1.command_ack_encode(400, 0).pack(version_1, force_mavlink1=True)))
+    assert not notices
+    give(command(1) + signed)
+    give(signed)
+    assert len(notices) == 1 and "signing" in notices[0] and "--key" in notices[0]
+    assert sent_by(node).count(signed) == (2 if way == "take" else 0)
 
 
 MESSAGES = st.builds(framed, st.sampled_from(sorted(IDS.values())), st.binary(min_size=1, max_size=255))

@@ -23,6 +23,10 @@ _BUFFER_SECONDS = 3.0  # of air waiting, at which the buffer is reported full
 # ArduPilot slows its streams under 50 and PX4 under 35, but at 33 ArduPilot also stops sending parameters.
 _CROWDED = 34
 _UNKNOWN = 255
+_SIGNING_WARNING = (
+    "warning: MAVLink signing does not work with --mavlink, since messages overtake each other and a program "
+    "that checks signatures rejects those that were overtaken; turn signing off, and use --key in its place"
+)
 
 # Bulk goes in flows of its own, so that no command waits behind it.
 _TRANSFERS = re.compile(r"PARAM_(EXT_)?VALUE.*|LOG_(ENTRY|DATA)|FILE_TRANSFER_PROTOCOL|ENCAPSULATED_DATA")
@@ -93,12 +97,14 @@ class MavlinkBridge:
         await asyncio.gather(self._sockets.serve(self.take), self._report())
 
     def broadcast(self, payload: bytes) -> None:
-        if self.parse(payload):
+        if messages := self.parse(payload):
+            self._warn_if_signed(messages)
             self._sockets.write(payload)
 
     def take(self, datagram: bytes) -> None:
         if not (messages := self.parse(datagram)):
             raise MalformedDatagramError("it is not whole MAVLink messages with good checksums")
+        self._warn_if_signed(messages)
         for message in messages:
             try:
                 self._send(message)
@@ -120,6 +126,12 @@ class MavlinkBridge:
         data = message.pack(self._own, force_mavlink1=self._heard_version_1 and not self._heard_version_2)
         self._own.seq = (self._own.seq + 1) % 256
         return bytes(data)
+
+    def _warn_if_signed(self, messages: list[Any]) -> None:
+        # From the bytes, since pymavlink does not keep the flags of a message that it does not know.
+        for marker, _, flags in (message.get_msgbuf()[:3] for message in messages):
+            if marker == self._dialect.PROTOCOL_MARKER_V2 and flags & self._dialect.MAVLINK_IFLAG_SIGNED:
+                self._sockets.tell_once("signed", _SIGNING_WARNING)
 
     def _send(self, message: Any) -> None:
         payload, flow = bytes(message.get_msgbuf()), flow_of(message)

@@ -78,7 +78,7 @@ class UdpSockets:
     def count_drop(self, error: RoddError) -> None:
         kinds = {MalformedDatagramError: "malformed", QueueFullError: "queue_full"}
         self.dropped[kind := kinds.get(type(error), "refused")] += 1
-        self._tell_once(kind, f"dropped a datagram: {error}; any more like it are only counted")
+        self.tell_once(kind, f"dropped a datagram: {error}; any more like it are only counted")
 
     async def _read(self, source: socket.socket, take: Callable[[bytes], None]) -> None:
         while True:
@@ -111,9 +111,10 @@ class UdpSockets:
 
     def _note_failure(self, error: OSError) -> None:
         why = "nothing is listening there" if isinstance(error, ConnectionError) else error.strerror
-        self._tell_once(f"{why}", f"a datagram for {self.outward} was lost: {why}; still sending")
+        self.tell_once(f"{why}", f"a datagram for {self.outward} was lost: {why}; still sending")
 
-    def _tell_once(self, kind: str, text: str) -> None:
+    def tell_once(self, kind: str, text: str) -> None:
+        """Give the user this notice, unless they have had one of its kind."""
         if kind not in self._told:
             self._told.add(kind)
             self._notice(text)
