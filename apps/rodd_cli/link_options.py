@@ -45,7 +45,7 @@ def link_options(command: Command) -> Command:
             "--encrypt/--no-encrypt",
             default=True,
             callback=_check_encrypt,
-            help="Without, --key only authenticates, as amateur bands require.",
+            help="With --no-encrypt, --key only authenticates, as amateur bands require.",
         ),
         click.option("--call-sign", metavar="CALL", help="Send this in the clear every ten minutes."),
     )
