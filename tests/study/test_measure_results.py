@@ -211,3 +211,9 @@ def test_a_plot_fits_a_column_and_no_labels_overlap(tmp_path, figures, against):
     boxes = [label.get_window_extent() for label in labels] + [axes.bbox for axes in figure.axes]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_a_plot_of_rodd_and_a_model_is_drawn_against_the_scheme_and_not_the_air(tmp_path):
+    row = read_rows(DATA / "measurement-v3/results.json", MEASUREMENT)[0]
+    figure = plot_rows([row, {**row, "access": "stdma", "air": "model"}], tmp_path / "plot.pdf")
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["rodd", "stdma"]

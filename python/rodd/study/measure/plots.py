@@ -77,7 +77,9 @@ def plot_rows(
     names = list(settings or varied(rows))
     figures, against = check_choice(rows, figures, against)
     against = against or min(
-        names or ["access"], key=lambda name: (name in _CURVES_FIRST, -len({row.get(name) for row in rows}))
+        names or ["access"],
+        # The air loses a tie, since it may only follow from the scheme, as "model" does from "stdma".
+        key=lambda name: (name in _CURVES_FIRST, -len({row.get(name) for row in rows}), name == "air"),
     )
     merged = (against, *(_SET_THE_SNR if against in LINK_AXES else ()))
     curves = _curves(rows, against, _telling(rows, [name for name in names if name not in merged], against))
