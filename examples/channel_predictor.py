@@ -1,8 +1,8 @@
 """Fits a predictor of fading to an export, and scores it against the simulator's true gains.
 
-rodd loopback --scenario street --frames --record street
-rodd decode street --export street-frames
-python examples/channel_predictor.py street-frames
+rodd loopback --scenario walking --frames --record walk
+rodd decode walk --export walk-frames
+python examples/channel_predictor.py walk-frames
 """
 
 import json
