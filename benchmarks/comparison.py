@@ -61,17 +61,17 @@ def describe(row):
 
 
 def radios(options):
-    settles = {64: 4, 96: 5, 128: 6}  # A bigger crowd takes longer to find itself.
+    settles = {32: 4, 64: 4, 80: 5, 96: 6, 128: 8}  # A bigger crowd takes longer to find itself.
     rows = [
         row
         for n, settle in settles.items()
-        for row in rivals(options, n, publish=True, settle=settle, **ROOM)
+        for row in rivals(options, n, publish=True, settle=settle, seconds=4, **ROOM)
     ]
     yield from report(options, rows, "comparison", "radios", ["updates", "updates_5th", "age"])
 
 
 def doppler(options):
-    spreads = (50, 100, 200)
+    spreads = (5, 25, 50, 75, 100, 150, 200)
     rows = [row for spread in spreads for row in rivals(options, 32, **{**ROOM, "doppler": spread})]
     yield from report(options, rows, "comparison-doppler", "doppler", ["undelivered"])
 
