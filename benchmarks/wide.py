@@ -18,6 +18,7 @@ from rodd.air.layout import SLOT_SAMPLES, layout_of
 from rodd.modems.wide import ofdm
 from rodd.modems.wide.frame import back_off_of
 from rodd.modems.wide.mcs import MCS_TABLE, headroom
+from rodd.profile import Profile
 from rodd.sim import Interferer, Network, Radio
 from rodd.sim.layouts import building, chain, graded_room
 from rodd.study.measure.points import make_point
@@ -86,7 +87,7 @@ def ideal_tdma(scenario, spare, allowed_loss):
     The radios around the busiest one share the time equally, with no control frame or other overhead.
     A sender takes the highest MCS that would have served all its links, chosen with hindsight.
     """
-    layout = layout_of("wide")
+    layout = layout_of(Profile.parse("wide"))
     slots = ofdm.SLOTS + layout.profile.slots * SLOT_SAMPLES / ofdm.SLOT_LENGTH
     crowd = 1 + max(Counter(address for link in scenario.links for address in link.between).values())
     cells = slots * len(ofdm.DATA) * layout.frame_rate(scenario.sample_rate) / crowd
