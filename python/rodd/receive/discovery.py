@@ -54,10 +54,7 @@ def discover(
     # The slots are padded, and moved so that the middle shift is the one nearest to the clock.
     on_clock = -min(max(round(delay / SLOT_SAMPLES), -RUN), RUN)
     slots, powers = _whiten(residual, variances, RUN // 2 - on_clock)
-    near, far, far_shifts = _pattern_powers(patterns, powers)
-    far_best = np.argpartition(far, -_FAR_PATTERNS)[-_FAR_PATTERNS:]
-    listed = np.concatenate([np.argpartition(near, -_NEAR_PATTERNS)[-_NEAR_PATTERNS:], far_best])
-    shifts = np.concatenate([np.full(_NEAR_PATTERNS, RUN // 2), far_shifts[far_best]])
+    listed, shifts = _short_list(patterns, powers)
     scores, rows, frequencies, amplitudes = _match(patterns, listed, shifts, slots, rotations)
 
     sightings, is_near = [], (shifts == RUN // 2) & (not scouting)
@@ -107,12 +104,29 @@ def _whiten(residual: NDArray[np.complex128], variances: NDArray[np.float64], fi
 
 
 @kernel
-def _pattern_powers(patterns: NDArray[np.uint16], powers: Floats) -> tuple[Floats, Floats, NDArray[np.int64]]:
-    """The power in each pattern at the middle shift; then the most at any other, and which that is."""
+def _short_list(patterns: NDArray[np.uint16], powers: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The patterns with the most power at the middle shift, then those at any other; and their shifts."""
     count = len(patterns)
     near, far, shifts = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.int64)
     _sum_shifts(patterns, powers, np.empty(RUN, np.float32), near, far, shifts)
-    return near, far, shifts
+    listed = np.concatenate((_highest(near, _NEAR_PATTERNS), _highest(far, _FAR_PATTERNS)))
+    shifts = shifts[listed]
+    shifts[:_NEAR_PATTERNS] = RUN // 2
+    return listed, shifts
+
+
+@kernel
+def _highest(values: Floats, count: int) -> NDArray[np.int64]:
+    """Their indices. Few values enter the list, so this is several times as fast as a partition."""
+    indices, kept = np.zeros(count, np.int64), np.full(count, -np.inf, np.float32)
+    for index in range(len(values)):
+        if values[index] > kept[0]:
+            place = 0
+            while place + 1 < count and kept[place + 1] < values[index]:
+                indices[place], kept[place] = indices[place + 1], kept[place + 1]
+                place += 1
+            indices[place], kept[place] = index, values[index]
+    return indices
 
 
 @loop_kernel

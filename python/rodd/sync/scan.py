@@ -69,10 +69,9 @@ class SyncScanner:
         stretch = samples[begin : begin + len(self._template) + _SHIFTS[-1] - _SHIFTS[0]]
         sizes = np.abs(stretch)
         limit = 3 * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + np.float32(1e-30)
-        limited = stretch / np.maximum(sizes, limit)
-        windows = np.lib.stride_tricks.sliding_window_view(limited, len(self._template))[::_STEP]
-        spectra = np.abs(scipy.fft.fft(windows * self._template, _FREQUENCY_BINS)[:, self._bins])
-        shift, frequency = np.unravel_index(np.argmax(spectra), spectra.shape)
+        rows = _despread(stretch / np.maximum(sizes, limit), self._template)
+        spectra = scipy.fft.fft(rows, overwrite_x=True)
+        shift, frequency = _strongest(spectra, self._bins)
         return self.code.read(samples, float(start + _SHIFTS[shift]), float(self._frequencies[frequency]))
 
 
@@ -121,6 +120,29 @@ def _peaks(scores: NDArray[np.float32], threshold: float) -> list[int]:
         offsets.append(peak * _STEP)
         scores[max(peak - reach, 0) : peak + reach] = 0
     return sorted(offsets)
+
+
+@kernel
+def _despread(stretch: NDArray[np.complex64], template: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """A row for each shift, padded for the transform."""
+    rows = np.zeros((len(_SHIFTS), _FREQUENCY_BINS), np.complex64)
+    for shift in range(len(rows)):
+        for index in range(len(template)):
+            rows[shift, index] = stretch[shift * _STEP + index] * template[index]
+    return rows
+
+
+@loop_kernel
+def _strongest(spectra: NDArray[np.complex64], bins: NDArray[np.int64]) -> tuple[int, int]:
+    """The row with the most power in any of these bins, and which of them that is."""
+    most, best_row, best_index = np.float32(-1), 0, 0
+    for row in range(len(spectra)):
+        for index in range(len(bins)):
+            value = spectra[row, bins[index]]
+            power = value.real**2 + value.imag**2
+            if power > most:
+                most, best_row, best_index = power, row, index
+    return best_row, best_index
 
 
 @kernel
