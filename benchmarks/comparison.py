@@ -2,7 +2,7 @@
 
     python benchmarks/comparison.py
 
-It takes about 45 minutes of one core. If it is interrupted, the same command resumes it.
+It takes about 50 minutes of one core. If it is interrupted, the same command resumes it.
 """
 
 from pathlib import Path

@@ -217,3 +217,13 @@ def test_a_plot_of_rodd_and_a_model_is_drawn_against_the_scheme_and_not_the_air(
     row = read_rows(DATA / "measurement-v3/results.json", MEASUREMENT)[0]
     figure = plot_rows([row, {**row, "access": "stdma", "air": "model"}], tmp_path / "plot.pdf")
     assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["rodd", "stdma"]
+
+
+@pytest.mark.parametrize(("high", "drawn_at"), [(0.02, 0.02), (1.0, 1 / 500)], ids=["trials", "one trial"])
+def test_a_point_that_lost_nothing_is_never_drawn_as_if_it_had_lost_all(tmp_path, high, drawn_at):
+    row = read_rows(DATA / "measurement-v3/results.json", MEASUREMENT)[0]
+    row |= {"messages": 500, "undelivered_rate": 0.0, "undelivered_low": 0.0, "undelivered_high": high}
+    figure = plot_rows([row], tmp_path / "plot.pdf", figures=["undelivered"])
+    assert [y for line in figure.axes[0].lines if line.get_marker() == "v" for y in line.get_ydata()] == [
+        drawn_at
+    ]

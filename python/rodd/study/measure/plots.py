@@ -33,7 +33,7 @@ _STYLE = {
 }
 _PANEL_INCHES, _AXIS_INCHES, _LEGEND_LINE_INCHES = 1.75, 0.45, 0.15
 _LINE_CHARACTERS = 52  # that fit across the column
-_NONE_SEEN = "none seen: upper limit"
+_NONE_SEEN = "none seen"
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 _MARKERS = "os^DP"
 _CURVES_FIRST = ("access", "air", "profile", "algorithm", "codebook")  # unless nothing else varies
@@ -201,7 +201,9 @@ def _draw_panel(axes: Axes, plotted: Plotted, curves: list[_Curve], categories: 
                 x[bounded], *np.maximum(ends, lowest)[:, bounded], color=style["color"], linewidth=0.7
             )
         if plotted.is_logarithmic and (none := y == 0).any():
-            axes.plot(x[none], ends[1][none], "v", color=style["color"], markersize=3.5)
+            one_error = 1 / np.array([max(row["messages"], 1) for row in curve.rows])[order]
+            limits = np.where(ends[1] < 1, ends[1], one_error)  # A single trial has no upper limit.
+            axes.plot(x[none], limits[none], "v", color=style["color"], markersize=3.5)
             axes.plot([], [], "v", color="0.4", markersize=3.5, label=_NONE_SEEN)
     axes.set_ylabel(plotted.label)
     axes.tick_params(labelsize=8)  # Pinned, since the number of ticks follows from it at every drawing.
