@@ -153,6 +153,43 @@ def test_the_acknowledgements_that_a_radio_owes_do_not_silence_its_plain_packets
     assert sum(packet.source == 1 for _, packet in air.packets[2]) == 5
 
 
+def test_what_a_receiver_held_when_it_was_restarted_is_soon_sent_again():
+    payloads, blocked = [b"packet %02d" % number for number in range(40)], [b"packet 00"]
+    air = Air(room(2), lambda sender, receiver, packet: any(one in packet.data for one in blocked))
+    air.run(0.2)
+    for payload in payloads:
+        air.links[1].send(payload, confirm=True)
+    air.run(1.5)
+    assert not air.payloads(2) and air.lost[1]
+    blocked.clear()
+    air.start(2)
+    air.run(6)
+    assert air.payloads(2) == payloads and not air.links[1].unconfirmed
+
+
+def test_a_restarted_receiver_soon_stops_waiting_for_what_it_had_before():
+    payloads, blocked = [b"packet %02d" % number for number in range(16)], {(3, b"packet 00")}
+    air = Air(
+        room(3), lambda _, receiver, packet: any(to == receiver and one in packet.data for to, one in blocked)
+    )
+    air.run(0.2)
+    air.links[1].send(payloads[0], confirm=True)
+    air.run(0.8)
+    assert air.payloads(2) == payloads[:1]
+    air.start(2)
+    # The first of those that wait is the last of which the sender hears.
+    blocked |= {(2, b"packet 00"), (2, b"packet 01")}
+    for payload in payloads[1:]:
+        air.links[1].send(payload, confirm=True)
+    air.run(0.5)
+    blocked.remove((2, b"packet 01"))
+    air.run(1.5)
+    assert air.payloads(2) == payloads[:1]
+    blocked.remove((3, b"packet 00"))
+    air.run(6)
+    assert air.payloads(2) == air.payloads(3) == payloads
+
+
 def test_a_restart_whose_first_packet_is_lost_costs_the_delivery_rate_one_packet():
     rate = DeliveryRate(256)
     for sequence in (*range(50), *range(1, 50)):

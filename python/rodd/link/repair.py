@@ -141,11 +141,17 @@ class Repair:
 
     def acknowledge(self, via: int, ack: Ack, now: float) -> bool:
         """Returns whether it answers anything that this radio sent."""
-        answers = [
-            self.heard(via, (ack.origin, ack.first + bit), now, ack.delivered >> bit & 1, ack.held >> bit & 1)
-            for bit in range(BLOCK)
-            if (ack.delivered | ack.held) >> bit & 1
-        ]
+        answers, peer = [], self._peers.get(via)
+        for bit in range(BLOCK):
+            name, delivered, held = (
+                (ack.origin, ack.first + bit),
+                ack.delivered >> bit & 1,
+                ack.held >> bit & 1,
+            )
+            if delivered or held:
+                answers.append(self.heard(via, name, now, delivered, held))
+            elif peer and (flight := self.flights.get(name)) and flight in peer.held:
+                self._lose(flight, via, now)  # It has been restarted, and has forgotten what it held.
         return any(answers)
 
     def heard(self, via: int, name: tuple[int, int], now: float, delivered: int = 1, held: int = 0) -> bool:
@@ -252,7 +258,9 @@ def _one_for_each_answer(held: Iterable[Flight], address: int) -> list[Flight]:
     oldest: dict[tuple[int, int] | None, Flight] = {}
     for flight in held:
         block = None if address in flight.relays else (flight.origin, flight.body.number // BLOCK)
-        oldest.setdefault(block, flight)
+        # They are not held in order, and only the first of a run can tell the neighbour not to wait.
+        if block not in oldest or (block and flight.body.number < oldest[block].body.number):
+            oldest[block] = flight
     return list(oldest.values())
 
 
