@@ -53,10 +53,12 @@ def report(options, rows, picture, against, figures):
 
 
 def describe(row):
+    lost, low, high = (row[f"undelivered_{name}"] for name in ("rate", "low", "high"))
     return (
         f"{row['radios']} radios, {row['changes']}, {row['schedule']} every {row['interval']} s: "
-        f"{harness.losses([row])}; {row['updates']:.2f} updates a second, {row['updates_5th']:.2f} at the "
-        f"5th percentile; age {row['age']:.3f} s"
+        f"lost {lost:.1%} ({low:.1%} to {high:.1%}) of {row['messages']:,}; wrong {row['wrong']}; "
+        f"{row['updates']:.2f} updates a second, {row['updates_5th']:.2f} at the 5th percentile; "
+        f"age {row['age']:.3f} s"
     )
 
 

@@ -81,11 +81,11 @@ def modelled_headroom(scenario, snr_db):
     return [headroom(cell) for cell in cells.astype(np.float32)[:, None]]
 
 
-def ideal_tdma(scenario, spare, allowed_loss):
+def ideal_tdma(scenario, spare, allowed_loss, over_links=np.max):
     """Each link's bit/s and its share of frames delivered, given each frame's `spare` dB at every MCS.
 
     The radios around the busiest one share the time equally, with no control frame or other overhead.
-    A sender takes the highest MCS that would have served all its links, chosen with hindsight.
+    With hindsight, a sender takes the highest MCS whose loss is allowed: on its worst link, or on average.
     """
     layout = layout_of(Profile.parse("wide"))
     slots = ofdm.SLOTS + layout.profile.slots * SLOT_SAMPLES / ofdm.SLOT_LENGTH
@@ -93,7 +93,7 @@ def ideal_tdma(scenario, spare, allowed_loss):
     cells = slots * len(ofdm.DATA) * layout.frame_rate(scenario.sample_rate) / crowd
     for address in scenario.addresses:
         lost = [np.mean(np.less(frames, 0), axis=0) for link, frames in spare.items() if link[0] == address]
-        mcs = max(np.flatnonzero(np.max(lost, axis=0) <= allowed_loss), default=0)
+        mcs = max(np.flatnonzero(over_links(lost, axis=0) <= allowed_loss), default=0)
         yield from ((cells * MCS_TABLE[mcs].efficiency_x12 / 12, 1 - one[mcs]) for one in lost)
 
 
@@ -108,7 +108,7 @@ def crowd(scenario, seed, seconds, size, interval=0):
     for link in scenario.links:
         spare[link.between] = spare[link.between[::-1]] = modelled_headroom(scenario, link.snr_db)
     # Updates are light, so their schedule can take the MCS that loses least.
-    rates, shares = np.transpose(list(ideal_tdma(scenario, spare, 0 if interval else 0.03)))
+    rates, shares = np.transpose(list(ideal_tdma(scenario, spare, 0 if interval else 0.03, np.mean)))
     return run(scenario, seed, seconds, size, interval)[0], shares if interval else rates * shares
 
 
