@@ -190,6 +190,22 @@ def test_a_restarted_receiver_soon_stops_waiting_for_what_it_had_before():
     assert air.payloads(2) == air.payloads(3) == payloads
 
 
+def test_thousands_of_packets_from_several_senders_can_wait_without_all_being_sent_again():
+    blocked = [b"packet 0000"]
+    air = Air(
+        room(4), lambda _, receiver, packet: receiver == 4 and any(one in packet.data for one in blocked)
+    )
+    air.run(0.2)
+    for address, number in itertools.product((1, 2, 3), range(1000)):
+        air.links[address].send(b"packet %04d" % number, confirm=True)
+    air.run(3)
+    assert not air.payloads(4)
+    blocked.clear()
+    air.run(2)
+    assert len(air.payloads(4)) == 3000
+    assert sum(b"packet" in packet.data for packet in air.sent[1]) < 1250  # A few are asked after.
+
+
 def test_a_restart_whose_first_packet_is_lost_costs_the_delivery_rate_one_packet():
     rate = DeliveryRate(256)
     for sequence in (*range(50), *range(1, 50)):

@@ -14,7 +14,9 @@ from rodd.link.packets import Packet
 Name = tuple[int, int]  # (origin, number)
 
 _REMEMBERED_BLOCKS = 16_384
-_MOST_HELD = _MOST_OWED = _MOST_ORIGINS = 2048
+_MOST_OWED = _MOST_ORIGINS = 2048
+# Four senders' open packets. With less, one that is restarted among busy senders refuses those that it needs.
+_MOST_HELD = 16_384
 
 
 class Relaying(enum.Enum):
