@@ -31,11 +31,12 @@ def warm_up(
         node.send(b"warm" * 4)
     warm_up_repairs()
     rng = np.random.default_rng(0)
+    tone = 0.05 * 1j ** np.arange(_SAMPLES)
     for _ in range(1000):
         samples = node.transmit(_SAMPLES) * np.float32(0.5)
         node.receive(samples)
         # Rising noise leaves doubtful messages, which take paths of their own through the decoder.
         noise = 0.1 * 1.7 ** len(reports)
-        listener.receive(samples + rng.normal(0, noise, 2 * len(samples)).view(complex))
+        listener.receive(samples + tone + rng.normal(0, noise, 2 * len(samples)).view(complex))
         if len(reports) >= _SUPERFRAMES:
             break
