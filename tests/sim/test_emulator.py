@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import math
 import re
 import socket
 import subprocess
@@ -89,8 +90,10 @@ def tuned(uri):
 
 
 def fresh(sdr):
+    """The step under way, of 8 ms, was made with the old settings, so twice that is passed over."""
     sdr.rx_destroy_buffer()
-    sdr.rx()
+    for _ in range(math.ceil(0.016 * sdr.sample_rate / BLOCK)):
+        sdr.rx()
     samples = sdr.rx()
     sdr.rx_destroy_buffer()
     return samples
