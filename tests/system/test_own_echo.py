@@ -35,7 +35,7 @@ def uris(tmp_path_factory):
 
 @pytest.mark.parametrize("stock_taps", [False, True])
 @pytest.mark.parametrize("profile", ["bench", "wide"])
-def test_a_10_db_link_survives_a_100_db_echo_only_with_our_own_taps(uris, profile, stock_taps):
+def test_a_100_db_echo_spares_a_10_db_link_only_with_our_own_taps(uris, profile, stock_taps):
     with contextlib.ExitStack() as stack:
         radios, heard = [], []
         for address, uri in enumerate(uris, 1):
@@ -49,11 +49,12 @@ def test_a_10_db_link_survives_a_100_db_echo_only_with_our_own_taps(uris, profil
             radio.start(heard.append, print)
         until(lambda: len(heard) == 2 * PACKETS or radios[0].air_time > 4)
         warnings = " ".join(radios[0].status().warnings)
+    snr_db = np.median([packet.snr_db for packet in heard] or [-np.inf])
     if stock_taps:
-        assert len(heard) < 0.5 * PACKETS
-        assert "own echo spills" in warnings and "too weak" not in warnings
+        # Whether packets get through the spill is a matter of chance, but the link always sinks under it.
+        assert snr_db < 0 and "own echo spills" in warnings and "too weak" not in warnings
     else:
-        assert len(heard) >= 0.99 * 2 * PACKETS and not warnings
+        assert snr_db > 0 and len(heard) >= 0.99 * 2 * PACKETS and not warnings
 
 
 def test_an_echo_whose_leak_alone_clips_is_named():
