@@ -110,9 +110,9 @@ def _short_list(patterns: NDArray[np.uint16], powers: Floats) -> tuple[NDArray[n
     near, far, shifts = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.int64)
     _sum_shifts(patterns, powers, np.empty(RUN, np.float32), near, far, shifts)
     listed = np.concatenate((_highest(near, _NEAR_PATTERNS), _highest(far, _FAR_PATTERNS)))
-    shifts = shifts[listed]
-    shifts[:_NEAR_PATTERNS] = RUN // 2
-    return listed, shifts
+    listed_shifts = shifts[listed]
+    listed_shifts[:_NEAR_PATTERNS] = RUN // 2
+    return listed, listed_shifts
 
 
 @kernel
