@@ -176,16 +176,14 @@ def _scores(
     best, sums = np.zeros(positions, np.float32), np.empty((2, positions + RUN), np.float32)
     slots, terms = np.zeros((2, span + RUN), np.float32), np.zeros((3, 2, span + RUN), np.float32)
     sign_places, sign_weights = _in_pairs(signs, lag, terms[0].size)
+    real, imag, filtered = terms[0, 0], terms[0, 1], slots if differential else terms[0]
     for frequency in frequencies:
         weights = (pulse[1:] * np.exp(-2j * np.pi * frequency * taps)).astype(np.complex64)
-        real, imag = terms[0, 0], terms[0, 1]
+        _filter(split, split.shape[2], tap_places, weights, filtered)
+        _keep_phase(filtered[0], filtered[1])
         if differential:
-            _filter(split, split.shape[2], tap_places, weights, slots)
-            _keep_phase(slots[0], slots[1])
             _times_conjugate(real, imag, slots[0, lag:], slots[1, lag:], slots[0], slots[1])
         else:
-            _filter(split, split.shape[2], tap_places, weights, terms[0])
-            _keep_phase(real, imag)
             _remove_carrier(real, imag, frequency)
         for part in range(2):
             _add_and_subtract(terms[1, part], terms[2, part], terms[0, part], terms[0, part, lag:])
