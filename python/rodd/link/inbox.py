@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 from rodd.link.header import BLOCK, MAX_FOLLOWS, Ack
 from rodd.link.packets import Packet
+from rodd.link.repair import MOST_OPEN
 
 Name = tuple[int, int]  # (origin, number)
 
 _REMEMBERED_BLOCKS = 16_384
 _MOST_OWED = _MOST_ORIGINS = 2048
-# Four senders' open packets. With less, one that is restarted among busy senders refuses those that it needs.
-_MOST_HELD = 16_384
+# With less, a radio that is restarted among a few busy senders refuses the packets that it needs.
+_MOST_HELD = 4 * MOST_OPEN
 
 
 class Relaying(enum.Enum):
